@@ -6,29 +6,43 @@ from hgprdd_stan.arrays import Floats
 from hgprdd_stan.model.conditional import coefficient_law, draw_coefficients
 from hgprdd_stan.model.likelihood import Likelihood
 from hgprdd_stan.sampling.chains import Chains
-from hgprdd_stan.sampling.importance import WORST_SHAPE, Particles, importance_sample
+from hgprdd_stan.sampling.importance import Particles, importance_rounds
 from hgprdd_stan.sampling.noise_proposal import NoiseProposal
 from hgprdd_stan.sampling.pilot import Pilot
-from hgprdd_stan.sampling.weights import pareto_shape
 from hgprdd_stan.settings import Settings
 
 DRAWS = 1000
-_AIMED_SIZE, _LEAST_SIZE, _MOST_ROUNDS = 200, 100, 30
+_AIMED_SIZE, _LEAST_SIZE = 200, 100
+_SETTLING_ROUNDS, _MOST_ROUNDS = 8, 30
 
 
 def weigh_laplace(pilot: Pilot, rng: np.random.Generator) -> tuple[Particles, dict[str, float]]:
     """The weighted hyperparameters, and how far they can be relied on."""
-    noise = NoiseProposal(pilot.likelihood, pilot.mode)
-    particles = importance_sample(
-        pilot.likelihood, pilot.laplace, noise, _AIMED_SIZE, _MOST_ROUNDS, rng
-    )
-    shape = pareto_shape(particles.weights)
+    likelihood, noise = pilot.likelihood, NoiseProposal(pilot.likelihood, pilot.mode)
+    rounds = importance_rounds(likelihood, pilot.laplace, noise.draw_alike, rng)
+    particles = next(so_far for so_far in rounds if _finished(so_far) or _hopeless(so_far))
+    tailored = not particles.reach(_LEAST_SIZE)
+    if tailored:
+        start = particles.kernels
+        rounds = importance_rounds(likelihood, start, noise.draw_tailored, rng, explore=True)
+        particles = next(filter(_finished, rounds))
     return particles, {
         "proposals": len(particles.weights),
         "effective_size": particles.effective_size,
-        "pareto_k": shape,
-        "reliable": particles.effective_size >= _LEAST_SIZE and shape < WORST_SHAPE,
+        "pareto_k": particles.pareto_k,
+        "reliable": particles.reach(_LEAST_SIZE),
+        "tailored_noise": tailored,
     }
+
+
+def _finished(particles: Particles) -> bool:
+    return particles.reach(_AIMED_SIZE) or particles.rounds >= _MOST_ROUNDS
+
+
+def _hopeless(particles: Particles) -> bool:
+    """Whether, at this pace, the last round would fall short."""
+    pace = particles.effective_size / particles.rounds
+    return particles.rounds >= _SETTLING_ROUNDS and pace * _MOST_ROUNDS < _LEAST_SIZE
 
 
 def run_laplace(

@@ -1,6 +1,7 @@
 """Sampling that the user runs elsewhere, with plain CmdStan: the job, and the draws that return."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def job_for_elsewhere(
     pilot, basis = first_pilot(equation, rng)
     rough, dense = sketch(pilot, rng), True
     while dense and settings.likelihood != "dense" and basis.size <= MOST_NODES:
-        dense = not passes_before_sampling(pilot, rough, rng)
+        dense = not passes_before_sampling(partial(check_basis, pilot.likelihood), rough, rng)
         # One step finer even when it passes, since it cannot be enlarged after the run.
         basis = basis.finer()
         pilot = pilot_on(equation, basis, pilot.mode)

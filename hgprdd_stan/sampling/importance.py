@@ -4,6 +4,7 @@ Each round adds a multivariate t, fitted to the weighted draws of the kernels' s
 all draws are weighted against the mixture of all rounds.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,14 @@ import numpy as np
 from hgprdd_stan.arrays import Floats
 from hgprdd_stan.model.likelihood import Likelihood
 from hgprdd_stan.sampling.mode import log_posterior
-from hgprdd_stan.sampling.noise_proposal import NoiseProposal
 from hgprdd_stan.sampling.weights import effective_size, normalised, pareto_shape, resample
 
 _ROUND = 128
 _DEGREES = 8
-WORST_SHAPE = 0.7
+_WORST_SHAPE = 0.7
+
+# From the kernels' scales to the noise's, and the log density with which those were drawn.
+DrawNoise = Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,12 @@ class Student:
         blend = trust * covariance + (1 - trust) * self.spread @ self.spread.T
         return Student(centre, np.linalg.cholesky(blend))
 
+    def near_heaviest(self, points: Floats, log_weights: Floats) -> "Student":
+        """Refitted to the points nearest the one of greatest weight."""
+        away = (points - points[log_weights.argmax()]) @ np.linalg.inv(self.spread).T
+        near = np.argsort(np.square(away).sum(axis=1))[: max(_ROUND // 4, len(points) // 6)]
+        return self.refitted(points[near], log_weights[near])
+
 
 @dataclass(frozen=True)
 class Particles:
@@ -58,39 +67,49 @@ class Particles:
     def effective_size(self) -> float:
         return effective_size(self.weights)
 
+    @property
+    def pareto_k(self) -> float:
+        return pareto_shape(self.weights)
+
+    @property
+    def rounds(self) -> int:
+        return len(self.weights) // _ROUND
+
+    def reach(self, size: float) -> bool:
+        """Whether they are worth this many independent draws, with a tail that can be trusted."""
+        return self.effective_size >= size and self.pareto_k < _WORST_SHAPE
+
     def pick(self, count: int, rng: np.random.Generator) -> Floats:
         """In no order of rounds, and with repeats side by side."""
         order = rng.permutation(len(self.u))
         return self.u[order[resample(self.weights[order], count, rng)]]
 
 
-def importance_sample(
+def importance_rounds(
     likelihood: Likelihood,
     first: Student,
-    noise: NoiseProposal | Floats,
-    enough: float,
-    rounds: int,
+    draw_noise: DrawNoise,
     rng: np.random.Generator,
-) -> Particles:
-    """Stops at an effective size of `enough`. If `noise` is a vector, it is held there."""
+    explore: bool = False,
+) -> Iterator[Particles]:
+    """All the draws so far, after each round.
+
+    To `explore`, two rounds in three go where the weights are heaviest (Raftery and Bao, 2010).
+    """
     size = len(first.centre)
-    proposals = [first]
+    proposals, fitted = [first], first
     u, log_target = np.empty((0, len(likelihood.equation.priors.free))), np.empty(0)
     while True:
-        if isinstance(noise, NoiseProposal):
-            noise_draws, log_noise = noise.draw(_ROUND, rng)
-        else:
-            noise_draws, log_noise = np.tile(noise, (_ROUND, 1)), np.zeros(_ROUND)
-        new = np.hstack([proposals[-1].draw(_ROUND, rng), noise_draws])
+        kernels = proposals[-1].draw(_ROUND, rng)
+        noise, log_noise = draw_noise(kernels, rng)
+        new = np.hstack([kernels, noise])
         u = np.vstack([u, new])
         log_target = np.r_[log_target, log_posterior(likelihood, new) - log_noise]
         if not np.isfinite(log_target).any():
             raise np.linalg.LinAlgError("the likelihood is nowhere finite")
         densities = [proposal.log_density(u[:, :size]) for proposal in proposals]
         log_weights = log_target - np.logaddexp.reduce(densities, axis=0)
-        proposals.append(proposals[-1].refitted(u[:, :size], log_weights))
-        weights = normalised(log_weights)
-        if len(proposals) > rounds or (
-            effective_size(weights) >= enough and pareto_shape(weights) < WORST_SHAPE
-        ):
-            return Particles(u, weights, proposals[-1])
+        fitted = fitted.refitted(u[:, :size], log_weights)
+        yield Particles(u, normalised(log_weights), fitted)
+        locally = explore and len(proposals) % 3
+        proposals.append(fitted.near_heaviest(u[:, :size], log_weights) if locally else fitted)

@@ -3,9 +3,12 @@
 A normal proposal is a little wrong in each of 2J cells, and the weights decay with their number.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from hgprdd_stan.arrays import Floats
+from hgprdd_stan.engines.threads import map_in_threads
 from hgprdd_stan.model.gradient import sensitivity
 from hgprdd_stan.model.likelihood import Likelihood
 from hgprdd_stan.model.priors import log_prior, stretch
@@ -17,6 +20,7 @@ _SPURIOUS_RISE = 10
 
 class NoiseProposal:
     def __init__(self, likelihood: Likelihood, mode: Floats) -> None:
+        self._likelihood, self._mode = likelihood, mode
         skip = likelihood.equation.priors.free_kernel_count
         centre, width = mode[skip:, None], 1.5 * rough_spread(likelihood, mode)[skip:, None]
         # Fine near the mode, yet reaching over the whole prior.
@@ -45,6 +49,31 @@ class NoiseProposal:
         u = self._edges[cells, bins] + widths * rng.random(bins.shape)
         return u, np.log(self._mass[cells, bins] / widths).sum(axis=1)
 
+    def hold(self, kernels: Floats, _rng: np.random.Generator) -> tuple[Floats, Floats]:
+        return np.tile(self.mean, (len(kernels), 1)), np.zeros(len(kernels))
+
+    def draw_alike(self, kernels: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        return self.draw(len(kernels), rng)
+
+    def draw_tailored(self, kernels: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Each from a proposal made for its own kernels, at several times the cost.
+
+        A rough component of the groups' curves takes a share of every cell's noise.
+        """
+        pairs = list(zip(kernels, rng.spawn(len(kernels)), strict=True))
+        drawn = map_in_threads(lambda pair: self._given(pair[0]).draw(1, pair[1]), pairs)
+        noise, log_density = map(np.concatenate, zip(*drawn, strict=True))
+        return noise, log_density
+
+    def _given(self, kernels: Floats) -> "NoiseProposal":
+        """This one, where rounding defeats the other: the weight is zero there anyway."""
+        point = np.r_[kernels, self._mode[len(kernels) :]]
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            proposal = NoiseProposal(self._likelihood, point)
+            if np.isfinite(proposal.mean).all():
+                return proposal
+        return self
+
 
 def _conditional_likelihood(likelihood: Likelihood, mode: Floats, grid: Floats) -> Floats:
     """Up to constants. Adding Δ to one cell's variance is a diagonal update of its block of Λ⁻¹."""
@@ -58,16 +87,17 @@ def _conditional_likelihood(likelihood: Likelihood, mode: Floats, grid: Floats) 
     )
 
     parts = sensitivity(likelihood, scales[None])
-    inside = likelihood.cell[cells // 2] == cells[:, None]
-    values, vectors = np.linalg.eigh(
-        parts.precision[0, cells // 2] * inside[:, None] * inside[:, :, None]
-    )
-    residual = ((parts.residual[0, cells // 2] * inside)[:, None] @ vectors)[:, 0]
+    group, inside = cells[:, None] // 2, likelihood.cell[cells // 2] == cells[:, None]
+    # Each cell's own rows, padded with others that count for nothing.
+    rows = np.argsort(~inside, axis=1, kind="stable")[:, : inside.sum(axis=1).max(initial=0)]
+    inside = np.take_along_axis(inside, rows, axis=1)
+    block = parts.precision[0][group[..., None], rows[..., None], rows[:, None]]
+    values, vectors = np.linalg.eigh(block * inside[:, None] * inside[..., None])
+    residual = ((parts.residual[0][group, rows] * inside)[:, None] @ vectors)[:, 0]
     change = variance - scales[free, None] ** 2
+    # No eigenvalue of the block exceeds 1 / σ², whatever rounding says.
+    least = np.minimum(1, variance / scales[free, None] ** 2)
     for value, along in zip(np.maximum(values, 0).T, residual.T, strict=True):
-        # No eigenvalue of the block exceeds 1 / σ², whatever rounding says.
-        growth = np.maximum(
-            1 + change * value[:, None], np.minimum(1, variance / scales[free, None] ** 2)
-        )
+        growth = np.maximum(1 + change * value[:, None], least)
         log_likelihood += 0.5 * (change * along[:, None] ** 2 / growth - np.log(growth))
     return log_likelihood

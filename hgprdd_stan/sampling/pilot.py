@@ -12,7 +12,7 @@ from hgprdd_stan.model.likelihood import Likelihood
 from hgprdd_stan.model.resolution import needed_basis
 from hgprdd_stan.model.rounding import is_computable
 from hgprdd_stan.model.stan_data import Whitening
-from hgprdd_stan.sampling.importance import Particles, Student, importance_sample
+from hgprdd_stan.sampling.importance import Particles, Student, importance_rounds
 from hgprdd_stan.sampling.mode import find_mode, kernel_spread, survey
 from hgprdd_stan.sampling.noise_proposal import NoiseProposal
 
@@ -99,5 +99,6 @@ def _affordable(basis: Basis) -> Basis:
 
 def sketch(pilot: Pilot, rng: np.random.Generator) -> Sketch:
     noise = NoiseProposal(pilot.likelihood, pilot.mode)
-    kernels = importance_sample(pilot.likelihood, pilot.laplace, noise.mean, 150, 6, rng)
+    rounds = importance_rounds(pilot.likelihood, pilot.laplace, noise.hold, rng)
+    kernels = next(so_far for so_far in rounds if so_far.reach(150) or so_far.rounds >= 6)
     return Sketch(pilot.likelihood.equation, kernels, noise)

@@ -1,6 +1,7 @@
 """Samples one equation, on a basis that is enlarged until it passes its check, or else densely."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from hgprdd_stan.arrays import Floats
+from hgprdd_stan.engines.run import StanJob
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.model.basis import Basis, even_basis
 from hgprdd_stan.model.equation import Equation
 from hgprdd_stan.model.likelihood import Likelihood
 from hgprdd_stan.model.resolution import needed_basis
-from hgprdd_stan.model.stan_data import compressed_job, dense_job
+from hgprdd_stan.model.stan_data import Whitening, compressed_job, dense_job
 from hgprdd_stan.sampling.basis_check import CHECKED_DRAWS, BasisCheck, check_basis, slack_after
 from hgprdd_stan.sampling.chains import Chains
 from hgprdd_stan.sampling.direct import run_closed_form, run_laplace, weigh_laplace
@@ -71,22 +73,32 @@ def sample_equation(
             _warn_of_a_wait(f"a basis of {basis.size} nodes")
         if basis != pilot.basis:
             pilot = pilot_on(equation, basis, pilot.mode)
-        slack = slack_after(len(failed))
-        chains = _sample(pilot, settings, rng, progress, slack)
-        if chains is not None:
-            check = check_basis(pilot.likelihood, chains.all_scales, slack)
-            if check.passed:
-                return checked(pilot.likelihood, chains, check, failed)
+        make_job = partial(compressed_job, equation, pilot.likelihood.compressed)
+        check = partial(check_basis, pilot.likelihood, slack=slack_after(len(failed)))
+        chains = _sample(pilot, make_job, check, settings, rng, progress)
+        if chains is not None and (result := check(chains.all_scales)).passed:
+            return checked(pilot.likelihood, chains, result, failed)
         failed.append(basis.size)
         basis = basis.finer()
+    return checked(*_sample_densely(pilot, settings, rng, progress), None, failed)
+
+
+def _sample_densely(
+    pilot: Pilot, settings: Settings, rng: np.random.Generator, progress: bool | None
+) -> tuple[Likelihood, Chains]:
+    equation = pilot.likelihood.equation
     basis = dense_basis(equation, settings)
     if settings.likelihood == "auto" and len(equation.rows.response) > _SLOW_DENSE_ROWS:
         _warn_of_a_wait("the dense likelihood")
-    if settings.method != "nuts":
+    if settings.method == "nuts":  # Stan has its own dense program, so any pilot will do
+        exact = likelihood_on(equation, basis)
+    else:
         pilot = pilot_on(equation, basis, pilot.mode)
-    chains = _sample(pilot, settings, rng, progress, slack=None)
-    assert chains is not None
-    return checked(likelihood_on(equation, basis), chains, None, failed)
+        exact = pilot.likelihood
+    make_job, check = partial(dense_job, equation), partial(check_basis, exact)
+    chains = _sample(pilot, make_job, check, settings, rng, progress)
+    assert chains is not None  # an exact basis always passes
+    return exact, chains
 
 
 def _warn_of_a_wait(need: str) -> None:
@@ -129,48 +141,37 @@ def checked(
 
 
 def passes_before_sampling(
-    pilot: Pilot, rough: Sketch, rng: np.random.Generator, slack: int = 1
+    check: Callable[[Floats], BasisCheck], rough: Sketch, rng: np.random.Generator
 ) -> bool:
-    scales = pilot.likelihood.equation.priors.scales(rough.draw(CHECKED_DRAWS, rng))
+    scales = rough.equation.priors.scales(rough.draw(CHECKED_DRAWS, rng))
     # With room to spare, since a failure after sampling costs a whole run.
-    return check_basis(pilot.likelihood, scales, slack).within(0.5)
+    return check(scales).within(0.5)
 
 
 def _sample(
     pilot: Pilot,
+    make_job: Callable[[Whitening], StanJob],
+    check: Callable[[Floats], BasisCheck],
     settings: Settings,
     rng: np.random.Generator,
     progress: bool | None,
-    slack: int | None,
 ) -> Chains | None:
-    """None where the basis is already seen to be too small, which spares a run.
-
-    `slack` is that of the basis check. With none, the likelihood is dense.
-    """
-    likelihood, equation = pilot.likelihood, pilot.likelihood.equation
-
-    def basis_serves(scales: Floats) -> bool:
-        return slack is None or check_basis(likelihood, scales, slack).passed
-
+    """None where the basis is already seen to be too small, which spares a run."""
+    likelihood, priors = pilot.likelihood, pilot.likelihood.equation.priors
     extra = {}
     if settings.method == "laplace":
         particles, extra["importance"] = weigh_laplace(pilot, rng)
         if extra["importance"]["reliable"]:
             chains = run_laplace(likelihood, particles, settings, rng)
             return replace(chains, record=chains.record | extra)
-        if not basis_serves(equation.priors.scales(particles.pick(CHECKED_DRAWS, rng))):
+        if not check(priors.scales(particles.pick(CHECKED_DRAWS, rng))).passed:
             return None
     rough = sketch(pilot, rng)
-    if slack is not None and not passes_before_sampling(pilot, rough, rng, slack):
+    if not passes_before_sampling(check, rough, rng):
         return None
     if settings.method == "gibbs":
         return run_gibbs(likelihood, rough, settings, rng, progress)
-    make_job = (
-        partial(dense_job, equation)
-        if slack is None
-        else partial(compressed_job, equation, likelihood.compressed)
-    )
-    chains = run_nuts(make_job, basis_serves, rough, settings, rng, progress)
+    chains = run_nuts(make_job, lambda scales: check(scales).passed, rough, settings, rng, progress)
     return replace(chains, record=chains.record | extra)
 
 
