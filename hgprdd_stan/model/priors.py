@@ -62,5 +62,9 @@ class Priors:
         ratio = scales[..., self.free] / self.median[self.free]
         return unstretch(self.power[self.free] * np.log(ratio))
 
+    def below(self, value: Floats | float, position: Integers | int) -> Floats:
+        """The prior probability that the scale at this position is below the value."""
+        return np.arctan((value / self.median[position]) ** self.power[position]) * 2 / np.pi
+
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         return self.scales(unstretch(np.log(np.abs(rng.standard_cauchy((count, len(self.free)))))))

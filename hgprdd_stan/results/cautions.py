@@ -13,6 +13,7 @@ from hgprdd_stan.results.summaries import pooled
 from hgprdd_stan.sampling.basis_check import LARGEST_SHIFT
 from hgprdd_stan.sampling.convergence import convergence_warnings
 from hgprdd_stan.sampling.posterior import Posterior
+from hgprdd_stan.sampling.second_mode import NOTABLE_SHIFT
 
 # The usual rule for instruments: an F statistic under 10.
 WEAK_FIRST_STAGE = 10**0.5
@@ -83,6 +84,13 @@ def fit_notes(design: Design, posteriors: dict[str, Posterior]) -> Iterator[str]
             yield (
                 f"A finer basis for the {name} would move an effect by about "
                 f"{basis['effect_shift']:.2f} of its standard error."
+            )
+        shift = fit.chains.record.get("second_mode", {}).get("effect_shift", 0)
+        if shift > NOTABLE_SHIFT:
+            yield (
+                f"For the {name}, the groups seem to share one curve and much of their noise. The "
+                "model then has a second mode, not sampled, that pools the noise. In it an effect "
+                f"would move by about {shift:.1f} of its standard error."
             )
         importance = fit.chains.record.get("importance")
         if importance and not importance["reliable"]:

@@ -26,7 +26,7 @@ class NoiseProposal:
         # Fine near the mode, yet reaching over the whole prior.
         reach = np.arcsinh((7 + np.abs(centre)) / width)
         self._edges = centre + width * np.sinh(reach * np.linspace(-1, 1, _BINS + 1))
-        middles = (self._edges[:, 1:] + self._edges[:, :-1]) / 2
+        self._middles = middles = (self._edges[:, 1:] + self._edges[:, :-1]) / 2
         self._widths = np.diff(self._edges)
 
         log_density = _conditional_likelihood(likelihood, mode, middles) + log_prior(middles)
@@ -48,6 +48,21 @@ class NoiseProposal:
         widths = self._widths[cells, bins]
         u = self._edges[cells, bins] + widths * rng.random(bins.shape)
         return u, np.log(self._mass[cells, bins] / widths).sum(axis=1)
+
+    def log_density(self, u: Floats) -> float:
+        cells, bins = np.arange(len(u)), (self._edges[:, 1:-1] <= u[:, None]).sum(axis=1)
+        return float(np.log(self._mass / self._widths)[cells, bins].sum())
+
+    def with_shared_part(self, part: float) -> tuple[float, Floats]:
+        """The gain in log evidence, and the new mean, if part² were added to each σ² a priori."""
+        priors = self._likelihood.equation.priors
+        free = priors.free[priors.free_kernel_count :, None]
+        whole = priors.median[free] * np.exp(stretch(self._edges) / priors.power[free])
+        rest = np.sqrt(np.maximum(whole**2 - part**2, 0))
+        new, old = (np.diff(priors.below(edges, free)) for edges in (rest, whole))
+        mass = self._mass * new / np.maximum(old, 1e-300)
+        total = mass.sum(axis=1)
+        return float(np.log(total).sum()), (mass * self._middles).sum(axis=1) / total
 
     def hold(self, kernels: Floats, _rng: np.random.Generator) -> tuple[Floats, Floats]:
         return np.tile(self.mean, (len(kernels), 1)), np.zeros(len(kernels))

@@ -30,6 +30,7 @@ from hgprdd_stan.sampling.pilot import (
     pilot_on,
     sketch,
 )
+from hgprdd_stan.sampling.second_mode import second_mode
 from hgprdd_stan.sampling.smoothness import break_probability
 from hgprdd_stan.settings import Settings
 
@@ -134,8 +135,10 @@ def checked(
     if check is not None:
         basis |= asdict(check) | {"passed": check.passed}
     record = {"likelihood": "dense" if check is None else "compressed", "basis": basis}
+    typical = np.median(chains.all_scales, axis=0)
+    if remote := second_mode(likelihood, typical):
+        record["second_mode"] = remote
     if all(term.side is None for term in likelihood.equation.terms):
-        typical = np.median(chains.all_scales, axis=0)
         record["smooth_passage"] = {"p_value": break_probability(likelihood, typical)}
     return Posterior(likelihood, replace(chains, record=chains.record | record))
 

@@ -89,8 +89,8 @@ def test_too_many_rows_for_the_dense_likelihood_are_refused():
 
 @pytest.mark.parametrize(("shift", "failures"), [(0.04, 0), (0.08, 1), (0.14, 2)])
 def test_a_small_error_that_persists_is_accepted_and_noted(monkeypatch, shift, failures):
-    def persistent(*arguments):
-        return replace(check_basis(*arguments), effect_shift=shift)
+    def persistent(*arguments, slack):
+        return replace(check_basis(*arguments, slack), effect_shift=shift)
 
     monkeypatch.setattr(posterior, "check_basis", persistent)
     record = quick_fit(sharp()).record

@@ -15,12 +15,17 @@ from tests.simulated import EFFECTS, assert_same_posterior, quick_fit, sharp
 def by_method():
     table = sharp(rows=150, effects=np.array([1.0, 1.3, 1.5]))
     lengths = {"nuts": 750, "gibbs": 1000, "laplace": 1000}
-    return {method: quick_fit(table, method=method, draws=n) for method, n in lengths.items()}
+    fits = {method: quick_fit(table, method=method, draws=n) for method, n in lengths.items()}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(direct, "_hopeless", lambda _: True)
+        fits["laplace, tailored"] = quick_fit(table)
+    assert fits["laplace, tailored"].record["importance"]["tailored_noise"]
+    return fits
 
 
-@pytest.mark.parametrize("method", ["gibbs", "laplace"])
+@pytest.mark.parametrize("method", ["gibbs", "laplace", "laplace, tailored"])
 def test_agrees_with_stan(by_method, method):
-    assert by_method[method].record["method"] == method
+    assert by_method[method].record["method"] == method.partition(",")[0]
     assert_same_posterior(by_method[method], by_method["nuts"])
     ours, stans = (np.log(by_method[name].draws().iloc[:, 7:]) for name in (method, "nuts"))
     assert "r_delta" in ours
