@@ -70,6 +70,13 @@ def fit_warnings(posteriors: dict[str, Posterior], named: dict[str, Floats]) -> 
                 "window, or take a known trend off the outcome."
             )
         record = fit.chains.record
+        if record.get("held_smooth"):
+            yield (
+                f"{about}The groups' own curves slid towards white noise, which no basis can "
+                "hold, so l_f was fixed at its prior median. The groups seem to share one curve "
+                "and much of their noise: compare a fit with --fixed r_f=0,sigma=S, where S is a "
+                "typical sigma."
+            )
         if not record["basis"]["passed"]:
             yield (
                 f"{about}The basis of {fit.basis.size} nodes proved too small at these draws, so "

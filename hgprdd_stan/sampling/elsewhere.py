@@ -15,7 +15,7 @@ from hgprdd_stan.model.stan_data import Whitening, compressed_job, dense_job
 from hgprdd_stan.sampling.basis_check import check_basis
 from hgprdd_stan.sampling.nuts import from_stan
 from hgprdd_stan.sampling.pilot import MOST_NODES, first_pilot, likelihood_on, pilot_on, sketch
-from hgprdd_stan.sampling.posterior import Posterior, checked, dense_basis, passes_before_sampling
+from hgprdd_stan.sampling.posterior import Posterior, check_before_sampling, checked, dense_basis
 from hgprdd_stan.settings import Settings
 
 
@@ -27,7 +27,7 @@ def job_for_elsewhere(
     pilot, basis = first_pilot(equation, rng)
     rough, dense = sketch(pilot, rng), True
     while dense and settings.likelihood != "dense" and basis.size <= MOST_NODES:
-        dense = not passes_before_sampling(partial(check_basis, pilot.likelihood), rough, rng)
+        dense = not check_before_sampling(partial(check_basis, pilot.likelihood), rough, rng)[0]
         # One step finer even when it passes, since it cannot be enlarged after the run.
         basis = basis.finer()
         pilot = pilot_on(equation, basis, pilot.mode)

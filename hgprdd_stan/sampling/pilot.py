@@ -18,7 +18,7 @@ from hgprdd_stan.sampling.noise_proposal import NoiseProposal
 
 # Beyond this many nodes in all, the compressed likelihood is no faster than the dense one.
 MOST_NODES = 320
-_TOLERANCE = 0.03
+TOLERANCE = 0.03
 _NEARBY_DRAWS = 40
 
 
@@ -75,13 +75,13 @@ def pilot_on(equation: Equation, basis: Basis, start: Floats) -> Pilot:
 def first_pilot(equation: Equation, rng: np.random.Generator) -> tuple[Pilot, Basis]:
     """A pilot, and the basis that it asks for. They differ only if that one is too large."""
     start = survey(equation)
-    wanted = needed_basis(equation, equation.priors.scales(start[None]), _TOLERANCE).finer()
+    wanted = needed_basis(equation, equation.priors.scales(start[None]), TOLERANCE).finer()
     while True:
         basis = _affordable(wanted)
         pilot = pilot_on(equation, basis, start)
         nearby = np.tile(pilot.mode, (_NEARBY_DRAWS, 1))
         nearby[:, : len(pilot.laplace.centre)] = pilot.laplace.draw(_NEARBY_DRAWS, rng)
-        needed = needed_basis(equation, equation.priors.scales(nearby), _TOLERANCE)
+        needed = needed_basis(equation, equation.priors.scales(nearby), TOLERANCE)
         if needed.size > MOST_NODES:
             return pilot, needed
         if basis != wanted or all(np.less_equal(needed.counts, basis.counts)):

@@ -30,7 +30,7 @@ from hgprdd_stan.sampling.pilot import (
     pilot_on,
     sketch,
 )
-from hgprdd_stan.sampling.second_mode import second_mode
+from hgprdd_stan.sampling.second_mode import kept_smooth, second_mode
 from hgprdd_stan.sampling.smoothness import break_probability
 from hgprdd_stan.settings import Settings
 
@@ -53,6 +53,9 @@ class Posterior:
     def basis(self) -> Basis:
         return self.likelihood.compressed.basis
 
+    def recording(self, facts: dict[str, Any]) -> "Posterior":
+        return replace(self, chains=replace(self.chains, record=self.chains.record | facts))
+
 
 def refuse_too_many_dense_rows(rows: int, settings: Settings) -> None:
     if settings.likelihood == "dense" and rows > MOST_DENSE_ROWS:
@@ -69,15 +72,23 @@ def sample_equation(
         return _closed_form(equation, settings, rng)
     pilot, basis = first_pilot(equation, rng)
     failed: list[int] = []
-    while settings.likelihood != "dense" and basis.size <= MOST_NODES:
+    scales = equation.priors.scales(pilot.mode[None])
+    while settings.likelihood != "dense":
+        if (failed or basis.size > _SLOW_NODES) and (
+            smooth := kept_smooth(pilot.likelihood, scales, _SLOW_NODES)
+        ):
+            held = sample_equation(smooth, settings, rng, progress)
+            return held.recording({"held_smooth": True})
+        if basis.size > MOST_NODES:
+            break
         if basis.size > _SLOW_NODES >= max(failed, default=0):
             _warn_of_a_wait(f"a basis of {basis.size} nodes")
         if basis != pilot.basis:
             pilot = pilot_on(equation, basis, pilot.mode)
         make_job = partial(compressed_job, equation, pilot.likelihood.compressed)
         check = partial(check_basis, pilot.likelihood, slack=slack_after(len(failed)))
-        chains = _sample(pilot, make_job, check, settings, rng, progress)
-        if chains is not None and (result := check(chains.all_scales)).passed:
+        chains, scales = _sample(pilot, make_job, check, settings, rng, progress)
+        if chains is not None and (result := check(scales)).passed:
             return checked(pilot.likelihood, chains, result, failed)
         failed.append(basis.size)
         basis = basis.finer()
@@ -97,7 +108,7 @@ def _sample_densely(
         pilot = pilot_on(equation, basis, pilot.mode)
         exact = pilot.likelihood
     make_job, check = partial(dense_job, equation), partial(check_basis, exact)
-    chains = _sample(pilot, make_job, check, settings, rng, progress)
+    chains, _ = _sample(pilot, make_job, check, settings, rng, progress)
     assert chains is not None  # an exact basis always passes
     return exact, chains
 
@@ -140,15 +151,16 @@ def checked(
         record["second_mode"] = remote
     if all(term.side is None for term in likelihood.equation.terms):
         record["smooth_passage"] = {"p_value": break_probability(likelihood, typical)}
-    return Posterior(likelihood, replace(chains, record=chains.record | record))
+    return Posterior(likelihood, chains).recording(record)
 
 
-def passes_before_sampling(
+def check_before_sampling(
     check: Callable[[Floats], BasisCheck], rough: Sketch, rng: np.random.Generator
-) -> bool:
+) -> tuple[bool, Floats]:
+    """Whether the basis passes, and the scales that it was checked at."""
     scales = rough.equation.priors.scales(rough.draw(CHECKED_DRAWS, rng))
     # With room to spare, since a failure after sampling costs a whole run.
-    return check(scales).within(0.5)
+    return check(scales).within(0.5), scales
 
 
 def _sample(
@@ -158,24 +170,27 @@ def _sample(
     settings: Settings,
     rng: np.random.Generator,
     progress: bool | None,
-) -> Chains | None:
-    """None where the basis is already seen to be too small, which spares a run."""
+) -> tuple[Chains | None, Floats]:
+    """The chains and their scales, or just some scales at which the basis is seen to fail."""
     likelihood, priors = pilot.likelihood, pilot.likelihood.equation.priors
     extra = {}
     if settings.method == "laplace":
         particles, extra["importance"] = weigh_laplace(pilot, rng)
         if extra["importance"]["reliable"]:
             chains = run_laplace(likelihood, particles, settings, rng)
-            return replace(chains, record=chains.record | extra)
-        if not check(priors.scales(particles.pick(CHECKED_DRAWS, rng))).passed:
-            return None
+            return replace(chains, record=chains.record | extra), chains.all_scales
+        scales = priors.scales(particles.pick(CHECKED_DRAWS, rng))
+        if not check(scales).passed:
+            return None, scales
     rough = sketch(pilot, rng)
-    if not passes_before_sampling(check, rough, rng):
-        return None
+    passes, scales = check_before_sampling(check, rough, rng)
+    if not passes:
+        return None, scales
     if settings.method == "gibbs":
-        return run_gibbs(likelihood, rough, settings, rng, progress)
-    chains = run_nuts(make_job, lambda scales: check(scales).passed, rough, settings, rng, progress)
-    return replace(chains, record=chains.record | extra)
+        chains = run_gibbs(likelihood, rough, settings, rng, progress)
+    else:
+        chains = run_nuts(make_job, lambda at: check(at).passed, rough, settings, rng, progress)
+    return replace(chains, record=chains.record | extra), chains.all_scales
 
 
 def _closed_form(equation: Equation, settings: Settings, rng: np.random.Generator) -> Posterior:

@@ -6,6 +6,7 @@ one that is sampled.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from hgprdd_stan.model.conditional import coefficient_law
 from hgprdd_stan.model.equation import Equation
 from hgprdd_stan.model.likelihood import Likelihood
 from hgprdd_stan.model.priors import log_prior
+from hgprdd_stan.model.resolution import needed_basis
 from hgprdd_stan.sampling.noise_proposal import NoiseProposal
+from hgprdd_stan.sampling.pilot import TOLERANCE
 
 NOTABLE_SHIFT = 0.25
 # The edges of the bins over which r_f is integrated, as shares of the pooled noise.
@@ -30,6 +33,24 @@ def second_mode(likelihood: Likelihood, scales: Floats) -> dict[str, float] | No
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             return _compared(likelihood, scales)
     return None
+
+
+def kept_smooth(likelihood: Likelihood, draws: Floats, most_nodes: int) -> Equation | None:
+    """The equation with l_f held at its prior median, if the draws slide towards the second mode.
+
+    They do if their own curves, and nothing else, need more than `most_nodes`, and white noise
+    explains the rows better still. A larger basis would only let them slide further.
+    """
+    equation, priors = likelihood.equation, likelihood.equation.priors
+    if not _may_have_one(equation):
+        return None
+    length = priors.names.index("l_f")
+    rough = np.median(draws, axis=0)
+    smooth = np.where(np.arange(len(rough)) == length, priors.median, rough)
+    more, fewer = (needed_basis(equation, at[None], TOLERANCE).size for at in (rough, smooth))
+    if not (more > most_nodes >= fewer and second_mode(likelihood, rough)):
+        return None
+    return replace(equation, priors=replace(priors, free=priors.free[priors.free != length]))
 
 
 def _may_have_one(equation: Equation) -> bool:

@@ -8,10 +8,12 @@ import hgprdd_stan as hg
 from hgprdd_stan.model.basis import even_basis
 from hgprdd_stan.sampling.mode import log_posterior
 from hgprdd_stan.sampling.noise_proposal import NoiseProposal
-from hgprdd_stan.sampling.pilot import pilot_on
+from hgprdd_stan.sampling.pilot import likelihood_on, pilot_on
+from hgprdd_stan.sampling.second_mode import kept_smooth
 from hgprdd_stan.study import simulate
+from hgprdd_stan.study.replication import estimator_seed
 from tests.reference import Dense
-from tests.simulated import outcome_equation, quick_fit, sharp
+from tests.simulated import assert_recovers, outcome_equation, quick_fit, sharp
 
 
 def alike(groups=30, rows=24):
@@ -115,3 +117,38 @@ def test_the_second_mode_is_noted_and_is_there_in_the_dense_formula(tmp_path):
 )
 def test_no_second_mode_is_noted_where_there_is_none(change, settings):
     assert "second_mode" not in quick_fit(change(alike()), **settings).record
+
+
+def with_wiggles(table, size):
+    phase = np.random.default_rng(1).uniform(0, 2 * np.pi, table["group"].nunique())
+    return table.assign(y=table["y"] + size * np.sin(50 * table["z"] + phase[table["group"]]))
+
+
+@pytest.mark.parametrize(
+    ("table", "at", "held"),
+    [
+        (alike(), {}, True),
+        (alike(), {"l_f": 0.5}, False),
+        (alike(), {"l_g": 0.02}, False),
+        (with_wiggles(alike(groups=10, rows=100), 0.5), {"r_f": 0.5}, False),
+    ],
+    ids=["sliding", "smooth enough", "a rough shared curve", "real wiggles"],
+)
+def test_curves_are_kept_smooth_only_where_they_take_up_noise(table, at, held):
+    equation = outcome_equation(table)
+    priors, scales = equation.priors, equation.priors.median.copy()
+    for name, value in ({"r_f": equation.noise / 3, "l_f": 0.02} | at).items():
+        scales[priors.names.index(name)] = value
+    likelihood = likelihood_on(equation, even_basis(equation.layout.panels, 48))
+    assert (kept_smooth(likelihood, scales[None], 120) is not None) == held
+
+
+@pytest.mark.filterwarnings("error:This fit may take many minutes")
+def test_a_fit_that_slides_to_the_second_mode_ends_and_says_what_was_fixed(tmp_path):
+    table, truth = simulate("dgp2-J50", 157)
+    with pytest.warns(hg.FitWarning, match="l_f was fixed"):
+        fit = quick_fit(table, window="ik", seed=estimator_seed(1, "dgp2-J50", 157))
+    assert_recovers(fit, truth.to_numpy(), largest_error=0.5)
+    np.testing.assert_allclose(fit.draws()["l_f"], fit.record["priors"]["l_f"]["fixed"])
+    fit.save(tmp_path / "fit")
+    assert hg.load(tmp_path / "fit").warnings == fit.warnings
