@@ -55,11 +55,15 @@ def slack_after(failures: int) -> int:
     return min(1 + failures, _MOST_SLACK)
 
 
+def thinned(scales: Floats) -> Floats:
+    return scales[:: max(1, len(scales) // CHECKED_DRAWS)]
+
+
 def check_basis(likelihood: Likelihood, scales: Floats, slack: int = 1) -> BasisCheck:
     equation, basis = likelihood.equation, likelihood.compressed.basis
     if basis.exact:
         return BasisCheck(basis.size, basis.size)
-    scales = scales[:: max(1, len(scales) // CHECKED_DRAWS)]
+    scales = thinned(scales)
     finer = Likelihood(equation, compress(equation.rows, equation.layout, basis.finer()))
     (log_own, *own), (log_finer, *better) = _effects(likelihood, scales), _effects(finer, scales)
     if not np.isfinite([log_own, log_finer]).all():

@@ -16,13 +16,20 @@ from hgprdd_stan.model.equation import Equation
 from hgprdd_stan.model.likelihood import Likelihood
 from hgprdd_stan.model.resolution import needed_basis
 from hgprdd_stan.model.stan_data import Whitening, compressed_job, dense_job
-from hgprdd_stan.sampling.basis_check import CHECKED_DRAWS, BasisCheck, check_basis, slack_after
+from hgprdd_stan.sampling.basis_check import (
+    CHECKED_DRAWS,
+    BasisCheck,
+    check_basis,
+    slack_after,
+    thinned,
+)
 from hgprdd_stan.sampling.chains import Chains
 from hgprdd_stan.sampling.direct import run_closed_form, run_laplace, weigh_laplace
 from hgprdd_stan.sampling.gibbs import run_gibbs
 from hgprdd_stan.sampling.nuts import run_nuts
 from hgprdd_stan.sampling.pilot import (
     MOST_NODES,
+    TOLERANCE,
     Pilot,
     Sketch,
     first_pilot,
@@ -72,11 +79,9 @@ def sample_equation(
         return _closed_form(equation, settings, rng)
     pilot, basis = first_pilot(equation, rng)
     failed: list[int] = []
-    scales = equation.priors.scales(pilot.mode[None])
+    scales, wanted = equation.priors.scales(pilot.mode[None]), basis.size
     while settings.likelihood != "dense":
-        if (failed or basis.size > _SLOW_NODES) and (
-            smooth := kept_smooth(pilot.likelihood, scales, _SLOW_NODES)
-        ):
+        if wanted > _SLOW_NODES and (smooth := kept_smooth(pilot.likelihood, scales)):
             held = sample_equation(smooth, settings, rng, progress)
             return held.recording({"held_smooth": True})
         if basis.size > MOST_NODES:
@@ -92,6 +97,7 @@ def sample_equation(
             return checked(pilot.likelihood, chains, result, failed)
         failed.append(basis.size)
         basis = basis.finer()
+        wanted = max(basis.size, needed_basis(equation, thinned(scales), TOLERANCE).size)
     return checked(*_sample_densely(pilot, settings, rng, progress), None, failed)
 
 

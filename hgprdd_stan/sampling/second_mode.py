@@ -35,20 +35,20 @@ def second_mode(likelihood: Likelihood, scales: Floats) -> dict[str, float] | No
     return None
 
 
-def kept_smooth(likelihood: Likelihood, draws: Floats, most_nodes: int) -> Equation | None:
-    """The equation with l_f held at its prior median, if the draws slide towards the second mode.
+def kept_smooth(likelihood: Likelihood, draws: Floats) -> Equation | None:
+    """The equation with l_f at its prior median, if these draws slide towards the second mode.
 
-    They do if their own curves, and nothing else, need more than `most_nodes`, and white noise
-    explains the rows better still. A larger basis would only let them slide further.
+    They do if the basis would serve but for l_f, and white noise explains the rows better than
+    their own curves. A larger basis would only let them slide further.
     """
     equation, priors = likelihood.equation, likelihood.equation.priors
     if not _may_have_one(equation):
         return None
     length = priors.names.index("l_f")
-    rough = np.median(draws, axis=0)
-    smooth = np.where(np.arange(len(rough)) == length, priors.median, rough)
-    more, fewer = (needed_basis(equation, at[None], TOLERANCE).size for at in (rough, smooth))
-    if not (more > most_nodes >= fewer and second_mode(likelihood, rough)):
+    typical = np.median(draws, axis=0)
+    smooth = np.where(np.arange(len(typical)) == length, priors.median, typical)
+    enough = needed_basis(equation, smooth[None], TOLERANCE).size < likelihood.nodes
+    if not (enough and second_mode(likelihood, typical)):
         return None
     return replace(equation, priors=replace(priors, free=priors.free[priors.free != length]))
 

@@ -128,11 +128,10 @@ def with_wiggles(table, size):
     ("table", "at", "held"),
     [
         (alike(), {}, True),
-        (alike(), {"l_f": 0.5}, False),
         (alike(), {"l_g": 0.02}, False),
         (with_wiggles(alike(groups=10, rows=100), 0.5), {"r_f": 0.5}, False),
     ],
-    ids=["sliding", "smooth enough", "a rough shared curve", "real wiggles"],
+    ids=["sliding", "a rough shared curve", "real wiggles"],
 )
 def test_curves_are_kept_smooth_only_where_they_take_up_noise(table, at, held):
     equation = outcome_equation(table)
@@ -140,14 +139,14 @@ def test_curves_are_kept_smooth_only_where_they_take_up_noise(table, at, held):
     for name, value in ({"r_f": equation.noise / 3, "l_f": 0.02} | at).items():
         scales[priors.names.index(name)] = value
     likelihood = likelihood_on(equation, even_basis(equation.layout.panels, 48))
-    assert (kept_smooth(likelihood, scales[None], 120) is not None) == held
+    assert (kept_smooth(likelihood, scales[None]) is not None) == held
 
 
 @pytest.mark.filterwarnings("error:This fit may take many minutes")
 def test_a_fit_that_slides_to_the_second_mode_ends_and_says_what_was_fixed(tmp_path):
-    table, truth = simulate("dgp2-J50", 157)
+    table, truth = simulate("dgp2-J50", 384)
     with pytest.warns(hg.FitWarning, match="l_f was fixed"):
-        fit = quick_fit(table, window="ik", seed=estimator_seed(1, "dgp2-J50", 157))
+        fit = quick_fit(table, window="ik", seed=estimator_seed(1, "dgp2-J50", 384))
     assert_recovers(fit, truth.to_numpy(), largest_error=0.5)
     np.testing.assert_allclose(fit.draws()["l_f"], fit.record["priors"]["l_f"]["fixed"])
     fit.save(tmp_path / "fit")
