@@ -110,3 +110,12 @@ def test_a_wild_outcome_is_named():
     with pytest.raises(hg.InputError, match=r"999999999.*--missing"):
         quick_fit(table)
     assert_recovers(quick_fit(table, missing=[999999999]))
+
+
+def test_a_few_rows_that_lie_on_a_curve_get_the_pooled_noise():
+    # The errors are discrete, and in this window seven rows of one cell drew the same one.
+    table, truth = simulate("dgp3-shared-A-I-n100", 232)
+    with pytest.warns(hg.FitWarning, match=r"fitted exactly, in '10' \(treated side\)"):
+        fit = quick_fit(table, window="ik")
+    assert_recovers(fit, truth.to_numpy(), largest_error=0.5)
+    assert fit.draws()["sigma_treated[10]"].nunique() == 1

@@ -1,6 +1,6 @@
 """One regression with its priors. A sharp design has one, and a fuzzy design two."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,7 @@ from hgprdd_stan.settings import Settings
 SURVEY_NODES = 28
 TAKEUP_PREFIX = "takeup_"
 SIDE_NAMES = ("control", "treated")
+_VANISHED = 1e-4  # as a share of the pooled noise
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,22 @@ class Equation:
     @property
     def shared_sd(self) -> Floats:
         return np.array([self.priors.mu_sd] + [DIFFUSE] * (len(self.departures) - 1))
+
+    def holding_vanished_noise(self, scales: Floats) -> "Equation | None":
+        """With the cells held whose noise has all but vanished at these scales, if any has.
+
+        Rows can lie on a smooth curve and be too few for `noiseless_cells` to see it.
+        """
+        priors, kernels = self.priors, len(self.priors.names)
+        noise = priors.free[priors.free_kernel_count :]
+        vanished = noise[scales[noise] < _VANISHED * self.noise]
+        if not len(vanished):
+            return None
+        median = priors.median.copy()
+        median[vanished] = self.noise
+        priors = replace(priors, median=median, free=np.setdiff1d(priors.free, vanished))
+        held = sorted([*self.held_cells, *(vanished - kernels).tolist()])
+        return replace(self, priors=priors, held_cells=tuple(held))
 
     def spread(self, scales: Floats) -> Floats:
         """(B, L) the standard deviations of the independent departures."""

@@ -22,6 +22,12 @@ TOLERANCE = 0.03
 _NEARBY_DRAWS = 40
 
 
+class BeyondPrecisionError(np.linalg.LinAlgError):
+    def __init__(self, scales: Floats) -> None:
+        super().__init__("the mode is at the limit of double precision")
+        self.scales = scales
+
+
 @dataclass(frozen=True)
 class Pilot:
     likelihood: Likelihood
@@ -67,7 +73,7 @@ def pilot_on(equation: Equation, basis: Basis, start: Floats) -> Pilot:
     likelihood = likelihood_on(equation, basis)
     mode = find_mode(likelihood, start)
     if not is_computable(equation, equation.priors.scales(mode), room=3):
-        raise np.linalg.LinAlgError("the mode is at the limit of double precision")
+        raise BeyondPrecisionError(equation.priors.scales(mode))
     spread = kernel_spread(likelihood, mode)
     return Pilot(likelihood, mode, Student(mode[: len(spread)], spread))
 

@@ -30,6 +30,7 @@ from hgprdd_stan.sampling.nuts import run_nuts
 from hgprdd_stan.sampling.pilot import (
     MOST_NODES,
     TOLERANCE,
+    BeyondPrecisionError,
     Pilot,
     Sketch,
     first_pilot,
@@ -77,6 +78,17 @@ def sample_equation(
 ) -> Posterior:
     if not len(equation.priors.free):
         return _closed_form(equation, settings, rng)
+    try:
+        return _sample_on_growing_bases(equation, settings, rng, progress)
+    except BeyondPrecisionError as error:
+        if (held := equation.holding_vanished_noise(error.scales)) is None:
+            raise
+        return sample_equation(held, settings, rng, progress)
+
+
+def _sample_on_growing_bases(
+    equation: Equation, settings: Settings, rng: np.random.Generator, progress: bool | None
+) -> Posterior:
     pilot, basis = first_pilot(equation, rng)
     failed: list[int] = []
     scales, wanted = equation.priors.scales(pilot.mode[None]), basis.size
