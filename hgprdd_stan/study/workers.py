@@ -24,6 +24,8 @@ _LOCAL_CONFIG = {
     "distributed.scheduler.worker-ttl": None,
     # Dask would drop a crashed worker that is slow to restart, and wait for ever after the last.
     "distributed.deploy.lost-worker-timeout": "365 days",
+    # Dask has glibc give freed memory back at once, so each large array faults its pages in anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 
@@ -57,17 +59,25 @@ def run_tasks(
 def _on_one_core(function: Callable[[Task], Any], task: Task, version: str) -> Any:
     if version != __version__:
         return EngineError(f"A worker has hgprdd-stan {__version__}. Install {version} there.")
-    with _ONE_AT_A_TIME, threadpool_limits(1):
-        before = os.environ.get("HGPRDD_THREADS")
+    with _ONE_AT_A_TIME, threadpool_limits(1), _restoring_environment("HGPRDD_THREADS"):
         os.environ["HGPRDD_THREADS"] = "1"
         try:
             return function(task)
         except Exception as error:
             return error
-        finally:
-            del os.environ["HGPRDD_THREADS"]
-            if before is not None:
-                os.environ["HGPRDD_THREADS"] = before
+
+
+@contextmanager
+def _restoring_environment(*names: str) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 @contextmanager
@@ -91,7 +101,10 @@ def _client(workers: int | None, scheduler: Any) -> Iterator[Any]:
         with client:
             yield client
         return
+    # Dask sets its workers' variables in this process, where later programs would inherit them.
+    workers_variables = ["PYTHONHASHSEED", *dask.config.get("distributed.nanny.pre-spawn-environ")]
     with (
+        _restoring_environment(*workers_variables),
         dask.config.set(_LOCAL_CONFIG),
         LocalCluster(
             n_workers=workers or CPU_COUNT,

@@ -80,6 +80,16 @@ def test_tasks_get_one_thread_and_their_errors_come_back(cluster):
     assert outcomes[2] == (0.5, "1", {1})
 
 
+def test_local_workers_keep_freed_memory_and_leave_the_callers_environment(monkeypatch):
+    names = ["MALLOC_TRIM_THRESHOLD_", "OMP_NUM_THREADS", "PYTHONHASHSEED"]
+    for name in names:
+        monkeypatch.delenv(name, raising=False)
+    before = dict(os.environ)
+    in_workers = dict(run_tasks(os.getenv, names, 2, None))
+    assert (in_workers["MALLOC_TRIM_THRESHOLD_"], in_workers["OMP_NUM_THREADS"]) == (None, "1")
+    assert dict(os.environ) == before
+
+
 def test_a_single_worker_needs_no_dask_and_restores_the_environment(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.setenv("HGPRDD_THREADS", "4")
