@@ -98,7 +98,9 @@ tidy.hgprdd <- function(x, conf.level = x$glance$conf.level, ...) {
   function(name) {
     file <- file.path(folder, paste0(name, ".parquet"))
     if (is.null(package) || !file.exists(file)) return(NULL)
-    as.data.frame(getExportedValue(package, "read_parquet")(file))
+    # In the C locale, as under cron, arrow cannot open a path that is not ASCII.
+    source <- if (package == "arrow") readBin(file, "raw", file.size(file)) else file
+    as.data.frame(getExportedValue(package, "read_parquet")(source))
   }
 }
 

@@ -27,7 +27,7 @@ answer <- list(
   warned = I(warned), tidy = fit$tidy, glance = generics::glance(fit),
   half = generics::tidy(fit, conf.level = 0.5), draws = as.data.frame(fit$draws),
   summary = posterior::summarise_draws(delta, "mean", "sd", limits, "rhat", "ess_bulk", "ess_tail"),
-  tests = fit$tests
+  tests = fit$tests, curves = fit$curves, data = fit$data
 )
 answer$summary[] <- lapply(answer$summary, as.vector)
 text <- jsonlite::toJSON(answer, dataframe = "columns", digits = NA, na = "null")
@@ -43,8 +43,8 @@ def run_r(code, path="", locale="C.UTF-8"):
     )
 
 
-def read_in_r(path, **options):
-    done = run_r(EVERYTHING, path, **options)
+def read_in_r(path, prelude="", **options):
+    done = run_r(prelude + EVERYTHING, path, **options)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 
@@ -109,12 +109,17 @@ def test_a_variable_with_two_indices_keeps_their_order(labelled_fit, tmp_path):
     np.testing.assert_allclose(draws["beta_group[4,2]"], beta[:, :, 3, 1].ravel())
 
 
-def test_the_parquet_files_give_the_same(labelled_fit, archive, packages):
-    if not packages & {"arrow", "nanoparquet"}:
-        pytest.skip("R has neither arrow nor nanoparquet")
-    answer = read_in_r(archive)
+@pytest.mark.parametrize("reader", ["nanoparquet", "arrow"])
+def test_the_parquet_files_give_the_same(labelled_fit, archive, packages, reader):
+    if reader not in packages:
+        pytest.skip(f"R lacks {reader}")
+    only_this_reader = f".hgprdd_has <- function(package) package == '{reader}'"
+    answer = read_in_r(archive, only_this_reader, locale="C")
     for theirs, ours in {"tidy": "effects", "draws": "draws", "tests": "tests"}.items():
         assert_same(answer[theirs], getattr(labelled_fit, ours)())
+    for name in ("curves", "data"):
+        table = pd.read_parquet(archive / f"{name}.parquet")
+        assert_same(answer[name], table.astype({"group": str}))
 
 
 def test_bayesplot_draws_the_effects_under_their_labels(archive, labelled_fit):
