@@ -11,29 +11,29 @@ from hgprdd_stan.version import __version__
 
 if TYPE_CHECKING:
     from hgprdd_stan.api import fit, load
-    from hgprdd_stan.batch import run_batch
-    from hgprdd_stan.checks.outcome import Checks
-    from hgprdd_stan.comparators.comparison import compare
-    from hgprdd_stan.design.bandwidth import ik_bandwidth
-    from hgprdd_stan.exchange.export import export_stan
-    from hgprdd_stan.exchange.import_csv import import_stan_csv
+    from hgprdd_stan.data.bandwidth import ik_bandwidth
     from hgprdd_stan.fitted import Fit
-    from hgprdd_stan.prior_draws import prior_predictive
-    from hgprdd_stan.refitting import refit
+    from hgprdd_stan.workflows.batch import run_batch
+    from hgprdd_stan.workflows.checks.outcome import Checks
+    from hgprdd_stan.workflows.comparators.comparison import compare
+    from hgprdd_stan.workflows.exchange.export import export_stan
+    from hgprdd_stan.workflows.exchange.import_csv import import_stan_csv
+    from hgprdd_stan.workflows.prior_draws import prior_predictive
+    from hgprdd_stan.workflows.refitting import refit
 
 # Imported on first use, so that importing the package costs next to nothing.
 _HOMES = {
     "Fit": "fitted",
     "fit": "api",
-    "ik_bandwidth": "design.bandwidth",
+    "ik_bandwidth": "data.bandwidth",
     "load": "api",
-    "Checks": "checks.outcome",
-    "compare": "comparators.comparison",
-    "run_batch": "batch",
-    "refit": "refitting",
-    "export_stan": "exchange.export",
-    "import_stan_csv": "exchange.import_csv",
-    "prior_predictive": "prior_draws",
+    "Checks": "workflows.checks.outcome",
+    "compare": "workflows.comparators.comparison",
+    "run_batch": "workflows.batch",
+    "refit": "workflows.refitting",
+    "export_stan": "workflows.exchange.export",
+    "import_stan_csv": "workflows.exchange.import_csv",
+    "prior_predictive": "workflows.prior_draws",
 }
 
 __all__ = [

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.design.design import Design
-from hgprdd_stan.design.plain_arrays import name_arrays
-from hgprdd_stan.design.prepare import prepare
+from hgprdd_stan.base.threads import one_blas_thread
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.plain_arrays import name_arrays
+from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.engines.run import StanDraws, StanJob
-from hgprdd_stan.engines.threads import one_blas_thread
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.fitted import Fit
-from hgprdd_stan.model.equation import equations
-from hgprdd_stan.results.assemble import assemble
-from hgprdd_stan.sampling.elsewhere import job_for_elsewhere, posterior_from_elsewhere
-from hgprdd_stan.sampling.posterior import Posterior, refuse_too_many_dense_rows, sample_equation
+from hgprdd_stan.inference.assemble import assemble
+from hgprdd_stan.inference.external_stan import job_for_elsewhere, posterior_from_elsewhere
+from hgprdd_stan.inference.posterior import Posterior, refuse_too_many_dense_rows, sample_equation
+from hgprdd_stan.likelihood.equation import equations
 from hgprdd_stan.settings import Settings
 
 
@@ -37,7 +37,7 @@ def fit(data: Any = None, *, progress: bool | None = None, **settings: Any) -> F
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open an archive. This needs no Stan engine."""
-    from hgprdd_stan.archive.read import read_archive
+    from hgprdd_stan.output.archive.read import read_archive
 
     return Fit(read_archive(path))
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hgprdd_stan.errors import InputError
+from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.contrasts import average_table, contrast_table, pairwise_table
 from hgprdd_stan.results.curves import curves_table
 from hgprdd_stan.results.region import Region, tests_table
-from hgprdd_stan.results.result import Result
 from hgprdd_stan.results.summaries import draws_table, effects_table
 from hgprdd_stan.results.text import summary_text
 from hgprdd_stan.settings import Settings
@@ -19,7 +19,7 @@ from hgprdd_stan.settings import Settings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from hgprdd_stan.checks.outcome import Checks
+    from hgprdd_stan.workflows.checks.outcome import Checks
 
 
 class Fit:
@@ -96,9 +96,9 @@ class Fit:
 
         `groups` picks the groups and their order. `rows=False` draws the curves without the data.
         """
-        from hgprdd_stan.figures.canvas import save_figure
-        from hgprdd_stan.figures.destination import FIGURE_SUFFIXES, check_file
-        from hgprdd_stan.figures.draw import draw
+        from hgprdd_stan.output.destination import FIGURE_SUFFIXES, check_file
+        from hgprdd_stan.output.figures.canvas import save_figure
+        from hgprdd_stan.output.figures.draw import draw
 
         file = None if path is None else check_file(path, FIGURE_SUFFIXES, overwrite)
         figure = draw(self._result, kind, groups, self._level(level), rows)
@@ -118,7 +118,7 @@ class Fit:
 
         `checks` adds what `check` returned. `rows=False` draws the curves without the data.
         """
-        from hgprdd_stan.reports.write import write_report
+        from hgprdd_stan.output.reports.write import write_report
 
         return write_report(self, path, checks, rows, overwrite)
 
@@ -140,7 +140,7 @@ class Fit:
         for `balance` columns that are not covariates of the fit, and for windows wider than its
         own. `placebos` are values of the running variable; `donuts` and `windows` are half-widths.
         """
-        from hgprdd_stan.checks.run import run_checks
+        from hgprdd_stan.workflows.checks.run import run_checks
 
         choices = {"placebo": placebos, "balance": balance, "donut": donuts, "window": windows}
         return run_checks(self._result, only, data, choices, method, progress)
@@ -154,13 +154,13 @@ class Fit:
         pointwise: bool = False,
     ) -> Path:
         """Write an archive. `rows=False` leaves out all that is row-level."""
-        from hgprdd_stan.archive.write import write_archive
+        from hgprdd_stan.output.archive.write import write_archive
 
         return write_archive(self, path, overwrite=overwrite, rows=rows, pointwise=pointwise)
 
     def to_arviz(self, *, pointwise: bool = False) -> Any:
         """ArviZ's container. `pointwise` adds the log-likelihood and predictive draws."""
-        from hgprdd_stan.archive.netcdf import to_arviz
+        from hgprdd_stan.output.archive.netcdf import to_arviz
 
         return to_arviz(self._result, pointwise)
 

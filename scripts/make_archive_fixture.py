@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import hgprdd_stan as hg
-from hgprdd_stan.archive.index import ARCHIVE
+from hgprdd_stan.output.archive.index import ARCHIVE
 
 LABELS = ("2020", "NA", "São Paulo, SP", "a[1]")
 ROWS = 120

@@ -7,8 +7,8 @@ import pandas as pd
 from study_tables import DATA, write_page
 
 from hgprdd_stan.study import read_results, summarise
-from hgprdd_stan.study.measures import by_replication
-from hgprdd_stan.study.store import KEY
+from hgprdd_stan.workflows.study.measures import by_replication
+from hgprdd_stan.workflows.study.store import KEY
 
 
 def compare_samplers(laplace: pd.DataFrame, nuts: pd.DataFrame) -> pd.DataFrame:

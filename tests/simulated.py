@@ -5,7 +5,7 @@ import pandas as pd
 
 import hgprdd_stan as hg
 from hgprdd_stan.api import design_and_settings
-from hgprdd_stan.model.equation import equations
+from hgprdd_stan.likelihood.equation import equations
 
 COLUMNS = {"outcome": "y", "running": "z", "group": "group"}
 EFFECTS = np.array([1.0, 2.0, 3.0])

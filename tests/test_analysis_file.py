@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import hgprdd_stan as hg
-from hgprdd_stan.analysis_file import read_analysis
 from hgprdd_stan.cli.main import main
+from hgprdd_stan.workflows.analysis_file import read_analysis
 
 LEAST = 'data = "rows.csv"\noutcome = "y"\nrunning = "z"\n'
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import hgprdd_stan as hg
-from hgprdd_stan.batch import run_batch
 from hgprdd_stan.cli.main import main
+from hgprdd_stan.workflows.batch import run_batch
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 SHARED = """

@@ -5,7 +5,7 @@ import pytest
 import hgprdd_stan as hg
 from hgprdd_stan.cli.main import main
 from hgprdd_stan.fitted import Fit
-from hgprdd_stan.refitting import compare, refit
+from hgprdd_stan.workflows.refitting import compare, refit
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 

@@ -35,8 +35,8 @@ def add_overwrite(parser: argparse.ArgumentParser) -> None:
 
 def open_archive(arguments: argparse.Namespace) -> "Fit":
     """Repeats the fit's warnings, since whoever reads an archive may never have seen them."""
-    from hgprdd_stan.archive.read import read_archive
     from hgprdd_stan.fitted import Fit
+    from hgprdd_stan.output.archive.read import read_archive
 
     fit = Fit(read_archive(arguments.archive))
     for warning in fit.warnings:

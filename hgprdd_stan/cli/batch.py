@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hgprdd_stan.batch import execute, read_batch
+    from hgprdd_stan.workflows.batch import execute, read_batch
 
     batch = read_batch(arguments.file)
     table, errors = execute(

@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hgprdd_stan.figures.destination import check_file
-    from hgprdd_stan.reports.write import REPORT_FORMATS
+    from hgprdd_stan.output.destination import check_file
+    from hgprdd_stan.output.reports.write import REPORT_FORMATS
 
     if arguments.report is not None:
         check_file(arguments.report, REPORT_FORMATS, arguments.overwrite)

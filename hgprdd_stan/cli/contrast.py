@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hgprdd_stan.reports.tables import contrasts_sheet, render
+    from hgprdd_stan.output.reports.tables import contrasts_sheet, render
 
     fit = open_archive(arguments)
     level, simultaneous = fit._level(arguments.level), False

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hgprdd_stan.reports.tables import curves_sheet, render
+    from hgprdd_stan.output.reports.tables import curves_sheet, render
 
     fit = open_archive(arguments)
     level = fit._level(arguments.level)

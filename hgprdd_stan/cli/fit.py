@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from hgprdd_stan.analysis_file import Analysis
 from hgprdd_stan.cli.flags import add_settings, given_settings
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings import Settings
+from hgprdd_stan.workflows.analysis_file import Analysis
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import argparse
 from dataclasses import replace
 
-from hgprdd_stan.analysis_file import read_analysis
 from hgprdd_stan.cli.fit import run_analysis
+from hgprdd_stan.workflows.analysis_file import read_analysis
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hgprdd_stan.reports.show import View, show
+    from hgprdd_stan.output.reports.show import View, show
 
     table = arguments.table or (arguments.contains and "region")
     if arguments.contains and table != "region":

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from hgprdd_stan.base.threads import available_threads
 from hgprdd_stan.engines.call import call_cmdstanpy
 from hgprdd_stan.engines.compile import executable
 from hgprdd_stan.engines.iterations import IterationCounter
@@ -12,7 +13,6 @@ from hgprdd_stan.engines.locate import Installation
 from hgprdd_stan.engines.run import Advance, NutsPlan, StanDraws, StanJob
 from hgprdd_stan.engines.stan_csv import read_chain, stack_chains
 from hgprdd_stan.engines.stan_json import stan_json
-from hgprdd_stan.engines.threads import available_threads
 from hgprdd_stan.errors import EngineError, InputError
 
 ALL_DIGITS = 17  # enough to give back every double exactly

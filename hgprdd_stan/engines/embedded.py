@@ -6,9 +6,9 @@ from threading import current_thread, main_thread
 
 import numpy as np
 
+from hgprdd_stan.base.threads import available_threads
 from hgprdd_stan.engines.iterations import IterationCounter
 from hgprdd_stan.engines.run import STAT_NAMES, Advance, NutsPlan, StanDraws, StanJob
-from hgprdd_stan.engines.threads import available_threads
 from hgprdd_stan.errors import EngineError
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from hgprdd_stan.arrays import Floats
+from hgprdd_stan.base.arrays import Floats
 
 # Stan's sampler columns under ArviZ's names.
 STAT_NAMES = {

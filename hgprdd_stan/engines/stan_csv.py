@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hgprdd_stan.arrays import Floats
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.text_files import read_text
 from hgprdd_stan.engines.run import STAT_NAMES, StanDraws
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.text_files import read_text
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(.*?)\s*(?:\(Default\))?\s*")
 _AS_WRITTEN = "Give the file exactly as CmdStan wrote it."

@@ -1,1 +1,1 @@
-"""From a design to a likelihood: standardised rows, bases, kernels and priors."""
+"""The statistics, as the paper has it: curves, effects, errors and priors."""

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.arrays import Flags, Floats
+from hgprdd_stan.base.arrays import Flags, Floats
+from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.model.priors import Priors
-from hgprdd_stan.model.rows import Rows
 
 # The prior standard deviation of what is meant to be left to the data, in those of the outcome.
 DIFFUSE = 10.0

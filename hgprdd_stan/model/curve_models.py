@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hgprdd_stan.model.rows import Rows
+from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.model.terms import Term
 from hgprdd_stan.settings import Settings
 

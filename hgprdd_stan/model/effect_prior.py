@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.arrays import Floats
-from hgprdd_stan.design.design import Design
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.standardised import on_grid
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.model.rows import on_grid
 from hgprdd_stan.settings import Settings
 
 # Correlated effects cost the cube of the number of groups in every gradient.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hgprdd_stan.arrays import Floats, Integers
+from hgprdd_stan.base.arrays import Floats, Integers
 
 
 def stretch(u: Floats) -> Floats:

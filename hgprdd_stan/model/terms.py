@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hgprdd_stan.arrays import Floats
-from hgprdd_stan.model.basis import Points
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.likelihood.basis import Points
 
 _FAR = 5.0
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.arrays import Floats
+from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import InputError, suggestion
-from hgprdd_stan.results.result import Result
+from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.summaries import estimates, is_ratio, pooled
 from hgprdd_stan.settings.data import label_text
 from hgprdd_stan.settings.fields import number

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.arrays import Floats, Integers
-from hgprdd_stan.design.design import Axis
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.data.design import Axis
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.model import chebyshev
-from hgprdd_stan.results.result import CurveDraws, Result
+from hgprdd_stan.inference.result import CurveDraws, Result
+from hgprdd_stan.likelihood import chebyshev
 from hgprdd_stan.results.summaries import interval
 
 _GRID_AT_CUTOFF, _GRID_IN_TAIL = 51, 15

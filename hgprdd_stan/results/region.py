@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.arrays import Floats
+from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.results.summaries import pooled, sd_of
 

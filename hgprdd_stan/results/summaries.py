@@ -5,9 +5,9 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.arrays import Floats
-from hgprdd_stan.results.diagnostics import ess_bulk, ess_tail, rhat
-from hgprdd_stan.results.result import Result
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
+from hgprdd_stan.inference.result import Result
 
 
 def pooled(draws: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.results.result import Result
+from hgprdd_stan.inference.result import Result
 
 WIDTH = 100
 HYPOTHESES = {

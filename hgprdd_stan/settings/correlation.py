@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hgprdd_stan.base.text_files import read_text
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 from hgprdd_stan.settings.fields import number
-from hgprdd_stan.text_files import read_text
 
 _EXPECTED = "a square matrix of numbers, a data frame labelled by group, or a CSV file of one"
 

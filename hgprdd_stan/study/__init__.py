@@ -1,8 +1,8 @@
 """Simulation studies: the paper's, or one on generators of your own."""
 
-from hgprdd_stan.study.generators import GENERATORS, simulate
-from hgprdd_stan.study.measures import summarise
-from hgprdd_stan.study.run import run_study
-from hgprdd_stan.study.store import read_results
+from hgprdd_stan.workflows.study.generators import GENERATORS, simulate
+from hgprdd_stan.workflows.study.measures import summarise
+from hgprdd_stan.workflows.study.run import run_study
+from hgprdd_stan.workflows.study.store import read_results
 
 __all__ = ["GENERATORS", "read_results", "run_study", "simulate", "summarise"]

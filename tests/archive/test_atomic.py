@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from hgprdd_stan.archive.read import read_archive
+from hgprdd_stan.output.archive.read import read_archive
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
 
@@ -16,9 +16,9 @@ KILL_AT_EVERY_STEP = """
 import itertools, json, os, shutil, signal, sys
 from pathlib import Path
 from hgprdd_stan import ArchiveError
-from hgprdd_stan.archive import atomic
-from hgprdd_stan.archive.folder import open_folder, write_folder
-from hgprdd_stan.archive.index import ARCHIVE
+from hgprdd_stan.base import atomic
+from hgprdd_stan.output.archive.folder import open_folder, write_folder
+from hgprdd_stan.output.archive.index import ARCHIVE
 
 parent, case = Path(sys.argv[1]), sys.argv[2]
 folder = parent / "archive"

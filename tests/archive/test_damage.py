@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 import hgprdd_stan as hg
-from hgprdd_stan.archive.index import ARCHIVE, index_bytes, read_index
-from hgprdd_stan.archive.read import read_archive
+from hgprdd_stan.output.archive.index import ARCHIVE, index_bytes, read_index
+from hgprdd_stan.output.archive.read import read_archive
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import hgprdd_stan as hg
-from hgprdd_stan.archive.destination import check_destination
+from hgprdd_stan.output.archive.destination import check_destination
 
 
 def contents(folder):

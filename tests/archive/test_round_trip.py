@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 import hgprdd_stan as hg
-from hgprdd_stan.archive.read import read_archive
-from hgprdd_stan.archive.rows import design_entries, read_design, write_rows
-from hgprdd_stan.design.design import Axis, Design
+from hgprdd_stan.data.design import Axis, Design
 from hgprdd_stan.fitted import Fit
+from hgprdd_stan.output.archive.read import read_archive
+from hgprdd_stan.output.archive.rows import design_entries, read_design, write_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 TABLES = ("effects", "tests", "curves", "draws")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hgprdd_stan.design.design import Design
+from hgprdd_stan.data.design import Design
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import halfcauchy, qmc
 
-from hgprdd_stan.comparators.gpr import gpr
+from hgprdd_stan.workflows.comparators.gpr import gpr
 
 
 def dense_posterior(y, z, count=2**14):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import stanli
 
-from hgprdd_stan.comparators.hrdd import LocalRows, bandwidths, hrdd, sample
-from hgprdd_stan.comparators.local_linear import line_regressors
 from hgprdd_stan.study import simulate
+from hgprdd_stan.workflows.comparators.hrdd import LocalRows, bandwidths, hrdd, sample
+from hgprdd_stan.workflows.comparators.local_linear import line_regressors
 
 PSEUDO_MODEL = """
 data {

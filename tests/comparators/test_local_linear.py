@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hgprdd_stan.comparators.local_linear import llr_ik, llr_rbc, local_lines
-from hgprdd_stan.comparators.mse_bandwidth import mse_bandwidth
 from hgprdd_stan.study import simulate
+from hgprdd_stan.workflows.comparators.local_linear import llr_ik, llr_rbc, local_lines
+from hgprdd_stan.workflows.comparators.mse_bandwidth import mse_bandwidth
 
 
 @pytest.fixture

@@ -5,9 +5,13 @@ import pytest
 from scipy.stats import norm
 
 from hgprdd_stan import FitWarning, InputError
-from hgprdd_stan.comparators import registry
-from hgprdd_stan.comparators.mixture import mixture_summary
-from hgprdd_stan.comparators.registry import COMPARATORS, chosen_estimators, run_comparator
+from hgprdd_stan.workflows.comparators import registry
+from hgprdd_stan.workflows.comparators.mixture import mixture_summary
+from hgprdd_stan.workflows.comparators.registry import (
+    COMPARATORS,
+    chosen_estimators,
+    run_comparator,
+)
 
 
 @pytest.fixture(params=COMPARATORS)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hgprdd_stan.design.prepare import prepare
+from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings import Settings
 

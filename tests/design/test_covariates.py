@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hgprdd_stan.design.window import apply_window
+from hgprdd_stan.data.window import apply_window
 from tests.design.samples import design_of, refusal, said, sample
 
 RNG = np.random.default_rng(3)

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import hgprdd_stan as hg
-from hgprdd_stan.design import bandwidth
-from hgprdd_stan.design.rows import subset
-from hgprdd_stan.design.window import apply_window
+from hgprdd_stan.data import bandwidth
+from hgprdd_stan.data.subsets import subset
+from hgprdd_stan.data.window import apply_window
 from tests.design.samples import design_of, public_file, refusal, said, sample
 
 FRAME = sample(600)

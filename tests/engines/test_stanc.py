@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from hgprdd_stan.model.programs import program_source
+from hgprdd_stan.engines.programs import program_source
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ import stanli
 
 import hgprdd_stan as hg
 from hgprdd_stan.cli.main import main
-from hgprdd_stan.exchange.export import export_stan
-from hgprdd_stan.exchange.import_csv import import_stan_csv
+from hgprdd_stan.workflows.exchange.export import export_stan
+from hgprdd_stan.workflows.exchange.import_csv import import_stan_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 SETTINGS = {"outcome": "y", "running": "z", "group": "group", "seed": "7"}
@@ -103,7 +103,7 @@ def test_a_file_that_lost_its_last_column_is_refused(export, files, tmp_path):
 
 
 def test_another_release_does_not_import(export, files, monkeypatch):
-    monkeypatch.setattr("hgprdd_stan.exchange.import_csv.__version__", "99")
+    monkeypatch.setattr("hgprdd_stan.workflows.exchange.import_csv.__version__", "99")
     with pytest.raises(hg.ArchiveError, match="with that version"):
         import_stan_csv(export, files)
 

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hgprdd_stan.model import panels, rows
-from hgprdd_stan.model.basis import even_basis
-from hgprdd_stan.model.gradient import value_and_gradient
-from hgprdd_stan.results.pointwise import pointwise
-from hgprdd_stan.results.units import named_scales
-from hgprdd_stan.sampling.pilot import likelihood_on
+from hgprdd_stan.data import standardised as rows
+from hgprdd_stan.inference.pilot import likelihood_on
+from hgprdd_stan.inference.pointwise import pointwise
+from hgprdd_stan.inference.units import named_scales
+from hgprdd_stan.likelihood import panels
+from hgprdd_stan.likelihood.basis import even_basis
+from hgprdd_stan.likelihood.gradient import value_and_gradient
 from tests.reference import VARIANTS, Dense, assert_draws_follow, random_table, some_theta
 from tests.simulated import outcome_equation, quick_fit
 
@@ -53,7 +54,7 @@ def test_a_long_tail_gets_panels_of_its_own_and_stays_exact():
 
 
 def test_rows_reduced_in_chunks_give_the_same_answer(monkeypatch):
-    monkeypatch.setattr("hgprdd_stan.model.compress.CHUNK", 7)
+    monkeypatch.setattr("hgprdd_stan.likelihood.compress.CHUNK", 7)
     monkeypatch.setattr(rows, "CHUNK", 2)
     monkeypatch.setattr(panels, "_LISTED_ROWS", 10)
     table, variant = random_table(3, rows=300), VARIANTS["everything"]

@@ -7,10 +7,10 @@ from scipy import stats
 
 from hgprdd_stan.engines.embedded import EmbeddedEngine
 from hgprdd_stan.engines.run import NutsPlan
-from hgprdd_stan.model.basis import even_basis
-from hgprdd_stan.model.compress import compress
-from hgprdd_stan.model.stan_data import Whitening, compressed_job, dense_job
-from hgprdd_stan.results.units import named_scales
+from hgprdd_stan.engines.stan_data import Whitening, compressed_job, dense_job
+from hgprdd_stan.inference.units import named_scales
+from hgprdd_stan.likelihood.basis import even_basis
+from hgprdd_stan.likelihood.compress import compress
 from tests.reference import VARIANTS, Dense, assert_draws_follow, random_table
 from tests.simulated import outcome_equation
 

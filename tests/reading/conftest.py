@@ -1,6 +1,6 @@
 import pytest
 
-from hgprdd_stan.reading.table import read_table
+from hgprdd_stan.data.reading.table import read_table
 from tests.design.samples import data_settings
 
 

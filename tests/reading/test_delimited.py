@@ -7,7 +7,7 @@ import zipfile
 import pyarrow as pa
 import pytest
 
-from hgprdd_stan.reading import delimited
+from hgprdd_stan.data.reading import delimited
 from tests.design.samples import assert_holds, design_of, refusal, row_labels, said, sample
 
 FRAME = sample()

@@ -3,9 +3,9 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from hgprdd_stan.design.plain_arrays import name_arrays
+from hgprdd_stan.data.plain_arrays import name_arrays
+from hgprdd_stan.data.reading import source
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.reading import source
 from tests.design.samples import assert_holds, design_of, refusal, sample
 
 FRAME = sample()

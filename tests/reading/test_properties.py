@@ -6,9 +6,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hgprdd_stan.data.reading import delimited
+from hgprdd_stan.data.reading.table import read_table
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.reading import delimited
-from hgprdd_stan.reading.table import read_table
 from tests.design.samples import data_settings, design_of, sample
 
 QUICK = settings(max_examples=80, derandomize=True, deadline=None, database=None)

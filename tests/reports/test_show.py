@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from hgprdd_stan.cli.main import main
-from hgprdd_stan.reports.records import as_json
-from hgprdd_stan.reports.sheet import Sheet, as_latex
+from hgprdd_stan.output.reports.records import as_json
+from hgprdd_stan.output.reports.sheet import Sheet, as_latex
 
 
 def test_text_is_what_the_fit_printed(hgprdd, plain, small_fit):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import xarray
 
-from hgprdd_stan.results.diagnostics import ess_bulk, ess_tail, rhat
+from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
 
 
 @pytest.mark.parametrize("shape", [(4, 400), (2, 51), (1, 300)])

@@ -5,7 +5,7 @@ from scipy.stats import beta, kstest, skew
 
 from hgprdd_stan import InputError
 from hgprdd_stan.study import GENERATORS, simulate
-from hgprdd_stan.study.generators import dgp1, dgp2, dgp3, estimator_seed
+from hgprdd_stan.workflows.study.generators import dgp1, dgp2, dgp3, estimator_seed
 
 
 def sides(rows, degree):

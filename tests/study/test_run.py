@@ -6,9 +6,9 @@ import pytest
 
 import hgprdd_stan as hg
 from hgprdd_stan.cli.main import main
-from hgprdd_stan.comparators.registry import COMPARATORS
 from hgprdd_stan.study import read_results, run_study, simulate
-from hgprdd_stan.study.generators import estimator_seed
+from hgprdd_stan.workflows.comparators.registry import COMPARATORS
+from hgprdd_stan.workflows.study.generators import estimator_seed
 
 QUICK = {"estimators": "LLR-IK", "replications": 3, "workers": 1}
 # Neither in the order of their text nor of their first rows.

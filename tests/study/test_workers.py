@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info
 
 from hgprdd_stan import InputError
 from hgprdd_stan.study import read_results, run_study, simulate
-from hgprdd_stan.study.workers import run_tasks
+from hgprdd_stan.workflows.study.workers import run_tasks
 
 distributed = pytest.importorskip("distributed", reason="the optional Dask is not installed")
 psutil = pytest.importorskip("psutil", reason="it comes with Dask")
@@ -45,7 +45,7 @@ def test_a_worker_killed_midway_changes_nothing(cluster, unbroken, tmp_path, mon
             victim.kill()
         return simulate(setting, number, **options)
 
-    monkeypatch.setattr("hgprdd_stan.study.run.simulate", kill_then_simulate)
+    monkeypatch.setattr("hgprdd_stan.workflows.study.run.simulate", kill_then_simulate)
     run_study(tmp_path, "dgp1-n100", scheduler=cluster.scheduler_address, **STUDY)
     assert not victim.is_running()
     assert read_results(tmp_path).drop(columns="seconds").equals(unbroken)

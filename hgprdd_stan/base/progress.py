@@ -1,0 +1,19 @@
+"""The progress bar, on standard error."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(total: int, shown: bool | None) -> Iterator[Callable[[int], object]]:
+    """None shows it on a terminal or in a notebook, where it cannot litter a log."""
+    if shown is None:
+        shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not shown:
+        yield lambda _count: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, desc="Sampling", unit="draw", leave=False) as bar:
+        yield bar.update

@@ -1,0 +1,57 @@
+"""Turns covariates into a matrix, with factors as dummies."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.groups import label_counts
+from hgprdd_stan.data.reading.column import Labels, Numbers
+from hgprdd_stan.errors import InputError
+
+MOST_COLUMNS = 50
+
+
+def covariate_matrix(
+    columns: Mapping[str, Numbers | Labels], notes: list[str]
+) -> tuple[Floats, tuple[str, ...]]:
+    """The matrix and its columns' names. A factor's first level is its reference."""
+    levels = {
+        name: np.flatnonzero(label_counts(column)).tolist()
+        for name, column in columns.items()
+        if isinstance(column, Labels)
+    }
+    # A factor of one level keeps its dummy, which is then reported as constant.
+    dummies = {name: present[1:] or present for name, present in levels.items()}
+    widths = {name: len(dummies[name]) if name in dummies else 1 for name in columns}
+    _check_size(widths)
+    first = next(iter(columns.values()))
+    rows = len(first.values if isinstance(first, Numbers) else first.codes)
+    matrix = np.empty((rows, sum(widths.values())))
+    names: list[str] = []
+    for name, column in columns.items():
+        if isinstance(column, Numbers):
+            matrix[:, len(names)] = column.values
+            names.append(name)
+            continue
+        for level in dummies[name]:
+            matrix[:, len(names)] = column.codes == level
+            names.append(f"{name}={column.labels[level]}")
+        notes.append(
+            f"The covariate {name!r} is categorical, with {column.labels[levels[name][0]]!r} as "
+            f"the reference among its {len(levels[name])} levels."
+        )
+    return matrix, tuple(names)
+
+
+def _check_size(widths: dict[str, int]) -> None:
+    if sum(widths.values()) <= MOST_COLUMNS:
+        return
+    widest = max(widths, key=widths.__getitem__)
+    detail = (
+        f", {widths[widest]} of them for the levels of {widest!r}" if widths[widest] > 1 else ""
+    )
+    raise InputError(
+        f"The covariates make {sum(widths.values())} columns{detail}. The limit is "
+        f"{MOST_COLUMNS}: use fewer covariates, or merge levels."
+    )

@@ -1,0 +1,152 @@
+"""Measures each row's distance from its cutoff, and decides who is treated."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Flags, Floats
+from hgprdd_stan.data.design import Axis
+from hgprdd_stan.data.reading.column import MIXED_OFFSETS, Numbers
+from hgprdd_stan.data.reading.dates import days_since_1970
+from hgprdd_stan.data.roles import cutoff_date
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.data import DataSettings
+
+
+def find_axis(
+    running: Numbers, cutoffs: Numbers | None, settings: DataSettings, notes: list[str]
+) -> Axis:
+    """The cutoff on the running variable's scale. Both must be dates, or both numbers."""
+    moment = cutoff_date(settings)
+    dated_cutoff = moment is not None if cutoffs is None else cutoffs.dates
+    if running.dates and not dated_cutoff:
+        raise InputError(
+            f"The running variable {settings.running!r} holds dates, but the cutoff "
+            f"{settings.cutoff!r} does not. Give the cutoff as YYYY-MM-DD, or a column of dates."
+        )
+    if dated_cutoff and not running.dates:
+        raise InputError(
+            f"The cutoff {settings.cutoff!r} is a date, but the running variable "
+            f"{settings.running!r} holds numbers such as {running.values[0]:.15g}. Save them as "
+            "dates, give date_format if they spell dates (such as %Y%m%d), or give the cutoff as "
+            "a number."
+        )
+    if running.dates:
+        notes.append("The running variable holds dates, so distances are in days.")
+    if cutoffs is not None:
+        if (running.zone is None) != (cutoffs.zone is None):
+            raise InputError(
+                f"Only one of {settings.running!r} and {settings.cutoff!r} has a time zone. Give "
+                "both one, or neither."
+            )
+        return Axis(None, running.dates)
+    if moment is None:
+        return Axis(float(settings.cutoff))
+    return Axis(float(days_since_1970(_in_utc(moment, running.zone, settings, notes))), dates=True)
+
+
+def _in_utc(
+    moment: datetime, zone: str | None, settings: DataSettings, notes: list[str]
+) -> datetime:
+    if zone is None:
+        if moment.tzinfo is not None:
+            raise InputError(
+                f"The cutoff has a time zone but {settings.running!r} has none. Leave it out."
+            )
+        return moment
+    if moment.tzinfo is None:
+        if zone == MIXED_OFFSETS:
+            raise InputError(
+                f"The times in {settings.running!r} have offsets from UTC, so the cutoff needs one "
+                f"too, as in {moment.isoformat()}+00:00."
+            )
+        import pandas as pd
+
+        local = pd.Timestamp(moment).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+        if local is pd.NaT:
+            raise InputError(f"Clocks in {zone} change at {moment}. Give the cutoff its offset.")
+        notes.append(f"The cutoff is in the time zone of {settings.running!r}, {zone}.")
+        moment = local.to_pydatetime()
+    return moment.astimezone(UTC).replace(tzinfo=None)
+
+
+def to_distance(running: Numbers, cutoffs: Numbers | None, axis: Axis) -> Floats:
+    """The running variable minus the cutoff. Overwrites `running`, to save memory."""
+    values = running.values
+    centre = np.asarray(axis.cutoff if cutoffs is None else cutoffs.values)
+    same = None
+    if running.single or (cutoffs is not None and cutoffs.single):
+        # Two values that float32 cannot tell apart are equal if either was stored in it.
+        with np.errstate(over="ignore"):
+            same = values.astype(np.float32) == centre.astype(np.float32)
+    values -= centre
+    if same is not None:
+        values[same] = 0.0
+    return values
+
+
+def assign(distance: Floats, settings: DataSettings) -> Flags:
+    treated = distance > 0 if settings.treated == "above" else distance < 0
+    return treated | (distance == 0) if settings.at_cutoff == "treated" else treated
+
+
+def check_sides(distance: Floats, treated: Flags, axis: Axis, settings: DataSettings) -> None:
+    if treated.any() and not treated.all():
+        return
+    ends = float(distance.min()), float(distance.max())
+    if axis.cutoff is None:
+        extent = f"lies from {ends[0]:.6g} to {ends[1]:.6g} relative to {settings.cutoff!r}"
+    else:
+        low, high = (_shown(end + axis.cutoff, axis) for end in ends)
+        extent = f"runs from {low} to {high}, and the cutoff is {_shown(axis.cutoff, axis)}"
+    other = "control" if treated[0] else "treated"
+    remedy = "Set cutoff to the threshold, in the units of the running variable."
+    if 0 in ends and ends[0] < ends[1]:
+        remedy += f" If rows exactly at it belong to the other side, set at_cutoff to {other}."
+    raise InputError(f"There are no {other} rows: {settings.running!r} {extent}. {remedy}")
+
+
+def assignment_notes(distance: Floats, axis: Axis, settings: DataSettings) -> list[str]:
+    if axis.cutoff is None:
+        cutoff = f"its cutoff in {settings.cutoff!r}"
+    else:
+        cutoff = str(settings.cutoff) if axis.dates else _shown(axis.cutoff, axis)
+    inclusive = "at or " if settings.at_cutoff == "treated" else ""
+    notes = [
+        f"A row is treated if {settings.running!r} is {inclusive}{settings.treated} {cutoff}. "
+        "Effects are treated minus control."
+    ]
+    if ties := np.count_nonzero(distance == 0):
+        other = "control" if settings.at_cutoff == "treated" else "treated"
+        notes.append(
+            f"Rows exactly at the cutoff: {ties:,}. They count as {settings.at_cutoff}; set "
+            f"at_cutoff to {other} to change that."
+        )
+    return notes
+
+
+def rounding_warnings(distance: Floats, axis: Axis, settings: DataSettings) -> list[str]:
+    """A warning for rows that only a rounding error keeps from counting as at the cutoff."""
+    if not axis.cutoff or axis.dates or abs(axis.cutoff) > 1e30:
+        return []
+    slack = 1e-14 * abs(axis.cutoff)
+    once_single = float(np.float32(axis.cutoff)) - axis.cutoff
+    near = (distance > -slack) & (distance < slack)
+    if float(str(np.float32(axis.cutoff))) == axis.cutoff:
+        near |= (distance > once_single - slack) & (distance < once_single + slack)
+    gaps = distance[near]
+    gaps = gaps[assign(gaps, settings) != (settings.at_cutoff == "treated")]
+    if not gaps.size:
+        return []
+    return [
+        f"Rows that miss the cutoff by no more than a rounding error: {gaps.size:,}, such as "
+        f"{settings.running!r} = {float(gaps[0] + axis.cutoff)!r}. They count as "
+        f"{'above' if gaps[0] > 0 else 'below'} it. If they are at it, round the column."
+    ]
+
+
+def _shown(value: float, axis: Axis) -> str:
+    if not axis.dates:
+        return f"{value:.12g}"
+    moment = datetime(1970, 1, 1) + timedelta(seconds=round(value * 86400))
+    return str(moment).removesuffix(" 00:00:00")

@@ -1,0 +1,40 @@
+"""The checked rows of an analysis, in the user's units."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Flags, Floats, Integers
+
+
+@dataclass(frozen=True)
+class Axis:
+    """How distances from the cutoff map back to the running variable."""
+
+    cutoff: float | None = 0.0  # None where rows have their own cutoffs
+    dates: bool = False  # if so, the cutoff is in days since 1970 and distances are in days
+    window: tuple[float, float] | None = None  # the distances kept below and above the cutoff
+
+
+@dataclass(frozen=True)
+class Design:
+    outcome: Floats  # (N,)
+    distance: Floats  # (N,) running variable minus cutoff, whichever side is treated
+    treated: Flags  # (N,)
+    group: Integers  # (N,) positions in `labels`
+    labels: tuple[str, ...]  # (J,) a group may have no rows
+    axis: Axis = Axis()
+    row_cutoffs: Floats | None = None  # (N,) where `axis.cutoff` is None
+    weights: Floats | None = None  # (N,) positive
+    takeup: Floats | None = None  # (N,) zeros and ones
+    covariates: Floats | None = None  # (N, P) of full rank, factors as dummies
+    covariate_names: tuple[str, ...] = ()  # (P,)
+    coordinate: Floats | None = None  # (J,)
+    left_out: dict[str, int] = field(default_factory=dict)  # rows not used, by reason
+    notes: tuple[str, ...] = ()  # facts to print with the results
+    warnings: tuple[str, ...] = ()
+
+    def counts(self) -> Integers:
+        """(J, 2) rows of each group: control, treated."""
+        cells = 2 * self.group.astype(np.int32) + self.treated
+        return np.bincount(cells, minlength=2 * len(self.labels)).reshape(-1, 2)

@@ -1,0 +1,148 @@
+"""From a file or table to a checked design."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Flags
+from hgprdd_stan.data import cutoff
+from hgprdd_stan.data.covariates import covariate_matrix
+from hgprdd_stan.data.design import Axis, Design
+from hgprdd_stan.data.groups import group_coordinates, make_groups
+from hgprdd_stan.data.plain_arrays import name_arrays
+from hgprdd_stan.data.reading.column import Numbers
+from hgprdd_stan.data.reading.table import read_table
+from hgprdd_stan.data.roles import COVARIATE, wanted_columns
+from hgprdd_stan.data.support import check_support
+from hgprdd_stan.data.values import check_values, code_warnings
+from hgprdd_stan.data.window import OUTSIDE, choose_window
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.data import DataSettings
+
+__all__ = ["name_arrays", "prepare"]
+
+_MUCH_MISSING = 0.2
+
+
+def prepare(data: Any, settings: DataSettings) -> Design:
+    """Read the columns that `settings` names, and check them as a design."""
+    rows = _Rows(data, settings)
+    rows.drop_incomplete()
+    axis = rows.centre(settings)
+    columns = rows.columns
+    columns["group"] = make_groups(columns.get("group"), rows.count, settings, rows.warnings)
+    coordinate = None
+    if settings.coordinate is not None:
+        coordinate = group_coordinates(
+            columns["group"], columns.pop("coordinate").values, settings.coordinate
+        )
+    if settings.window is not None:
+        window = choose_window(rows.design(axis, settings), settings.window)
+        rows.keep(window.rows, OUTSIDE)
+        axis = window.axis
+        rows.notes += window.notes
+        rows.warnings += window.warnings
+    design = replace(rows.design(axis, settings), coordinate=coordinate)
+    notes = cutoff.assignment_notes(design.distance, axis, settings) + rows.notes
+    if settings.covariates:
+        matrix, names = covariate_matrix(
+            {name: columns.pop(COVARIATE + name) for name in settings.covariates}, notes
+        )
+        design = replace(design, covariates=matrix, covariate_names=names)
+    design = replace(
+        design,
+        left_out=rows.left_out,
+        notes=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(rows.warnings)),
+    )
+    return check_support(design, settings.outcome, settings.running, settings.treatment or "")
+
+
+class _Rows:
+    """The columns by role. They shrink one at a time, so a large table is never held twice."""
+
+    def __init__(self, data: Any, settings: DataSettings) -> None:
+        wanted = wanted_columns(settings)
+        table = read_table(data, wanted, settings)
+        self.names = {role: name for role, (name, _) in wanted.items()}
+        self.columns: dict[str, Any] = table.columns
+        self.notes, self.warnings = table.notes, table.warnings
+        self.left_out: dict[str, int] = {}
+        for role, column in table.columns.items():
+            if isinstance(column, Numbers):
+                check_values(role, self.names[role], column.values, table.place)
+
+    @property
+    def count(self) -> int:
+        return len(self.columns["outcome"].values)
+
+    def keep(self, kept: Flags, reason: str | None = None) -> None:
+        if kept.all():
+            return
+        if reason is not None:
+            self.left_out[reason] = len(kept) - int(np.count_nonzero(kept))
+        for column in self.columns.values():
+            if isinstance(column, Numbers):
+                column.values = column.values[kept]
+            else:
+                column.codes = column.codes[kept]
+
+    def drop_incomplete(self) -> None:
+        """A row is counted once, under the first column that it lacks."""
+        total = self.count
+        complete = np.ones(total, bool)
+        for role, column in self.columns.items():
+            absent = np.isnan(column.values) if isinstance(column, Numbers) else column.codes < 0
+            if absent.all():
+                raise InputError(
+                    f"The column {self.names[role]!r} has no values: all its {total:,} rows are "
+                    "missing. Choose another column."
+                )
+            if role != "coordinate" and (count := int(np.count_nonzero(absent & complete))):
+                self.left_out[f"missing {self.names[role]}"] = count
+                complete &= ~absent
+        lost = total - np.count_nonzero(complete)
+        counts = ", ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
+        if lost == total:
+            raise InputError(f"No row is complete: {counts}. Use columns with fewer gaps.")
+        if lost > _MUCH_MISSING * total:
+            self.warnings.append(
+                f"{lost / total:.0%} of the rows are left out ({counts}). The effects are those "
+                "of the complete rows."
+            )
+        self.keep(complete)
+        if "weights" in self.columns:
+            self.keep(self.columns["weights"].values > 0, "zero weight")
+            if not self.count:
+                raise InputError(
+                    f"Every weight in {self.names['weights']!r} is zero. Choose another column."
+                )
+        for role, column in self.columns.items():
+            if isinstance(column, Numbers) and not column.dates and role != "coordinate":
+                self.warnings += code_warnings(self.names[role], column.values)
+
+    def centre(self, settings: DataSettings) -> Axis:
+        """Turn the running variable into the distance from the cutoff."""
+        running, cutoffs = self.columns["running"], self.columns.get("cutoff")
+        axis = cutoff.find_axis(running, cutoffs, settings, self.notes)
+        distance = cutoff.to_distance(running, cutoffs, axis)
+        cutoff.check_sides(distance, cutoff.assign(distance, settings), axis, settings)
+        self.warnings += cutoff.rounding_warnings(distance, axis, settings)
+        return axis
+
+    def design(self, axis: Axis, settings: DataSettings) -> Design:
+        def values(role: str) -> Any:
+            return self.columns[role].values if role in self.columns else None
+
+        return Design(
+            outcome=values("outcome"),
+            distance=values("running"),
+            treated=cutoff.assign(values("running"), settings),
+            group=self.columns["group"].codes,
+            labels=self.columns["group"].labels,
+            axis=axis,
+            row_cutoffs=values("cutoff"),
+            weights=values("weights"),
+            takeup=values("treatment"),
+        )

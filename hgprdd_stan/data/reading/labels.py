@@ -1,0 +1,152 @@
+"""Reads a column of labels, as they were typed."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from hgprdd_stan.data.reading.column import Context, Growing, Labels, plain, widened
+from hgprdd_stan.data.reading.missing import PERHAPS_MISSING, SURELY_MISSING
+from hgprdd_stan.data.reading.names import folded
+from hgprdd_stan.data.reading.source import Cells
+from hgprdd_stan.data.reading.spelling import TRUTH_WORDS, read_number
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.data import label_text
+
+MOST_LABELS = 2000
+_EDGES = re.compile(r"^[\s\0\u200b\ufeff]+|[\s\0\u200b\ufeff]+$")
+
+
+class LabelReader:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._missing = SURELY_MISSING.union(context.own_missing)
+        self._codes = Growing(np.int32)
+        self._code_of: dict[str, int] = {}
+        self._spellings: defaultdict[str, set[str]] = defaultdict(set)
+        self._levels: dict[str, None] = {}  # a factor's own order
+
+    def add(self, cells: Cells) -> None:
+        if isinstance(cells, list):
+            cells = pa.array([c if isinstance(c, str) else label_text(c) for c in cells], "string")
+        if pa.types.is_nested(cells.type):
+            raise InputError(
+                f"The column {self._context.name!r} is of the type {cells.type}. "
+                "Convert it to text or numbers."
+            )
+        if pa.types.is_dictionary(cells.type):
+            distinct = _python_values(cells.dictionary)
+            self._levels |= dict.fromkeys(map(_cleaned, distinct))
+        else:
+            cells = plain(cells).dictionary_encode()
+            distinct = _python_values(cells.dictionary)
+        positions = cells.indices.cast(pa.int32()).fill_null(len(distinct)).to_numpy()
+        codes = np.full(len(distinct) + 1, -1, np.int32)
+        for position in np.flatnonzero(np.bincount(positions)[: len(distinct)]):
+            codes[position] = self._code(distinct[position])
+        self._codes.add(codes[positions])
+
+    def _code(self, cell: Any) -> int:
+        label = _cleaned(cell)
+        if label in self._missing:
+            return -1
+        if isinstance(cell, str):
+            self._spellings[label].add(unicodedata.normalize("NFC", cell))
+        code = self._code_of.setdefault(label, len(self._code_of))
+        if code >= MOST_LABELS:
+            examples = ", ".join(map(repr, list(self._code_of)[:3]))
+            raise InputError(
+                f"The column {self._context.name!r} has more than {MOST_LABELS:,} distinct values "
+                f"({examples}, ...), which is the limit. It looks like an identifier or a "
+                "measurement. Choose a coarser column, or cut a numeric group column with breaks."
+            )
+        return code
+
+    def finish(self) -> Labels:
+        labels = self._in_order(self._without_missing(list(self._code_of)))
+        self._point_out(labels)
+        positions = np.full(len(self._code_of) + 1, -1, np.int32)
+        positions[[self._code_of[label] for label in labels]] = np.arange(len(labels))
+        codes = positions[self._codes.array()]
+        return Labels(codes, self._named(labels) if self._context.value_labels else tuple(labels))
+
+    def _without_missing(self, labels: list[str]) -> list[str]:
+        doubtful = [label for label in labels if label in PERHAPS_MISSING]
+        others = [label for label in labels if label not in PERHAPS_MISSING]
+        if not doubtful or self._levels:
+            return labels
+        if all(_number(label) is not None or label.lower() in TRUTH_WORDS for label in others):
+            return others
+        self._warn(
+            f"{min(doubtful)!r} is kept as a label. If it means no value, list it under missing."
+        )
+        return labels
+
+    def _in_order(self, labels: list[str]) -> list[str]:
+        if self._levels:
+            rank = {level: position for position, level in enumerate(self._levels)}
+            return sorted(labels, key=rank.__getitem__)
+        numbers = {label: _number(label) for label in labels}
+        if None not in numbers.values():
+            return sorted(labels, key=lambda label: (numbers[label], label))
+        return sorted(labels, key=_natural)
+
+    def _named(self, labels: list[str]) -> tuple[str, ...]:
+        """Value labels in place of codes. Codes that share a name stay apart."""
+        known = self._context.value_labels
+        names = [_cleaned(known.get(float(code))) or code for code in labels]
+        return tuple(
+            name if names.count(name) == 1 else f"{name} ({code})"
+            for name, code in zip(names, labels, strict=True)
+        )
+
+    def _point_out(self, labels: list[str]) -> None:
+        padded = [self._spellings[label] for label in labels if len(self._spellings[label]) > 1]
+        if padded:
+            self._warn(f"labels that differ in invisible spaces count as one: {_listed(padded)}.")
+        alike = defaultdict(set)
+        for label in labels:
+            number = _number(label) if len(label) < 16 else None
+            alike[folded(label) if number is None else number].add(label)
+        if twins := [names for names in alike.values() if len(names) > 1]:
+            self._warn(
+                f"labels that differ only in case, spaces or zeros stay apart: {_listed(twins)}. "
+                "If they mean the same, spell them alike."
+            )
+        foreign = [label for label in labels if not label.isascii()]
+        if foreign and self._context.source.guessed_encoding:
+            self._warn(
+                f"{foreign[0]!r} was read as cp1252, because the file is not UTF-8. If it looks "
+                "wrong, set encoding."
+            )
+
+    def _warn(self, message: str) -> None:
+        self._context.source.warnings.append(f"In {self._context.name!r}, {message}")
+
+
+def _python_values(cells: pa.Array) -> list[Any]:
+    return list((widened(cells) if pa.types.is_floating(cells.type) else plain(cells)).to_pylist())
+
+
+def _cleaned(cell: Any) -> str:
+    return _EDGES.sub("", unicodedata.normalize("NFC", label_text(cell))).replace("\xa0", " ")
+
+
+def _number(label: str) -> float | None:
+    spelled = read_number(label)
+    return None if spelled is None else spelled.value
+
+
+def _natural(label: str) -> tuple[list[Any], str]:
+    """Sorts "Ward 2" before "ward 10", and an accented letter beside its plain one."""
+    letters = unicodedata.normalize("NFKD", label.casefold())
+    parts = re.split("([0-9]{1,30})", "".join(c for c in letters if not unicodedata.combining(c)))
+    return [int(part) if k % 2 else part for k, part in enumerate(parts)], label
+
+
+def _listed(sets: list[set[str]]) -> str:
+    shown = "; ".join(" and ".join(map(repr, sorted(names))) for names in sets[:3])
+    return shown + (f"; and {len(sets) - 3} more" if len(sets) > 3 else "")

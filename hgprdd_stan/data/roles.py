@@ -1,0 +1,61 @@
+"""Which columns an analysis needs, and for what."""
+
+import re
+from datetime import datetime
+from itertools import combinations
+
+from hgprdd_stan.data.reading.kinds import Kind
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.data import DataSettings
+
+COVARIATE = "covariate "
+# Pairs of roles that one column can sensibly fill. Any covariate that repeats another role but
+# the outcome or the take-up is left to the check for collinear columns.
+_MAY_SHARE = (
+    {"group", "cutoff"},
+    {"group", "coordinate"},
+    {"group", "running"},
+    {"group", "weights"},
+    {"cutoff", "coordinate"},
+    {"outcome", "treatment"},
+    *({"covariate", role} for role in ("running", "group", "cutoff", "weights", "coordinate")),
+)
+
+
+def cutoff_date(settings: DataSettings) -> datetime | None:
+    if not isinstance(settings.cutoff, str):
+        return None
+    try:
+        return datetime.fromisoformat(settings.cutoff)
+    except ValueError:
+        if re.fullmatch(r"[-+−\d\s.,/:%]+", settings.cutoff):
+            raise InputError(
+                f"The cutoff {settings.cutoff!r} cannot be read. Write a number with a decimal "
+                "point and no other signs, or a date as YYYY-MM-DD."
+            ) from None
+        return None
+
+
+def wanted_columns(settings: DataSettings) -> dict[str, tuple[str, Kind]]:
+    """For each role, its column and how to read it. Covariates are keyed "covariate NAME"."""
+    own_cutoffs = isinstance(settings.cutoff, str) and cutoff_date(settings) is None
+    roles: dict[str, tuple[str | None, Kind]] = {
+        "outcome": (settings.outcome, "number"),
+        "running": (settings.running, "score"),
+        "cutoff": (str(settings.cutoff) if own_cutoffs else None, "score"),
+        "group": (settings.group, "number" if settings.breaks else "label"),
+        "treatment": (settings.treatment, "flag"),
+        "weights": (settings.weights, "number"),
+        "coordinate": (settings.coordinate, "number"),
+    }
+    for name in settings.covariates or ():
+        roles[COVARIATE + name] = name, "label" if name in (settings.factors or ()) else "covariate"
+    wanted = {role: (name, kind) for role, (name, kind) in roles.items() if name is not None}
+    for one, other in combinations(wanted, 2):
+        pair = [role.split()[0] for role in (one, other)]
+        if wanted[one][0] == wanted[other][0] and set(pair) not in _MAY_SHARE:
+            raise InputError(
+                f"The column {wanted[one][0]!r} is given as both {pair[0]} and {pair[1]}. "
+                "Choose another column for one of them."
+            )
+    return wanted

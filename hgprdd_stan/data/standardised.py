@@ -1,0 +1,125 @@
+"""The rows of one regression in standard units, read a chunk at a time to spare memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.data.design import Design
+
+CHUNK = 2**13
+# Standardised values are rounded to this grid, so that neither the units nor the order of the rows
+# reach the last bits, from which a Markov chain would soon go its own way.
+_GRID = 2.0**-30
+
+
+def on_grid(values: Floats) -> Floats:
+    return np.rint(values / _GRID) * _GRID
+
+
+def triangular_factor(table: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(table, mode="r"))
+
+
+@dataclass(frozen=True)
+class Rows:
+    design: Design
+    response: Floats
+    centre: float
+    unit: float
+    distance_unit: float  # negative where the treated lie below the cutoff
+    weight_unit: float
+    regressors: tuple[Floats, ...]  # (N, any) each: take-up if it is a regressor, then covariates
+    regressor_mean: Floats  # (P,)
+    whitener: Floats  # (P, P) gives centred regressors unit variance
+    sides: tuple[int, ...]  # whose rows are used: 0 control, 1 treated
+
+    def z(self, index: Integers | slice) -> Floats:
+        """The distance from the cutoff, positive on the treated side."""
+        return on_grid(self.design.distance[index] / self.distance_unit) + 0.0
+
+    def y(self, index: Integers | slice) -> Floats:
+        return on_grid((self.response[index] - self.centre) / self.unit)
+
+    def jump(self, treated: Any) -> Any:
+        """The jump's weight on a side. It is measured from the constant side, if there is one."""
+        return treated - float(self.sides == (0,))
+
+    def x(self, index: Integers) -> Floats:
+        raw = np.hstack([np.empty((len(index), 0)), *(block[index] for block in self.regressors)])
+        return on_grid((raw - self.regressor_mean) @ self.whitener)
+
+    def weights(self, index: Integers) -> Floats:
+        if self.design.weights is None:
+            return np.ones(len(index))
+        return np.square(np.exp(on_grid(np.log(self.design.weights[index] / self.weight_unit) / 2)))
+
+
+def standardise(
+    design: Design,
+    response: Floats,
+    *,
+    treated_above: bool,
+    takeup: Floats | None = None,
+    sides: tuple[int, ...] = (0, 1),
+) -> Rows:
+    """With one side only, the response is centred on its constant value on the other."""
+    centre, unit = _mean_and_sd(response, design.weights)
+    if len(sides) == 1:
+        centre = float(response[np.argmax(design.treated != sides[0])])
+    blocks = [None if takeup is None else takeup[:, None], design.covariates]
+    regressors = tuple(block for block in blocks if block is not None and block.shape[1])
+    means = [_column_means(block, design.weights) for block in regressors]
+    whitener = np.zeros((sum(map(len, means)),) * 2)
+    start = 0
+    for block, mean in zip(regressors, means, strict=True):
+        own = slice(start, start + len(mean))
+        whitener[own, own] = _whitener(block, mean, design.weights)
+        start = own.stop
+    return Rows(
+        design=design,
+        response=response,
+        centre=centre,
+        unit=unit,
+        distance_unit=_reach(design.distance) * (1 if treated_above else -1),
+        weight_unit=1.0 if design.weights is None else float(design.weights.mean()),
+        regressors=regressors,
+        regressor_mean=np.concatenate([np.empty(0), *means]),
+        whitener=whitener,
+        sides=sides,
+    )
+
+
+def _shares(count: int, weights: Floats | None) -> Iterator[tuple[slice, Floats]]:
+    """Chunks of rows, with weights that add up to 1 over all of them."""
+    total = count if weights is None else weights.sum()
+    for start in range(0, count, 8 * CHUNK):
+        part = slice(start, min(start + 8 * CHUNK, count))
+        yield part, (np.ones(part.stop - start) if weights is None else weights[part]) / total
+
+
+def _column_means(block: Floats, weights: Floats | None) -> Floats:
+    return np.sum([share @ block[part] for part, share in _shares(len(block), weights)], axis=0)
+
+
+def _whitener(block: Floats, mean: Floats, weights: Floats | None) -> Floats:
+    """Makes the prior the same however the columns are scaled or a factor is coded."""
+    # QR neither squares the condition number nor overflows with huge units.
+    factor: Floats = np.empty((0, len(mean)))
+    for part, share in _shares(len(block), weights):
+        centred = (block[part] - mean) * np.sqrt(share)[:, None]
+        factor = triangular_factor(np.vstack([factor, centred]))
+    return np.linalg.inv(factor * np.sign(np.diag(factor))[:, None])
+
+
+def _mean_and_sd(values: Floats, weights: Floats | None) -> tuple[float, float]:
+    mean = _column_means(values[:, None], weights)
+    return float(mean[0]), 1 / float(_whitener(values[:, None], mean, weights)[0, 0])
+
+
+def _reach(distance: Floats) -> float:
+    """The distance from the cutoff within which nine rows in ten lie; no wild value moves it."""
+    size = np.abs(distance)
+    return float(np.quantile(size, 0.9, overwrite_input=True)) or float(size.max())

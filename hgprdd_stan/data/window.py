@@ -1,0 +1,106 @@
+"""Keeps the rows near the cutoff: HGPR-CUT, or a window given by hand."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Flags
+from hgprdd_stan.data.bandwidth import ik_steps
+from hgprdd_stan.data.design import Axis, Design
+from hgprdd_stan.data.subsets import above_cutoff, subset
+from hgprdd_stan.data.support import check_support
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.data import window_setting
+
+# A side is sparse if it holds less than this share of the rows. It lies halfway between the
+# paper's skewed design (19% treated) and its balanced ones.
+SPARSE_SHARE = 1 / 3
+OUTSIDE = "outside the window"
+
+
+@dataclass(frozen=True)
+class Window:
+    rows: Flags
+    axis: Axis
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def apply_window(design: Design, window: Any) -> Design:
+    """The design within `window`: None, "ik", a half-width, or distances (LEFT, RIGHT).
+
+    The edges belong to the window. Groups that it empties keep their labels, and
+    covariates that it makes collinear are dropped.
+    """
+    if window is None:
+        return design
+    chosen = choose_window(design, window)
+    narrowed = replace(
+        subset(design, chosen.rows, OUTSIDE),
+        axis=chosen.axis,
+        notes=(*design.notes, *chosen.notes),
+        warnings=(*design.warnings, *chosen.warnings),
+    )
+    return check_support(narrowed)
+
+
+def choose_window(design: Design, window: Any) -> Window:
+    try:
+        window = window_setting(window)
+    except ValueError as expected:
+        raise InputError(f"window must be {expected}, not {window!r}.") from None
+    above = above_cutoff(design)
+    if window == "ik":
+        left, right, origin = _ik_window(design, above)
+    else:
+        left, right = (window, window) if isinstance(window, float) else window
+        origin = ""
+    keep = _inside(design, abs(left), right)
+    cautions = _mistaken_for_bounds(design, left, right) if isinstance(window, tuple) else ()
+    left = abs(left)
+    for side, rows, width in (("below", ~above, left), ("above", above, right)):
+        if not (keep & rows).any():
+            nearest = np.abs(design.distance[rows]).min(initial=np.inf)
+            raise InputError(
+                f"The window holds no row {side} the cutoff: it reaches {width:.6g}, and the "
+                f"nearest row is {nearest:.6g} away. Widen it, or use all rows."
+            )
+    unit = " days" if design.axis.dates else ""
+    note = f"The window reaches {left:.6g}{unit} below the cutoff and {right:.6g} above{origin}."
+    earlier = design.axis.window or (np.inf, np.inf)
+    axis = replace(design.axis, window=(min(left, earlier[0]), min(right, earlier[1])))
+    return Window(keep, axis, (note,), cautions)
+
+
+def _ik_window(design: Design, above: np.ndarray) -> tuple[float, float, str]:
+    width = ik_steps(design.outcome, design.distance, above).value
+    share = np.count_nonzero(above) / len(above)
+    origin = f": the IK bandwidth is {width:.6g}"
+    if min(share, 1 - share) >= SPARSE_SHARE:
+        return width, width, origin
+    side = "above" if share < 0.5 else "below"
+    origin += f", doubled {side}, where {min(share, 1 - share):.0%} of the rows lie"
+    return (width, 2 * width, origin) if side == "above" else (2 * width, width, origin)
+
+
+def _inside(design: Design, left: float, right: float) -> np.ndarray:
+    # 0.4 - 0.3 exceeds 0.1 in binary, yet 0.4 is on the edge of that window.
+    cutoffs = design.axis.cutoff if design.row_cutoffs is None else design.row_cutoffs
+    size = 0.0 if cutoffs is None else max(np.max(cutoffs), -np.min(cutoffs))
+    slack = 4 * np.finfo(float).eps
+    return (design.distance >= -left - slack * (size + left)) & (
+        design.distance <= right + slack * (size + right)
+    )
+
+
+def _mistaken_for_bounds(design: Design, left: float, right: float) -> tuple[str, ...]:
+    """A caution if LEFT,RIGHT could be the window's ends on the running variable's own scale."""
+    cutoff = design.axis.cutoff
+    if not cutoff or not left < cutoff < right:
+        return ()
+    return (
+        f"The window's two numbers are distances from the cutoff, so it runs from "
+        f"{cutoff - abs(left):.6g} to {cutoff + right:.6g}. To keep {left:.6g} to {right:.6g}, "
+        f"give {cutoff - left:.6g},{right - cutoff:.6g}.",
+    )

@@ -1,0 +1,59 @@
+"""Puts the sampled equations together as one result."""
+
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.base.threads import one_blas_thread
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.inference.cautions import fit_notes, fit_warnings
+from hgprdd_stan.inference.curve_draws import make_curve_draws
+from hgprdd_stan.inference.posterior import Posterior
+from hgprdd_stan.inference.result import CurveDraws, Result
+from hgprdd_stan.inference.units import named_draws
+from hgprdd_stan.model.choose_priors import describe
+from hgprdd_stan.settings import Settings
+
+
+def assemble(design: Design, settings: Settings, posteriors: dict[str, Posterior]) -> Result:
+    # The two equations of a fuzzy design are independent, so any pairing of their draws serves.
+    draws = max(fit.chains.scales.shape[1] for fit in posteriors.values())
+    chains = {name: fit.chains.stretched_to(draws) for name, fit in posteriors.items()}
+    named = named_draws(
+        {name: fit.equation for name, fit in posteriors.items()},
+        {name: own.scales for name, own in chains.items()},
+        {name: own.coefficients for name, own in chains.items()},
+    )
+    record = _record(posteriors["outcome"]) | {
+        "rows": len(design.outcome),
+        "left_out": design.left_out,
+        "notes": [*design.notes, *fit_notes(design, posteriors)],
+    }
+    if "takeup" in posteriors:
+        record["takeup"] = _record(posteriors["takeup"])
+
+    def make_curves() -> CurveDraws:
+        with one_blas_thread():
+            return make_curve_draws(posteriors, settings.seed or 0)
+
+    return Result(
+        settings=settings,
+        labels=design.labels,
+        covariate_names=design.covariate_names,
+        counts=design.counts(),
+        axis=design.axis,
+        posterior=named,
+        sample_stats=chains["outcome"].stats,
+        record=record,
+        warnings=(*design.warnings, *fit_warnings(posteriors, named)),
+        make_curves=make_curves,
+        design=design,
+        stan_jobs={name: own.job for name, own in chains.items() if own.job is not None},
+    )
+
+
+def _record(fit: Posterior) -> dict[str, Any]:
+    rows = fit.equation.rows
+    priors = describe(fit.equation.priors) | {"g": {"mean": rows.centre}}
+    units = {"outcome": rows.unit, "running": float(np.abs(rows.distance_unit))}
+    return {"engine": None} | fit.chains.record | {"priors": priors, "standard_units": units}

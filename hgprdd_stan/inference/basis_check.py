@@ -1,0 +1,98 @@
+"""Checks a basis, since one that is too small is wrong without any sign.
+
+Posterior draws are weighted by the ratio of a finer basis's likelihood to this one's, which gives
+the effects that the finer basis would have given.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.inference.weights import effective_size, normalised
+from hgprdd_stan.likelihood.compress import compress
+from hgprdd_stan.likelihood.conditional import coefficient_law
+from hgprdd_stan.likelihood.marginal import Likelihood
+
+CHECKED_DRAWS = 64
+LARGEST_SHIFT = 0.05
+LARGEST_SD_CHANGE = 0.03
+LEAST_OVERLAP = 0.7
+_MOST_SLACK = 3
+
+
+@dataclass(frozen=True)
+class BasisCheck:
+    nodes: int
+    finer_nodes: int
+    slack: int = 1  # multiplies the limits
+    effect_shift: float = 0.0  # the largest, in posterior standard deviations
+    effect_sd_change: float = 0.0  # the largest, as a share
+    overlap: float = 1.0  # the weights' effective share of the draws
+    log_likelihood_error: float = 0.0  # the median size
+
+    @property
+    def passed(self) -> bool:
+        return self.within(1.0)
+
+    def within(self, share: float) -> bool:
+        """Whether each error is at most this share of its limit."""
+        share *= self.slack
+        return (
+            self.effect_shift <= share * LARGEST_SHIFT
+            and self.effect_sd_change <= share * LARGEST_SD_CHANGE
+            and 1 - self.overlap <= share * (1 - LEAST_OVERLAP)
+            and self.log_likelihood_error <= share
+        )
+
+
+def slack_after(failures: int) -> int:
+    """A faint, rough component can keep mass at length scales that no basis resolves.
+
+    It moves the effects little, so a basis that has already grown need not chase it.
+    """
+    return min(1 + failures, _MOST_SLACK)
+
+
+def thinned(scales: Floats) -> Floats:
+    return scales[:: max(1, len(scales) // CHECKED_DRAWS)]
+
+
+def check_basis(likelihood: Likelihood, scales: Floats, slack: int = 1) -> BasisCheck:
+    equation, basis = likelihood.equation, likelihood.compressed.basis
+    if basis.exact:
+        return BasisCheck(basis.size, basis.size)
+    scales = thinned(scales)
+    finer = Likelihood(equation, compress(equation.rows, equation.layout, basis.finer()))
+    (log_own, *own), (log_finer, *better) = _effects(likelihood, scales), _effects(finer, scales)
+    if not np.isfinite([log_own, log_finer]).all():
+        raise np.linalg.LinAlgError("the likelihood is not finite at a posterior draw")
+    weights = normalised(log_finer - log_own)
+    mean, sd = _mixture(np.full(len(scales), 1 / len(scales)), *own)
+    finer_mean, finer_sd = _mixture(weights, *better)
+    unit = np.maximum(sd, 1e-12)  # an effect may be fixed
+    return BasisCheck(
+        nodes=basis.size,
+        finer_nodes=finer.nodes,
+        slack=slack,
+        effect_shift=float(np.max(np.abs(finer_mean - mean) / unit)),
+        effect_sd_change=float(np.max(np.abs(finer_sd - sd) / unit)),
+        overlap=effective_size(weights) / len(weights),
+        log_likelihood_error=float(np.median(np.abs(log_finer - log_own))),
+    )
+
+
+def _effects(likelihood: Likelihood, scales: Floats) -> list[Floats]:
+    batches = likelihood.in_batches(partial(_moments, likelihood), scales)
+    return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
+
+
+def _moments(likelihood: Likelihood, scales: Floats) -> tuple[Floats, Floats, Floats]:
+    law = coefficient_law(likelihood, scales)
+    return law.log_likelihood, law.mean[..., 0], law.variance()[..., 0]
+
+
+def _mixture(weights: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    mean = weights @ means
+    return mean, np.sqrt(weights @ (variances + np.square(means - mean)))

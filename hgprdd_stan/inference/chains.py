@@ -1,0 +1,35 @@
+"""What every sampling method returns."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.engines.run import StanJob
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Draws of one equation, in standard units."""
+
+    scales: Floats  # (chain, draw, scale)
+    coefficients: Floats  # (chain, draw, 1 + J, L): shared, then by group; the jump first
+    record: dict[str, Any]  # for the manifest; always has `method`
+    stats: dict[str, Floats] = field(default_factory=dict)
+    job: StanJob | None = None
+
+    @property
+    def all_scales(self) -> Floats:
+        return self.scales.reshape(-1, self.scales.shape[-1])
+
+    def stretched_to(self, draws: int) -> "Chains":
+        """With draws repeated side by side, where the effective sample size sees them."""
+        index = np.arange(draws) * self.scales.shape[1] // draws
+        stats = {name: values[:, index] for name, values in self.stats.items()}
+        return replace(
+            self,
+            scales=self.scales[:, index],
+            coefficients=self.coefficients[:, index],
+            stats=stats,
+        )

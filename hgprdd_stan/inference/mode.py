@@ -1,0 +1,113 @@
+"""The posterior mode of the stretched scales, and the curvature there."""
+
+from collections import deque
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.likelihood.equation import Equation
+from hgprdd_stan.likelihood.gradient import value_and_gradient
+from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.model.priors import log_prior, log_prior_slope, stretch_slope
+
+# (amplitude, length scale) in standard units, from a gentle trend to fast wiggles.
+_TRIALS = ((6, 2.5), (1, 1), (0.1, 1), (3, 0.7), (1, 0.4), (0.1, 0.3), (1, 0.18), (0.3, 0.08))
+
+
+def log_posterior(likelihood: Likelihood, u: Floats) -> Floats:
+    return likelihood(likelihood.equation.priors.scales(u)) + log_prior(u).sum(axis=-1)
+
+
+def survey(equation: Equation) -> Floats:
+    """A start, from a coarse search on a fine basis: a small one would take wiggles for noise."""
+    priors, fits = equation.priors, equation.survey
+    kernels = len(priors.names)
+    scales = np.ones(len(priors.median))
+    if "r_break_f" in priors.names:  # starts small, lest it take the place of the smooth curves
+        scales[priors.names.index("r_break_f")] = 0.1
+    scales[kernels:] = np.sqrt(
+        (fits.residual_squares + 3 * equation.noise**2) / (fits.residual_count + 3)
+    )
+    best = priors.scales(priors.stretched(scales))
+    likelihood = Likelihood(equation, fits)
+    for pair in dict.fromkeys((term.amplitude, term.length) for term in equation.terms):
+        if pair[1] is not None:
+            trials = np.tile(best, (len(_TRIALS), 1))
+            trials[:, [priors.names.index(str(name)) for name in pair]] = _TRIALS
+            u = priors.stretched(trials)
+            best = priors.scales(u[np.argmax(log_posterior(likelihood, u))])
+    return priors.stretched(best)
+
+
+def rough_spread(likelihood: Likelihood, u: Floats) -> Floats:
+    """Posterior standard deviations, as if a cell's rows were all noise."""
+    priors, compressed = likelihood.equation.priors, likelihood.compressed
+    rows = compressed.residual_count + np.bincount(
+        compressed.cell, minlength=len(compressed.residual_count)
+    )
+    evidence = 2 * np.r_[np.full(len(priors.names), 2), rows][priors.free]
+    return 1 / np.sqrt(1 + evidence * (stretch_slope(u) / priors.power[priors.free]) ** 2)
+
+
+def find_mode(likelihood: Likelihood, start: Floats) -> Floats:
+    """L-BFGS. Importing SciPy's would take longer than the search."""
+    u, metric = start, rough_spread(likelihood, start) ** 2
+    value, slope = _value_and_slope(likelihood, u)
+    history: deque[tuple[Floats, Floats]] = deque(maxlen=12)
+    for _ in range(200):
+        step = _quasi_newton_step(slope, history, metric)
+        if not step @ slope > 0.004:
+            break
+        step /= max(1, np.abs(step).max())
+        for _ in range(20):
+            new_value, new_slope = _value_and_slope(likelihood, u + step)
+            if new_value > value + 1e-4 * (step @ slope):
+                break
+            step /= 3
+        else:
+            break
+        if step @ (slope - new_slope) > 0:
+            history.append((step, slope - new_slope))
+        u, value, slope = u + step, new_value, new_slope
+    return u
+
+
+def kernel_spread(likelihood: Likelihood, mode: Floats) -> Floats:
+    """The Cholesky factor of the Laplace covariance of the kernels' scales, given the noise."""
+    count, step = likelihood.equation.priors.free_kernel_count, 0.01
+    slopes = np.array(
+        [
+            _value_and_slope(likelihood, mode + shift)[1]
+            for shift in step * np.eye(count + 1, len(mode), -1)
+        ]
+    )
+    hessian = (slopes[0, :count] - slopes[1:, :count]) / step
+    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+    # No direction is much wider than the prior, whose precision is about 1.
+    return np.linalg.cholesky((vectors / np.maximum(values, 0.8)) @ vectors.T)
+
+
+def _value_and_slope(likelihood: Likelihood, u: Floats) -> tuple[float, Floats]:
+    priors = likelihood.equation.priors
+    try:
+        with np.errstate(all="ignore"):
+            value, by_log = value_and_gradient(likelihood, priors.scales(u))
+    except np.linalg.LinAlgError:
+        return -np.inf, np.zeros_like(u)
+    slope = (by_log / priors.power)[priors.free] * stretch_slope(u) + log_prior_slope(u)
+    if not np.isfinite(value + slope.sum()):
+        return -np.inf, np.zeros_like(u)
+    return float(value + log_prior(u).sum()), slope
+
+
+def _quasi_newton_step(
+    slope: Floats, history: deque[tuple[Floats, Floats]], metric: Floats
+) -> Floats:
+    direction, shares = slope.copy(), []
+    for step, change in reversed(history):
+        shares.append(step @ direction / (step @ change))
+        direction -= shares[-1] * change
+    direction *= metric
+    for (step, change), share in zip(history, reversed(shares), strict=True):
+        direction += step * (share - change @ direction / (step @ change))
+    return direction

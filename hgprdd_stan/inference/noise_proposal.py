@@ -1,0 +1,118 @@
+"""A proposal for the noise: each cell's exact conditional posterior at the mode, on a grid.
+
+A normal proposal is a little wrong in each of 2J cells, and the weights decay with their number.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.threads import map_in_threads
+from hgprdd_stan.inference.mode import rough_spread
+from hgprdd_stan.likelihood.gradient import sensitivity
+from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.model.priors import log_prior, stretch
+
+_BINS = 160
+_SPURIOUS_RISE = 10
+
+
+class NoiseProposal:
+    def __init__(self, likelihood: Likelihood, mode: Floats) -> None:
+        self._likelihood, self._mode = likelihood, mode
+        skip = likelihood.equation.priors.free_kernel_count
+        centre, width = mode[skip:, None], 1.5 * rough_spread(likelihood, mode)[skip:, None]
+        # Fine near the mode, yet reaching over the whole prior.
+        reach = np.arcsinh((7 + np.abs(centre)) / width)
+        self._edges = centre + width * np.sinh(reach * np.linspace(-1, 1, _BINS + 1))
+        self._middles = middles = (self._edges[:, 1:] + self._edges[:, :-1]) / 2
+        self._widths = np.diff(self._edges)
+
+        log_density = _conditional_likelihood(likelihood, mode, middles) + log_prior(middles)
+        # Where the curves dwarf the noise, rounding can raise a peak far above the mode's.
+        spurious = log_density.max(axis=1) > log_density[:, _BINS // 2] + _SPURIOUS_RISE
+        log_density[spurious] = -0.5 * np.square((middles - centre) / width)[spurious]
+        mass = np.exp(log_density - log_density.max(axis=1, keepdims=True)) * self._widths
+        self._mass = mass / mass.sum(axis=1, keepdims=True)
+        self.mean = (self._mass * middles).sum(axis=1)
+        self.sd = np.sqrt((self._mass * np.square(middles - self.mean[:, None])).sum(axis=1))
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """(count, free cells) stretched noise scales, and their (count,) log density."""
+        cells = np.arange(len(self._mass))
+        # One search serves all cells, once their distribution functions are laid end to end.
+        cumulative = (self._mass.cumsum(axis=1) + 2 * cells[:, None]).ravel()
+        found = np.searchsorted(cumulative, rng.random((count, len(cells))) + 2 * cells)
+        bins = np.clip(found - _BINS * cells, 0, _BINS - 1)
+        widths = self._widths[cells, bins]
+        u = self._edges[cells, bins] + widths * rng.random(bins.shape)
+        return u, np.log(self._mass[cells, bins] / widths).sum(axis=1)
+
+    def log_density(self, u: Floats) -> float:
+        cells, bins = np.arange(len(u)), (self._edges[:, 1:-1] <= u[:, None]).sum(axis=1)
+        return float(np.log(self._mass / self._widths)[cells, bins].sum())
+
+    def with_shared_part(self, part: float) -> tuple[float, Floats]:
+        """The gain in log evidence, and the new mean, if part² were added to each σ² a priori."""
+        priors = self._likelihood.equation.priors
+        free = priors.free[priors.free_kernel_count :, None]
+        whole = priors.median[free] * np.exp(stretch(self._edges) / priors.power[free])
+        rest = np.sqrt(np.maximum(whole**2 - part**2, 0))
+        new, old = (np.diff(priors.below(edges, free)) for edges in (rest, whole))
+        mass = self._mass * new / np.maximum(old, 1e-300)
+        total = mass.sum(axis=1)
+        return float(np.log(total).sum()), (mass * self._middles).sum(axis=1) / total
+
+    def hold(self, kernels: Floats, _rng: np.random.Generator) -> tuple[Floats, Floats]:
+        return np.tile(self.mean, (len(kernels), 1)), np.zeros(len(kernels))
+
+    def draw_alike(self, kernels: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        return self.draw(len(kernels), rng)
+
+    def draw_tailored(self, kernels: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Each from a proposal made for its own kernels, at several times the cost.
+
+        A rough component of the groups' curves takes a share of every cell's noise.
+        """
+        pairs = list(zip(kernels, rng.spawn(len(kernels)), strict=True))
+        drawn = map_in_threads(lambda pair: self._given(pair[0]).draw(1, pair[1]), pairs)
+        noise, log_density = map(np.concatenate, zip(*drawn, strict=True))
+        return noise, log_density
+
+    def _given(self, kernels: Floats) -> "NoiseProposal":
+        """This one, where rounding defeats the other: the weight is zero there anyway."""
+        point = np.r_[kernels, self._mode[len(kernels) :]]
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            proposal = NoiseProposal(self._likelihood, point)
+            if np.isfinite(proposal.mean).all():
+                return proposal
+        return self
+
+
+def _conditional_likelihood(likelihood: Likelihood, mode: Floats, grid: Floats) -> Floats:
+    """Up to constants. Adding Δ to one cell's variance is a diagonal update of its block of Λ⁻¹."""
+    priors, compressed = likelihood.equation.priors, likelihood.compressed
+    free = priors.free[priors.free_kernel_count :]
+    cells, scales = free - len(priors.names), priors.scales(mode)
+    variance = (priors.median[free, None] * np.exp(stretch(grid) / priors.power[free, None])) ** 2
+    log_likelihood = -0.5 * (
+        compressed.residual_squares[cells, None] / variance
+        + compressed.residual_count[cells, None] * np.log(variance)
+    )
+
+    parts = sensitivity(likelihood, scales[None])
+    group, inside = cells[:, None] // 2, likelihood.cell[cells // 2] == cells[:, None]
+    # Each cell's own rows, padded with others that count for nothing.
+    rows = np.argsort(~inside, axis=1, kind="stable")[:, : inside.sum(axis=1).max(initial=0)]
+    inside = np.take_along_axis(inside, rows, axis=1)
+    block = parts.precision[0][group[..., None], rows[..., None], rows[:, None]]
+    values, vectors = np.linalg.eigh(block * inside[:, None] * inside[..., None])
+    residual = ((parts.residual[0][group, rows] * inside)[:, None] @ vectors)[:, 0]
+    change = variance - scales[free, None] ** 2
+    # No eigenvalue of the block exceeds 1 / σ², whatever rounding says.
+    least = np.minimum(1, variance / scales[free, None] ** 2)
+    for value, along in zip(np.maximum(values, 0).T, residual.T, strict=True):
+        growth = np.maximum(1 + change * value[:, None], least)
+        log_likelihood += 0.5 * (change * along[:, None] ** 2 / growth - np.log(growth))
+    return log_likelihood

@@ -1,0 +1,58 @@
+"""Everything that a fit knows, as plain data: what an archive stores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.data.design import Axis, Design
+from hgprdd_stan.engines.run import StanJob
+from hgprdd_stan.settings import Settings
+
+# The dimensions of each posterior variable after (chain, draw). Any other is a scalar.
+DIMENSIONS = {
+    "delta": ("group",),
+    "sigma_control": ("group",),
+    "sigma_treated": ("group",),
+    "takeup_sigma_control": ("group",),
+    "takeup_sigma_treated": ("group",),
+    "first_stage": ("group",),
+    "reduced_form": ("group",),
+    "beta": ("covariate",),
+    "beta_group": ("group", "covariate"),
+}
+
+
+@dataclass(frozen=True)
+class CurveDraws:
+    """Posterior draws of the curves at nodes, in the user's units.
+
+    Within a panel a curve is the polynomial through its nodes. A panel with one node is a point.
+    """
+
+    distance: Floats  # (node,) from the cutoff
+    treated: Integers  # (node,) 0 or 1
+    panel: Integers  # (node,) from 0
+    groups: Floats  # (sample, group, node) the conditional means, effects included
+    shared: Floats  # (sample, node) g plus, on the treated side, mu
+
+
+@dataclass(frozen=True)
+class Result:
+    settings: Settings  # with the seed that was used
+    labels: tuple[str, ...]
+    covariate_names: tuple[str, ...]
+    counts: Integers  # (group, 2) control and treated rows
+    axis: Axis
+    posterior: dict[str, Floats]  # each (chain, draw, *DIMENSIONS), in the user's units
+    sample_stats: dict[str, Floats]  # each (chain, draw); may be empty
+    record: dict[str, Any]  # JSON: method, engine, likelihood, priors, basis, left_out, notes...
+    warnings: tuple[str, ...]
+    make_curves: Callable[[], CurveDraws]  # deferred, since sweeps never ask for curves
+    design: Design | None  # None where the rows were left out of an archive
+    stan_jobs: dict[str, StanJob]  # by equation ("outcome", "takeup"); empty if Stan did not run
+
+    @cached_property
+    def curve_draws(self) -> CurveDraws:
+        return self.make_curves()

@@ -1,0 +1,20 @@
+"""Asks whether the data speak against a shared curve that passes smoothly through the cutoff."""
+
+import math
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.likelihood.gradient import sensitivity
+from hgprdd_stan.likelihood.marginal import Likelihood
+
+
+def break_probability(likelihood: Likelihood, scales: Floats) -> float:
+    """The p-value of the score test for breaks in the shared curve's slope and curvature."""
+    parts, points = sensitivity(likelihood, scales[None]), likelihood.points
+    # asinh keeps a long tail from deciding the test.
+    breaks = (np.arcsinh(points.z) * points.treated)[:, None] ** np.array([1, 2])
+    score = parts.shared_residual[0, : likelihood.nodes] @ breaks
+    variance = breaks.T @ parts.shared_precision[0, : likelihood.nodes, : likelihood.nodes] @ breaks
+    statistic = score @ np.linalg.pinv(variance, rcond=1e-9, hermitian=True) @ score
+    return math.exp(-max(statistic, 0) / 2)

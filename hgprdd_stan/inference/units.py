@@ -1,0 +1,67 @@
+"""Takes the equations' draws to named quantities in the user's units."""
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.likelihood.equation import TAKEUP_PREFIX, Equation
+from hgprdd_stan.model.priors import Priors
+
+
+def named_scales(priors: Priors, scales: Floats, prefix: str = "") -> dict[str, Floats]:
+    values, kernels = scales * priors.unit, len(priors.names)
+    named = {name: values[..., k] for k, name in enumerate(priors.names)}
+    named["sigma_control"] = values[..., kernels::2]
+    named["sigma_treated"] = values[..., kernels + 1 :: 2]
+    return {prefix + name: draws for name, draws in named.items()}
+
+
+def standard_scales(priors: Priors, posterior: dict[str, Floats], prefix: str = "") -> Floats:
+    """The inverse of `named_scales`."""
+    noise = np.stack([posterior[prefix + "sigma_control"], posterior[prefix + "sigma_treated"]], -1)
+    kernels = np.stack([posterior[prefix + name] for name in priors.names], -1)
+    return np.concatenate([kernels, noise.reshape(*kernels.shape[:-1], -1)], -1) / priors.unit
+
+
+def slopes(equation: Equation, coefficients: Floats) -> Floats:
+    """The regressors' coefficients, from those that follow the jump in standard units."""
+    return equation.rows.unit * coefficients[..., 1:] @ equation.rows.whitener.T
+
+
+def sure_first_stage(design: Design) -> float:
+    """Where each side's take-up is constant: 1, or -1 if it runs against the side named treated."""
+    if design.takeup is None:
+        return 1.0
+    return float(design.takeup[design.treated.argmax()] - design.takeup[design.treated.argmin()])
+
+
+def named_draws(
+    equations: dict[str, Equation], scales: dict[str, Floats], coefficients: dict[str, Floats]
+) -> dict[str, Floats]:
+    """Everything that `draws.parquet` holds.
+
+    A fuzzy design is fitted as take-up, and as the outcome given take-up with slope β. The
+    outcome's jump given take-up, plus β times the first stage, is then the reduced form.
+    """
+    outcome = equations["outcome"]
+    design = outcome.rows.design
+    jump = outcome.rows.unit * coefficients["outcome"][..., 0]
+    beta = slopes(outcome, coefficients["outcome"])
+    first_stage = np.full_like(jump, sure_first_stage(design))
+    if "takeup" in equations:
+        first_stage = equations["takeup"].rows.unit * coefficients["takeup"][..., 0]
+        jump = jump + beta[..., 0] * first_stage
+        through_takeup = beta[..., :1] * slopes(equations["takeup"], coefficients["takeup"])
+        beta = beta[..., 1:] + through_takeup
+    effect = jump / first_stage
+    named = {"delta": effect[..., 1:], "mu": effect[..., 0]}
+    named |= named_scales(outcome.priors, scales["outcome"])
+    if design.covariate_names:
+        named["beta"] = beta[..., 0, :]
+        if "r_beta" in outcome.departures:
+            named["beta_group"] = beta[..., 1:, :]
+    if design.takeup is not None:
+        named |= {"first_stage": first_stage[..., 1:], "reduced_form": jump[..., 1:]}
+    if "takeup" in equations:
+        named |= named_scales(equations["takeup"].priors, scales["takeup"], TAKEUP_PREFIX)
+    return {name: np.ascontiguousarray(draws) for name, draws in named.items()}

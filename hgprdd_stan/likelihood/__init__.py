@@ -1,0 +1,1 @@
+"""The numerics of the model: bases, compression, Gaussian algebra and gradients."""

@@ -1,0 +1,69 @@
+"""The nodes at which the curves are held. They depend on no parameter."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.likelihood import chebyshev
+from hgprdd_stan.likelihood.panels import Panel
+
+
+@dataclass(frozen=True)
+class Points:
+    z: Floats
+    treated: Integers
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A panel with no more distinct values than its count has them as its nodes, and is exact."""
+
+    panels: tuple[Panel, ...]
+    counts: tuple[int, ...]
+
+    def is_exact(self, number: int) -> bool:
+        values = self.panels[number].values
+        return values is not None and len(values) <= self.counts[number]
+
+    @cached_property
+    def nodes(self) -> tuple[Floats, ...]:
+        return tuple(
+            np.asarray(panel.values)
+            if self.is_exact(number)
+            else chebyshev.nodes(panel.low, panel.high, self.counts[number])
+            for number, panel in enumerate(self.panels)
+        )
+
+    @cached_property
+    def starts(self) -> Integers:
+        """Each panel's first node, then the number of nodes."""
+        return np.cumsum([0, *map(len, self.nodes)])
+
+    @cached_property
+    def points(self) -> Points:
+        sides = [panel.treated for panel in self.panels]
+        return Points(np.concatenate(self.nodes), np.repeat(sides, np.diff(self.starts)))
+
+    @property
+    def size(self) -> int:
+        return int(self.starts[-1])
+
+    @property
+    def exact(self) -> bool:
+        return all(map(self.is_exact, range(len(self.panels))))
+
+    def interpolation(self, number: int, z: Floats) -> Floats:
+        """(len(z), nodes of the panel), for values of z that occur in the data."""
+        panel = self.panels[number]
+        if self.is_exact(number):
+            return (z[:, None] == self.nodes[number]).astype(float)
+        return chebyshev.interpolation(panel.low, panel.high, self.counts[number], z)
+
+    def finer(self) -> "Basis":
+        return Basis(self.panels, tuple(count + max(3, count // 2) for count in self.counts))
+
+
+def even_basis(panels: tuple[Panel, ...], count: int) -> Basis:
+    return Basis(panels, (count,) * len(panels))

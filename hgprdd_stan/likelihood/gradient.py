@@ -1,0 +1,70 @@
+"""The likelihood's derivatives, from the blocks of the inverse of the marginal covariance Λ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.likelihood.marginal import Likelihood, information_of
+
+_COMPLEX_STEP = 1e-20
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """With c all the pseudo-observations, and R their weights on the shared unknowns."""
+
+    log_likelihood: Floats  # (B,)
+    residual: Floats  # (B, J, n) Λ⁻¹ c
+    precision: Floats  # (B, J, n, n) the diagonal blocks of Λ⁻¹
+    shared_residual: Floats  # (B, K) R' Λ⁻¹ c
+    shared_precision: Floats  # (B, K, K) R' Λ⁻¹ R
+
+
+def sensitivity(likelihood: Likelihood, scales: Floats) -> Sensitivity:
+    factors = likelihood.factors(likelihood.covariance(scales, shared=False), scales)
+    whitening = np.linalg.inv(factors)
+    white = whitening @ likelihood.table
+    information = information_of(white)
+    prior = likelihood.covariance(scales, shared=True)
+    gain = information[:, :-1, :-1] @ prior + np.eye(likelihood.shared_size)
+    solved = np.linalg.solve(gain, information[:, :-1])
+    posterior_covariance = np.linalg.solve(gain.swapaxes(1, 2), prior)
+
+    weighted = whitening.swapaxes(2, 3) @ white
+    loading = weighted[..., :-1]
+    fitted = prior @ solved[..., -1:]
+    return Sensitivity(
+        log_likelihood=likelihood.from_whitened(scales, factors, information),
+        residual=weighted[..., -1] - (loading @ fitted[:, None])[..., 0],
+        precision=whitening.swapaxes(2, 3) @ whitening
+        - loading @ posterior_covariance[:, None] @ loading.swapaxes(2, 3),
+        shared_residual=solved[..., -1],
+        shared_precision=solved[..., :-1],
+    )
+
+
+def value_and_gradient(likelihood: Likelihood, scales: Floats) -> tuple[Floats, Floats]:
+    """The log-likelihood and its derivatives by the logarithms of the scales, for one point."""
+    parts = sensitivity(likelihood, scales[None])
+    residual, weights = parts.residual[0], likelihood.weights
+    by_block = (residual[:, :, None] * residual[:, None] - parts.precision[0]) / 2
+    by_own = weights.reshape(-1, likelihood.own_size).T @ (by_block @ weights).reshape(
+        -1, likelihood.own_size
+    )
+    shared = parts.shared_residual[0]
+    by_shared = (np.outer(shared, shared) - parts.shared_precision[0]) / 2
+
+    # A tiny imaginary step differentiates any kernel exactly.
+    count = len(likelihood.equation.priors.names)
+    stepped = scales[:count] * (1 + 1j * _COMPLEX_STEP * np.eye(count))
+    kernel = sum(
+        (likelihood.covariance(stepped, level).imag * slope).sum(axis=(1, 2)) / _COMPLEX_STEP
+        for level, slope in ((False, by_own), (True, by_shared))
+    )
+
+    variance, compressed = scales[count:] ** 2, likelihood.compressed
+    diagonal = np.diagonal(by_block, axis1=1, axis2=2)
+    by_variance = np.bincount(likelihood.cell.ravel(), diagonal.ravel(), len(variance) + 1)[:-1]
+    noise = 2 * variance * by_variance + compressed.residual_squares / variance
+    return parts.log_likelihood[0], np.concatenate([kernel, noise - compressed.residual_count])

@@ -1,0 +1,104 @@
+"""Cuts each side of the cutoff into panels, and sorts the rows by group, side and panel.
+
+One panel serves a side unless it has a long tail, which would starve the cutoff of nodes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.data.standardised import Rows
+
+# In upper quartiles of a side's distances: the longest side that one panel covers.
+_LONGEST_SINGLE = 5
+# A longer side's panels end at 3, 9, 27... upper quartiles.
+_GROWTH = 3
+# Beyond this many rows, the distinct values of a panel are not listed, nor are rows put in order.
+_LISTED_ROWS = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    treated: int
+    low: float
+    high: float
+    at_cutoff: bool
+    weight: float  # of its rows together
+    values: Floats | None  # the distinct z
+
+
+@dataclass(frozen=True)
+class Block:
+    """The rows of one group in one panel."""
+
+    cell: int  # 2 * group + treated
+    panel: int
+    index: Integers
+
+
+@dataclass(frozen=True)
+class Layout:
+    panels: tuple[Panel, ...]
+    blocks: tuple[Block, ...]  # in the order of their cells
+
+
+def lay_out(rows: Rows) -> Layout:
+    design = rows.design
+    panels: list[Panel] = []
+    row_panel = np.zeros(len(design.distance), np.int16)
+    for side in (0, 1):
+        on_side = design.treated == side
+        size = np.abs(rows.z(on_side))
+        weights = None if design.weights is None else design.weights[on_side] / rows.weight_unit
+        rank = _rank_of_panel(size)
+        number = np.zeros(len(size), np.int16)
+        for value in np.flatnonzero(np.bincount(rank)):
+            inside = rank == value
+            number[inside] = len(panels)
+            weight = inside.sum() if weights is None else weights[inside].sum()
+            first = not panels or panels[-1].treated != side
+            panels.append(_panel(side, size[inside], first, float(weight)))
+        row_panel[on_side] = number
+    return Layout(tuple(panels), _blocks(rows, row_panel, panels))
+
+
+def _rank_of_panel(size: Floats) -> Integers:
+    quartile = np.quantile(size, 0.75) or size.max()
+    if size.max() <= _LONGEST_SINGLE * quartile:
+        return np.zeros(len(size), np.int16)
+    count = int(np.log(size.max() / quartile) / np.log(_GROWTH))
+    edges = quartile * float(_GROWTH) ** np.arange(1, count + 1)
+    return np.searchsorted(edges, size).astype(np.int16)
+
+
+def _panel(side: int, size: Floats, at_cutoff: bool, weight: float) -> Panel:
+    sign = 1 if side else -1
+    ends = sign * (0.0 if at_cutoff else size.min()), sign * size.max()
+    values = np.unique(sign * size) if len(size) <= _LISTED_ROWS else None
+    if values is None and ends[0] == ends[1]:
+        values = np.array(ends[:1])
+    return Panel(side, min(ends) + 0.0, max(ends) + 0.0, at_cutoff, weight, values)
+
+
+def _blocks(rows: Rows, row_panel: Integers, panels: list[Panel]) -> tuple[Block, ...]:
+    design = rows.design
+    # NumPy sorts small integers in linear time.
+    kind = np.int16 if len(design.labels) * len(panels) < 2**15 else np.int32
+    key: Integers = design.group.astype(kind)
+    key = key * len(panels) + row_panel
+    if len(key) <= _LISTED_ROWS:
+        everything = np.arange(len(key))
+        ties = [*rows.x(everything).T, rows.weights(everything)]
+        order = np.lexsort((*ties, rows.y(everything), rows.z(everything), key))
+    else:
+        order = np.argsort(key, kind="stable").astype(np.min_scalar_type(len(key)))
+    counts = np.bincount(key)
+    ends = np.cumsum(counts)
+    blocks = []
+    for value in np.flatnonzero(counts):
+        group, panel = divmod(int(value), len(panels))
+        if panels[panel].treated in rows.sides:
+            index = order[ends[value] - counts[value] : ends[value]]
+            blocks.append(Block(2 * group + panels[panel].treated, panel, index))
+    return tuple(blocks)

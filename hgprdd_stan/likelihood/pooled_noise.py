@@ -1,0 +1,66 @@
+"""A first look at the noise: its pooled size, and the cells in which it cannot be estimated."""
+
+from itertools import groupby
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Flags, Floats
+from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.likelihood.basis import even_basis
+from hgprdd_stan.likelihood.compress import Compressed, compress
+from hgprdd_stan.likelihood.panels import Layout
+
+# In standard deviations of the outcome. Below it, double precision cannot hold the likelihood.
+NEGLIGIBLE = 1e-6
+# A smooth curve can pass through this many points, so repeats of them would drive the noise to 0.
+_INTERPOLATED = 8
+# In widths of the middle 90% of the outcomes.
+_WILD = 50
+
+
+def pooled_noise(rows: Rows, layout: Layout, survey: Compressed) -> float:
+    """The residual standard deviation of polynomials fitted to each group and side alone."""
+    fits = survey
+    if fits.residual_count.sum() < 30:
+        fits = compress(rows, layout, even_basis(layout.panels, 3))
+    if fits.residual_count.sum() < 5:
+        return 1.0
+    return float(np.sqrt(fits.residual_squares.sum() / fits.residual_count.sum()))
+
+
+def wild_outcome(rows: Rows) -> tuple[float, float] | None:
+    """The outcome's most extreme value and the spread of the rest, if that value dwarfs them."""
+    sample = rows.response[:: 1 + len(rows.response) // 100_000]
+    low, middle, high = np.quantile(sample, [0.05, 0.5, 0.95])
+    extreme = max(rows.response.min(), rows.response.max(), key=lambda value: abs(value - middle))
+    spread = high - low
+    return (float(extreme), float(spread)) if 0 < _WILD * spread < abs(extreme - middle) else None
+
+
+def noiseless_cells(rows: Rows, layout: Layout, survey: Compressed) -> Flags:
+    """(2J,) cells that a curve fits exactly, where the paper's posterior is improper."""
+    spare = survey.residual_count
+    noiseless = (spare > 0) & (survey.residual_squares <= spare * NEGLIGIBLE**2)
+    for cell, blocks in groupby(layout.blocks, lambda block: block.cell):
+        indices = [block.index for block in blocks]
+        if spare[cell] < 100:  # otherwise the residuals have settled it
+            index = np.concatenate(indices)
+            z, y = rows.z(index), rows.y(index)
+            noiseless[cell] |= _repeats_exactly(z, y) or _is_linear(np.c_[rows.x(index), z], y)
+    return noiseless
+
+
+def _repeats_exactly(z: Floats, y: Floats) -> bool:
+    distinct = len(set(z.tolist()))
+    few = distinct < len(z) and distinct <= _INTERPOLATED
+    return few and len(set(zip(z.tolist(), y.tolist(), strict=True))) == distinct
+
+
+def _is_linear(columns: Floats, y: Floats) -> bool:
+    """Constant, or linear in the first column (take-up, if any) or in all, with a row to spare."""
+    for count in {0, 1, columns.shape[1]}:
+        design = np.c_[np.ones(len(y)), columns[:, :count]]
+        slopes, _, rank, _ = np.linalg.lstsq(design, y)
+        if rank < len(y) and np.abs(y - design @ slopes).max() <= NEGLIGIBLE / 10:
+            return True
+    return False

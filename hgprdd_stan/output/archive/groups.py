@@ -1,0 +1,116 @@
+"""What posterior.nc holds: ArviZ's groups, and the effects table for readers of NetCDF alone."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.inference.result import DIMENSIONS, Result
+from hgprdd_stan.output.archive.index import ARCHIVE
+from hgprdd_stan.version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SAMPLE = ("chain", "draw")
+# ArviZ's plots use `diverging` as a mask.
+_STAT_TYPES = {"diverging": "bool", "tree_depth": "int32", "n_steps": "int32"}
+
+
+@dataclass
+class Group:
+    """Variables as (dimensions, values). One that is named as its dimension is a coordinate."""
+
+    variables: dict[str, tuple[tuple[str, ...], Any]]
+    attributes: dict[str, str | float | np.int32] = field(default_factory=dict)
+
+
+def arviz_groups(result: Result, pointwise: bool) -> dict[str, Group]:
+    posterior = {
+        name: (_SAMPLE + _dimensions(name, values), values)
+        for name, values in result.posterior.items()
+    }
+    stats = {name: (_SAMPLE, _typed(name, values)) for name, values in result.sample_stats.items()}
+    groups: dict[str, dict[str, Any]] = {"posterior": posterior, "sample_stats": stats}
+    if pointwise:
+        groups |= _row_groups(result)
+    library = {"inference_library": "hgprdd-stan", "inference_library_version": __version__}
+    return {
+        name: Group(_coordinates(variables, result) | variables, dict(library))
+        for name, variables in groups.items()
+        if variables
+    }
+
+
+def summary_groups(result: Result, effects: "pd.DataFrame") -> dict[str, Group]:
+    """What the R reader needs beside the draws. R reads attributes of the root group only."""
+    settings = result.settings
+    engine = result.record.get("engine")
+    about: dict[str, str | float | np.int32] = {
+        "format_version": np.int32(ARCHIVE.version),
+        "effects_columns": ",".join(effects.columns),
+        "posterior_variables": ",".join(result.posterior),
+        "level": settings.level,
+        "outcome": settings.outcome,
+        "running": settings.running,
+        "model": settings.model,
+        "method": settings.method,
+        "engine": str(engine["name"]) if isinstance(engine, dict) else "none",
+        "seed": np.nan if settings.seed is None else float(settings.seed),
+        "warnings": "\n".join(text.replace("\n", " ") for text in result.warnings),
+    }
+    columns = {str(name): (("group",), column.to_numpy()) for name, column in effects.items()}
+    return {"/": Group({}, about), "effects": Group(dict(columns))}
+
+
+def require_rows_for_pointwise(has_rows: bool) -> None:
+    if not has_rows:
+        raise InputError(
+            "Pointwise draws are row-level, so they cannot be had where the rows are left out. "
+            "Keep the rows, or do without pointwise."
+        )
+
+
+def _row_groups(result: Result) -> dict[str, dict[str, Any]]:
+    from hgprdd_stan.inference.pointwise import pointwise
+    from hgprdd_stan.output.archive.rows import running_values
+
+    design = result.design
+    require_rows_for_pointwise(design is not None)
+    assert design is not None
+    log_likelihood, predictive = pointwise(result)
+    row = ("row",)
+    return {
+        "log_likelihood": {"outcome": (_SAMPLE + row, log_likelihood)},
+        "posterior_predictive": {"outcome": (_SAMPLE + row, predictive)},
+        "observed_data": {"outcome": (row, design.outcome)},
+        "constant_data": {
+            "running": (row, running_values(design)),
+            "treated": (row, design.treated),
+            "group_number": (row, design.group + 1),
+        },
+    }
+
+
+def _dimensions(name: str, values: Any) -> tuple[str, ...]:
+    known = DIMENSIONS.get(name, ())
+    if len(known) == values.ndim - 2:
+        return known
+    return tuple(f"{name}_dim_{k}" for k in range(values.ndim - 2))
+
+
+def _typed(name: str, values: Any) -> Any:
+    return values.astype(_STAT_TYPES.get(name, values.dtype))
+
+
+def _coordinates(variables: dict[str, Any], result: Result) -> dict[str, Any]:
+    names = {"group": result.labels, "covariate": result.covariate_names}
+    coordinates = {}
+    for dimensions, values in variables.values():
+        for dimension, size in zip(dimensions, values.shape, strict=True):
+            if dimension in names:
+                coordinates[dimension] = ((dimension,), np.array(names[dimension], dtype=object))
+            else:
+                coordinates[dimension] = ((dimension,), np.arange(size, dtype=np.int32))
+    return coordinates

@@ -1,0 +1,38 @@
+"""Opens an archive. It needs no Stan engine, and runs nothing that the archive holds."""
+
+import os
+from functools import partial
+
+import numpy as np
+
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.output.archive.curve_draws import CURVE_DRAWS_FILE, read_curve_draws
+from hgprdd_stan.output.archive.folder import open_folder
+from hgprdd_stan.output.archive.index import ARCHIVE
+from hgprdd_stan.output.archive.netcdf import read_variables
+from hgprdd_stan.output.archive.rows import ROWS_FILE, read_axis, read_design
+from hgprdd_stan.output.archive.stan_files import read_jobs
+from hgprdd_stan.settings import Settings
+
+
+def read_archive(path: str | os.PathLike[str]) -> Result:
+    with open_folder(ARCHIVE, path) as (manifest, files):
+        contents = manifest["contents"]
+        stat_types = contents["sample_stats"]
+        stats = read_variables(files["posterior.nc"], "sample_stats", list(stat_types))
+        design = contents["design"]
+        return Result(
+            settings=Settings.from_options(manifest["settings"]),
+            labels=tuple(manifest["labels"]),
+            covariate_names=tuple(contents["covariate_names"]),
+            counts=np.array(manifest["counts"]),
+            axis=read_axis(contents["axis"]),
+            posterior=read_variables(files["posterior.nc"], "posterior", contents["posterior"]),
+            sample_stats={name: values.astype(stat_types[name]) for name, values in stats.items()},
+            # The versions stay those that made the draws, however often the fit is saved again.
+            record={key: manifest[key] for key in ["versions", *contents["record"]]},
+            warnings=tuple(manifest["warnings"]),
+            make_curves=partial(read_curve_draws, files[CURVE_DRAWS_FILE]),
+            design=None if design is None else read_design(design, files[ROWS_FILE]),
+            stan_jobs=read_jobs(contents["stan"], files),
+        )

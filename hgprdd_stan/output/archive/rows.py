@@ -1,0 +1,109 @@
+"""A design as data.parquet, with its other fields as entries of the index."""
+
+from dataclasses import asdict, replace
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from hgprdd_stan.data.design import Axis, Design
+from hgprdd_stan.output.archive.parquet import open_parquet, write_parquet
+
+ROWS_FILE = "data.parquet"
+# The design's fields that hold one value a row, and their columns. Some may be None.
+_COLUMNS = {
+    "outcome": "outcome",
+    "distance": "distance",
+    "treated": "treated",
+    "row_cutoffs": "cutoff",
+    "weights": "weight",
+    "takeup": "takeup",
+}
+_PIECE = 2**17  # rows in memory at once
+_MILLISECONDS_A_DAY = 86_400_000
+
+
+def write_rows(design: Design, file: BinaryIO) -> None:
+    starts = range(0, len(design.outcome), _PIECE)
+    write_parquet((_piece(design, slice(start, start + _PIECE)) for start in starts), file)
+
+
+def design_entries(design: Design) -> dict[str, Any]:
+    return {
+        "labels": design.labels,
+        "axis": asdict(design.axis),
+        "covariate_names": design.covariate_names,
+        "covariates": None if design.covariates is None else design.covariates.shape[1],
+        "coordinate": design.coordinate,
+        "left_out": design.left_out,
+        "notes": design.notes,
+        "warnings": design.warnings,
+    }
+
+
+def read_design(entries: dict[str, Any], content: bytes) -> Design:
+    file = open_parquet(content)
+    count, width = file.metadata.num_rows, entries["covariates"]
+    arrays: dict[str, Any] = {
+        field: np.empty(count, bool if field == "treated" else float)
+        for field, column in _COLUMNS.items()
+        if column in file.schema.names
+    }
+    group = np.empty(count, np.int32)
+    covariates = np.empty((count, width or 0))
+    targets = {_COLUMNS[field]: array for field, array in arrays.items()} | _numbered(covariates)
+    position = {label: j for j, label in enumerate(entries["labels"])}
+    start = 0
+    for piece in file.iter_batches(_PIECE, columns=["group", *targets]):
+        rows = slice(start, start + piece.num_rows)
+        for column, target in targets.items():
+            target[rows] = piece[column].to_numpy(zero_copy_only=False)
+        labels = piece["group"].dictionary_encode()
+        positions = np.array([position[label] for label in labels.dictionary.to_pylist()])
+        group[rows] = positions[labels.indices.to_numpy()]
+        start = rows.stop
+    coordinate = entries["coordinate"]
+    return Design(
+        group=group,
+        labels=tuple(entries["labels"]),
+        axis=read_axis(entries["axis"]),
+        covariates=None if width is None else covariates,
+        covariate_names=tuple(entries["covariate_names"]),
+        coordinate=None if coordinate is None else np.array(coordinate, dtype=float),
+        left_out=entries["left_out"],
+        notes=tuple(entries["notes"]),
+        warnings=tuple(entries["warnings"]),
+        **arrays,
+    )
+
+
+def read_axis(entries: dict[str, Any]) -> Axis:
+    window = entries["window"]
+    return replace(Axis(**entries), window=None if window is None else tuple(window))
+
+
+def running_values(design: Design, rows: slice = slice(None)) -> Any:
+    """The running variable, to within rounding; dates as days since 1970."""
+    if design.axis.cutoff is not None:
+        return design.distance[rows] + design.axis.cutoff
+    assert design.row_cutoffs is not None
+    return design.distance[rows] + design.row_cutoffs[rows]
+
+
+def _piece(design: Design, rows: slice) -> dict[str, Any]:
+    running = running_values(design, rows)
+    if design.axis.dates:
+        running = np.rint(running * _MILLISECONDS_A_DAY).astype("int64").astype("datetime64[ms]")
+    labels = pa.array(design.labels, pa.string())
+    columns = {"group": labels.take(pa.array(design.group[rows])), "running": running}
+    for field, column in _COLUMNS.items():
+        if (values := getattr(design, field)) is not None:
+            columns[column] = values[rows]
+    if design.covariates is not None:
+        columns |= _numbered(design.covariates[rows])
+    return columns
+
+
+def _numbered(covariates: Any) -> dict[str, Any]:
+    # Not under the user's names, which could clash with the other columns.
+    return {f"covariate[{k}]": values for k, values in enumerate(covariates.T, start=1)}

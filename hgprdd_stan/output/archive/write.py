@@ -1,0 +1,94 @@
+"""Saves a fit as an archive."""
+
+import os
+import platform
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hgprdd_stan.base.atomic import Content
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.output.archive.curve_draws import CURVE_DRAWS_FILE, curve_draws_bytes
+from hgprdd_stan.output.archive.folder import write_folder
+from hgprdd_stan.output.archive.groups import (
+    arviz_groups,
+    require_rows_for_pointwise,
+    summary_groups,
+)
+from hgprdd_stan.output.archive.index import ARCHIVE
+from hgprdd_stan.output.archive.netcdf import netcdf_bytes
+from hgprdd_stan.output.archive.parquet import write_parquet
+from hgprdd_stan.output.archive.rows import ROWS_FILE, design_entries, write_rows
+from hgprdd_stan.output.archive.stan_files import job_entries, job_files
+from hgprdd_stan.version import __version__
+
+if TYPE_CHECKING:
+    from hgprdd_stan.fitted import Fit
+
+_LIBRARIES = ("numpy", "pandas", "pyarrow", "h5netcdf", "h5py")
+
+
+def write_archive(
+    fit: "Fit",
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    rows: bool = True,
+    pointwise: bool = False,
+) -> Path:
+    rows = rows and fit._result.design is not None
+    if pointwise:
+        require_rows_for_pointwise(rows)
+    entries = _entries(fit._result, rows)
+    return write_folder(ARCHIVE, path, entries, _files(fit, rows, pointwise), overwrite)
+
+
+def _files(fit: "Fit", rows: bool, pointwise: bool) -> Iterator[tuple[str, Content]]:
+    """One at a time, so that only one is in memory."""
+    result = fit._result
+    effects = fit.effects()
+    tables = {
+        "effects": effects,
+        "tests": fit.tests(),
+        "curves": fit.curves(),
+        "draws": fit.draws(),
+    }
+    for name, table in tables.items():
+        yield f"{name}.parquet", partial(write_parquet, [dict(table.items())])
+    groups = arviz_groups(result, pointwise) | summary_groups(result, effects)
+    yield "posterior.nc", netcdf_bytes(groups)
+    yield CURVE_DRAWS_FILE, curve_draws_bytes(result.curve_draws)
+    yield from job_files(result.stan_jobs, with_data=rows)
+    if rows and result.design is not None:
+        yield ROWS_FILE, partial(write_rows, result.design)
+
+
+def _entries(result: Result, rows: bool) -> dict[str, Any]:
+    own = {
+        "settings": result.settings.to_options(),
+        "seed": result.settings.seed,
+        "warnings": result.warnings,
+        "labels": result.labels,
+        "counts": result.counts,
+        "contents": {
+            "record": list(result.record),
+            "posterior": list(result.posterior),
+            "sample_stats": {name: array.dtype.name for name, array in result.sample_stats.items()},
+            "covariate_names": result.covariate_names,
+            "axis": asdict(result.axis),
+            "stan": job_entries(result.stan_jobs, with_data=rows),
+            "design": design_entries(result.design) if rows and result.design else None,
+        },
+    }
+    reserved = {*own, "format", "format_version", "checksums", "own_checksum"}
+    if clashes := reserved & result.record.keys():
+        raise ValueError(f"The record uses keys of the manifest: {sorted(clashes)}")
+    return {"versions": _versions()} | result.record | own
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    return {"hgprdd-stan": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,137 @@
+"""The look that all figures share, and their way to a file."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+
+from hgprdd_stan.errors import FitWarning
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.output.destination import write_file
+from hgprdd_stan.results.text import printable
+
+PAGE_WIDTH = 6.8  # inches: two columns of a journal
+MAKER = "hgprdd-stan"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+INK, GREY = "#222222", "#808080"
+SIDE_COLOURS = (BLUE, RED)  # control, treated
+
+_STYLE = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.labelsize": 8,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "figure.labelsize": 8,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "svg.hashsalt": MAKER,
+}
+# For scripts that Matplotlib's own font lacks. Only those that are installed are named to it.
+_FALLBACK_FONTS = (
+    "Noto Sans CJK JP",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Hiragino Sans",
+    "Arial Unicode MS",
+)
+# Without dates, so that the same fit gives the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": MAKER},
+    "pdf": {"Creator": MAKER, "CreationDate": None},
+    "svg": {"Creator": MAKER, "Date": None},
+}
+_NOTE_SIZE, _NOTE_LINE, _NOTE_LETTERS = 6.5, 0.115, 20  # points; inches; letters an inch
+
+
+class NotebookFigure(Figure):
+    """Notebooks show a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, "png", dpi=130)
+
+
+def journal_style() -> AbstractContextManager[None]:
+    installed = {font.name for font in fontManager.ttflist}
+    fallbacks = [name for name in _FALLBACK_FONTS if name in installed]
+    style: Any = _STYLE | {"font.family": [*mpl.rcParams["font.family"], *fallbacks]}
+    return mpl.rc_context(style)
+
+
+def new_figure(width: float, height: float, notes: Sequence[str] = ()) -> Figure:
+    """The notes stand at the foot, so that they go wherever the figure goes."""
+    lines = textwrap.wrap(" ".join(map(printable, notes)), int(width * _NOTE_LETTERS))
+    foot = _NOTE_LINE * len(lines) + 0.05 * bool(lines)
+    height += foot
+    figure = NotebookFigure(figsize=(width, height))
+    figure.set_layout_engine("constrained", rect=(0, foot / height, 1, 1 - foot / height))
+    if lines:
+        text = "\n".join(lines)
+        figure.text(0.01, 0.03 / height, text, size=_NOTE_SIZE, color="#555555", va="bottom")
+    return figure
+
+
+def wrapped(label: str, width: int, most_lines: int = 3) -> str:
+    """A label that is too long loses its middle, since labels often differ only at their ends."""
+    text = printable(label)
+    lines = textwrap.wrap(text, width) or [text]
+    if most_lines == 1 and len(lines) > 1:
+        return f"{text[: width // 2]}…{text[-(width // 2 - 1) :]}"
+    if len(lines) > most_lines:
+        lines = [*lines[: most_lines - 1], "…" + text[-(width - 1) :].lstrip()]
+    return "\n".join(lines)
+
+
+def group_names(result: Result) -> list[str]:
+    """Bare numbers would say nothing in a figure, so they get their column's name."""
+    coded = all(label.isdecimal() and len(label) < 4 for label in result.labels)
+    return [f"{result.settings.group} {label}" if coded else label for label in result.labels]
+
+
+def line_count(labels: Iterable[str]) -> int:
+    return max(label.count("\n") + 1 for label in labels)
+
+
+def figure_bytes(figure: Figure, form: str, dpi: int = 300, live_text: bool = False) -> bytes:
+    """`live_text` leaves the text of an SVG to the viewer's fonts."""
+    buffer = io.BytesIO()
+    with (
+        journal_style(),
+        mpl.rc_context({"svg.fonttype": "none" if live_text else "path"}),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always", UserWarning)
+        figure.savefig(buffer, format=form, dpi=dpi, metadata=_METADATA[form])
+    others = [warning for warning in caught if "missing from" not in str(warning.message)]
+    for warning in others:
+        warnings.warn(warning.message, stacklevel=2)
+    if len(others) < len(caught) and not live_text:
+        warnings.warn(
+            "The font lacks some characters of the labels, which are drawn as boxes. Name a font "
+            "that has them as font.family in your matplotlibrc.",
+            FitWarning,
+            stacklevel=4,
+        )
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, file: Path) -> None:
+    write_file(file, figure_bytes(figure, file.suffix[1:].lower()))

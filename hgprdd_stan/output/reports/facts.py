@@ -1,0 +1,80 @@
+"""How a fit ran, as sheets: its diagnostics, priors and settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
+from hgprdd_stan.inference.result import DIMENSIONS, Result
+from hgprdd_stan.output.reports.sheet import Sheet
+from hgprdd_stan.results.summaries import interval, pooled
+from hgprdd_stan.results.text import how_it_ran
+
+_MOST_LISTED = 60
+
+
+def diagnostics_sheet(result: Result) -> Sheet:
+    level = result.settings.level
+    rows = [["quantity", "median", f"{100 * level:g}% interval", "rhat", "ess.bulk", "ess.tail"]]
+    sizes = {"group": result.labels, "covariate": result.covariate_names}
+    for name, draws in result.posterior.items():
+        dimensions = DIMENSIONS.get(name, ())
+        flat = draws.reshape(*draws.shape[:2], -1)
+        varies = np.flatnonzero(np.ptp(flat, axis=(0, 1)) > 0)
+        if not len(varies):
+            continue
+        flat = flat[..., varies]
+        measures = rhat(flat), ess_bulk(flat), ess_tail(flat)
+        if dimensions and name not in ("delta", "beta"):
+            worst = np.nanmax(measures[0]), np.nanmin(measures[1]), np.nanmin(measures[2])
+            rows.append(
+                [f"{name} (worst of {len(varies)})", "", "", *_measures(*map(float, worst))]
+            )
+            continue
+        median, (low, high) = np.median(pooled(flat), axis=0), interval(pooled(flat), level)
+        for k, position in enumerate(varies):
+            label = f"{name}: {sizes[dimensions[0]][position]}" if dimensions else name
+            cells = [label, f"{median[k]:.4g}", f"[{low[k]:.4g}, {high[k]:.4g}]"]
+            rows.append([*cells, *_measures(*(measure[k] for measure in measures))])
+    notes = [how_it_ran(result)]
+    if "diverging" in result.sample_stats:
+        notes.append(f"Divergent transitions: {int(result.sample_stats['diverging'].sum()):,}.")
+    return Sheet("Posterior summaries and convergence", rows, notes)
+
+
+def _measures(r_hat: float, bulk: float, tail: float) -> list[str]:
+    return [f"{r_hat:.3f}", f"{bulk:.0f}", f"{tail:.0f}"]
+
+
+def settings_sheets(result: Result) -> list[Sheet]:
+    record = result.record
+    takeup = record.get("takeup", {}).get("priors", {})
+    priors = record["priors"] | {f"takeup_{name}": prior for name, prior in takeup.items()}
+    sheets = [
+        _listing("The settings that give this fit again", "setting", result.settings.to_options()),
+        _listing("Priors, in the units of the data", "parameter", priors, digits=4),
+    ]
+    if "versions" in record:
+        sheets.append(_listing("The versions that made the draws", "package", record["versions"]))
+    return sheets
+
+
+def _listing(title: str, key: str, entries: Mapping[str, Any], digits: int = 15) -> Sheet:
+    rows = [[name, text] for name, value in entries.items() if (text := _words(value, digits))]
+    return Sheet(title, [[key, "value"], *rows], prose=True)
+
+
+def _words(value: Any, digits: int) -> str:
+    if isinstance(value, Mapping):
+        parts = [(name, _words(item, digits)) for name, item in value.items()]
+        return "; ".join(f"{name} {text}" for name, text in parts if text)
+    if isinstance(value, list | tuple):
+        texts = [_words(item, digits) for item in value]
+        if len(texts) > 2 and len(set(texts)) == 1:
+            return texts[0] and f"{texts[0]} for each"
+        more = ", …" * (len(texts) > _MOST_LISTED)
+        return ", ".join(text or "–" for text in texts[:_MOST_LISTED]) * any(texts) + more
+    return (
+        "" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+    )

@@ -1,0 +1,95 @@
+"""A fit's results in one of the formats."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hgprdd_stan.output.reports.records import as_csv, as_json
+from hgprdd_stan.output.reports.sheet import Sheet, readable
+from hgprdd_stan.output.reports.tables import (
+    effects_sheet,
+    interval_note,
+    region_sheet,
+    stages_sheets,
+    tests_sheet,
+)
+from hgprdd_stan.results.text import summary_text
+
+if TYPE_CHECKING:
+    from hgprdd_stan.fitted import Fit
+
+_BATCH_MEANS = "The covariance of the ellipsoid is that of batch means."
+
+
+@dataclass(frozen=True)
+class View:
+    """What to show of a fit."""
+
+    fit: "Fit"
+    level: float
+    simultaneous: bool = False
+    covariance: str = "sample"
+    contains: Any = None  # effects whose membership of the ellipsoid is asked
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name == "effects":
+            return self.fit.effects(level=self.level, simultaneous=self.simultaneous)
+        if name == "tests":
+            return self.fit.tests(level=self.level, covariance=self.covariance)
+        region = self.fit.region(level=self.level, covariance=self.covariance)
+        row = {
+            "level": self.level,
+            "critical.value": region.critical_value,
+            "volume": region.volume,
+            "log.volume": region.log_volume,
+        }
+        if self.contains is not None:
+            row["distance"] = region.distance(self.contains)
+            row["contains"] = region.contains(self.contains)
+        return pd.DataFrame([row])
+
+    def sheets(self, name: str) -> list[Sheet]:
+        result, table = self.fit._result, self.table(name)
+        if name == "effects":
+            sheet = effects_sheet(result, table, self.level, self.simultaneous)
+            return [sheet, *stages_sheets(result, table, self.level)]
+        sheet = tests_sheet(result, table, self.level) if name == "tests" else region_sheet(table)
+        batched = [_BATCH_MEANS] * (self.covariance != "sample")
+        return [replace(sheet, notes=[*sheet.notes, *batched])]
+
+
+def show(view: View, form: str, table: str | None = None) -> str:
+    """Without a table's name, as much as the format can hold."""
+    if form == "csv":
+        return as_csv(view.table(table or "effects"))
+    if form == "json":
+        return as_json(_everything(view) if table is None else view.table(table))
+    if form == "text" and table is None:
+        return _summary(view)
+    names = ("effects", "tests") if table is None else (table,)
+    return readable([sheet for name in names for sheet in view.sheets(name)], form)
+
+
+def _everything(view: View) -> dict[str, Any]:
+    return {
+        "level": view.level,
+        "simultaneous": view.simultaneous,
+        "covariance": view.covariance,
+        **{name: view.table(name) for name in ("effects", "tests", "region")},
+        "warnings": view.fit.warnings,
+        "settings": view.fit.settings,
+        "record": view.fit.record,
+    }
+
+
+def _summary(view: View) -> str:
+    result = view.fit._result
+    notes = [interval_note(result, view.level, True)] * view.simultaneous
+    notes += [_BATCH_MEANS] * (view.covariance != "sample")
+    at_level = replace(
+        result,
+        settings=replace(result.settings, level=view.level),
+        record=result.record | {"notes": [*notes, *result.record["notes"]]},
+    )
+    return summary_text(at_level, view.table("effects"), view.table("tests"))

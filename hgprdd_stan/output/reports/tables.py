@@ -1,0 +1,111 @@
+"""A fit's tables as sheets."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.output.reports.records import as_csv, as_json
+from hgprdd_stan.output.reports.sheet import Sheet, readable
+from hgprdd_stan.results.summaries import is_ratio
+from hgprdd_stan.results.text import HYPOTHESES, estimate_rows, number_format, rows_used, title
+
+_BORROWED = "* No rows on one side of the cutoff, so the effect rests on the other groups."
+
+
+def render(table: pd.DataFrame, sheet: Sheet, form: str) -> str:
+    if form in ("csv", "json"):
+        return as_csv(table) if form == "csv" else as_json(table)
+    return readable([sheet], form)
+
+
+def interval_note(result: Result, level: float, simultaneous: bool) -> str:
+    centre = "medians" if is_ratio(result) else "means"
+    scope = "which hold all at once" if simultaneous else "each on its own"
+    return f"Posterior {centre} with {100 * level:g}% credible intervals, {scope}."
+
+
+def effects_sheet(result: Result, effects: pd.DataFrame, level: float, simultaneous: bool) -> Sheet:
+    rows = estimate_rows(effects.drop(columns=["rhat", "ess.bulk"]), level)
+    notes = [interval_note(result, level, simultaneous), rows_used(result)]
+    if result.settings.window is not None:
+        notes += [note for note in result.record["notes"] if note.startswith("The window")]
+    return Sheet(title(result), rows, notes + [_BORROWED] * bool(effects["borrowed"].any()))
+
+
+def stages_sheets(result: Result, effects: pd.DataFrame, level: float) -> list[Sheet]:
+    """One sheet for a fuzzy design, and none for a sharp one."""
+    if "first.stage" not in effects:
+        return []
+    columns = [["group", *effects["group"]]]
+    for name in ("first.stage", "reduced.form"):
+        low, high = effects[name + ".low"], effects[name + ".high"]
+        style = number_format((high - low) / 4)
+        limits = [f"[{a:{style}}, {b:{style}}]" for a, b in zip(low, high, strict=True)]
+        columns.append([name, *(format(value, style) for value in effects[name])])
+        columns.append([f"{100 * level:g}% interval", *limits])
+    settings = result.settings
+    heading = (
+        f"The jumps in {settings.treatment} (first stage) and {settings.outcome} (reduced form)"
+    )
+    return [Sheet(heading, list(zip(*columns, strict=True)))]
+
+
+def tests_sheet(result: Result, tests: pd.DataFrame, level: float) -> Sheet:
+    rows = [["hypothesis", "statistic", "critical value", "rejected", "tail probability"]]
+    count = result.posterior["mu"].size
+    notes = []
+    for test in tests.to_dict("records")[: len(result.labels)]:
+        tail = test["tail.probability"]
+        cells = [f"{test['statistic']:.2f}", f"{test['critical.value']:.2f}", _yes(test["reject"])]
+        name = HYPOTHESES[test["hypothesis"]]
+        if test["hypothesis"] == "homogeneity":
+            rows.append([name, *cells, ""])
+            name = "The same, on the contrasts"
+            cells[1:] = f"{test['critical.value.contrasts']:.2f}", _yes(test["reject.contrasts"])
+            notes.append(
+                "The test on the contrasts takes its critical value from the differences between "
+                "the effects, and is the more powerful."
+            )
+        rows.append([name, *cells, f"{tail:.2g}" if tail else f"< {1 / count:.2g}"])
+    return Sheet(f"Joint tests, by the {100 * level:g}% credible ellipsoid", rows, notes)
+
+
+def region_sheet(region: pd.DataFrame) -> Sheet:
+    (row,) = region.to_dict("records")
+    cells = [_yes(value) if isinstance(value, bool) else f"{value:.5g}" for value in row.values()]
+    return Sheet("The simultaneous credible ellipsoid", [list(row), cells])
+
+
+def contrasts_sheet(result: Result, table: pd.DataFrame, level: float, simultaneous: bool) -> Sheet:
+    notes = [interval_note(result, level, simultaneous and len(table) > 1)]
+    if not result.counts.all():
+        notes.append("Some groups have no rows on one side, and their effects rest on the others.")
+    return Sheet(title(result), estimate_rows(table, level), notes)
+
+
+def curves_sheet(result: Result, curves: pd.DataFrame, level: float) -> Sheet:
+    style = number_format([np.median(curves["conf.high"] - curves["conf.low"]) / 4])
+    band = f"{100 * level:g}% band"
+    rows = [["group", "running", "side", "estimate", band, "shared", band]]
+    for row in curves.to_dict("records"):
+        at = row["running"]
+        cells = [row["group"], f"{at:.8g}" if isinstance(at, float) else _date(at)]
+        cells.append("treated" if row["treated"] else "control")
+        for centre, limit in (("estimate", "conf"), ("shared.estimate", "shared")):
+            low, high = row[limit + ".low"], row[limit + ".high"]
+            cells += [format(row[centre], style), f"[{low:{style}}, {high:{style}}]"]
+        rows.append(cells)
+    sheet = Sheet(f"The conditional mean of {result.settings.outcome}", rows)
+    if result.axis.cutoff is None:
+        return replace(sheet, notes=["The running variable is measured from each row's cutoff."])
+    return sheet
+
+
+def _date(moment: pd.Timestamp) -> str:
+    return str(moment.round("s")).removesuffix(" 00:00:00")
+
+
+def _yes(flag: bool) -> str:
+    return "yes" if flag else "no"

@@ -1,1 +1,0 @@
-"""From a likelihood to posterior draws."""

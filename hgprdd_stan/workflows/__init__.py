@@ -1,0 +1,1 @@
+"""Work that takes many fits: checks, comparisons, refits, exports, studies and batches."""

@@ -1,0 +1,119 @@
+"""The fit that is checked, with its rows, and the refits that the checks ask for."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.api import analyse
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.prepare import prepare
+from hgprdd_stan.data.support import check_support
+from hgprdd_stan.errors import FitWarning, InputError
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.settings import Settings
+
+# A refit with less than this on a side of its cutoff is skipped.
+FEWEST_ROWS, FEWEST_VALUES = 20, 5
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One refit. Without a design it is skipped, for the reason given."""
+
+    name: str
+    design: Design | None
+    settings: Settings
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Subject:
+    result: Result
+    design: Design
+    data: Any  # None unless the user gave the table again
+    settings: Settings  # the fit's, with the refits' way of sampling
+
+    @cached_property
+    def unwindowed(self) -> Design:
+        """All the rows at hand. An archive holds only those within its window."""
+        if self.data is None or self.settings.window is None:
+            return self.design
+        return prepare(self.data, replace(self.settings, window=None))
+
+    def width_text(self, width: float) -> str:
+        return f"{width:.12g}" + " days" * self.design.axis.dates
+
+
+def make_subject(result: Result, data: Any, method: str) -> Subject:
+    sampling = {"method": method, "engine": "auto", "likelihood": "auto", "chains": 4}
+    options = result.settings.to_options() | sampling | {"warmup": None, "draws": None}
+    settings = Settings.from_options(options)
+    design = result.design if data is None else prepare(data, settings)
+    if design is None:
+        raise InputError(
+            "The checks need the rows, and this fit was saved without them. Give the data that "
+            "were fitted (--data, data=)."
+        )
+    if data is not None and not _same_rows(design, result):
+        raise InputError(
+            "These are not the data that were fitted: the groups, their numbers of rows or the "
+            "values differ. Give the same table, or fit the new one and check that."
+        )
+    return Subject(result, design, data, settings)
+
+
+def _same_rows(design: Design, result: Result) -> bool:
+    if design.labels != result.labels or not np.array_equal(design.counts(), result.counts):
+        return False
+    if result.design is not None and not np.allclose(
+        np.sort(design.distance), np.sort(result.design.distance), rtol=1e-6, atol=0
+    ):
+        return False
+    unit = result.record["standard_units"]["outcome"]
+    mean = np.average(design.outcome, weights=design.weights)
+    return bool(abs(mean - result.record["priors"]["g"]["mean"]) <= 1e-6 * unit)
+
+
+def variant(name: str, design: Design, settings: Settings) -> Variant:
+    """To be skipped if a side has too little data."""
+    above = design.treated == (settings.treated == "above")
+    for side, rows in (("below", ~above), ("above", above)):
+        count, values = int(rows.sum()), len(np.unique(design.distance[rows]))
+        if count < FEWEST_ROWS or values < FEWEST_VALUES:
+            reason = (
+                f"too little data {side} its cutoff (rows: {count:,}, distinct values: {values:,}; "
+                f"{FEWEST_ROWS} and {FEWEST_VALUES} are needed)"
+            )
+            return Variant(name, None, settings, reason)
+    return Variant(name, design, settings)
+
+
+def refit(design: Design, settings: Settings) -> Result:
+    """Its warnings are in the result, and are not raised."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        supported = check_support(
+            design, settings.outcome, settings.running, settings.treatment or ""
+        )
+        return analyse(supported, settings, progress=False)._result
+
+
+def as_sharp(design: Design, settings: Settings) -> tuple[Design, Settings]:
+    """For the jump in the outcome itself, where a ratio to the first stage would have no sense."""
+    return replace(design, takeup=None), replace(settings, treatment=None)
+
+
+def round_quantiles(sizes: Floats, shares: tuple[float, ...]) -> list[float]:
+    """To two digits, or to three where two would move them far; each once."""
+    found = []
+    for size in np.quantile(sizes, shares, method="lower"):
+        digits = 1 - math.floor(math.log10(size)) if size else 0
+        rough = round(float(size), digits)
+        moved = abs(np.mean(sizes <= rough) - np.mean(sizes <= size))
+        found.append(rough if moved < 0.03 else round(float(size), digits + 1))
+    return list(dict.fromkeys(found))

@@ -1,0 +1,84 @@
+"""The tables of the checks, and the rules that flag their rows.
+
+Each refit gives a row for the average effect, which has no group, and then one for each group.
+"""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.summaries import estimates, is_ratio, pooled
+
+# The least standard error of a difference between nested samples, in that of the smaller sample.
+_LEAST_ERROR = 0.5
+# How far the limit of an interval may move with the priors, in standard errors of the fit.
+MOST_PRIOR_SHIFT = 1.0
+_ROUNDING = 1e-12
+
+
+def estimate_table(name: str, result: Result, sizes: Integers | None = None) -> pd.DataFrame:
+    """The average is weighted by `sizes`, which default to the groups' rows."""
+    draws, rows = pooled(result.posterior["delta"]), result.counts.sum(axis=1)
+    sizes = rows if sizes is None else sizes
+    groups: list[str | None] = [None]
+    if len(rows) > 1:
+        draws = np.column_stack([draws @ sizes / sizes.sum(), draws])
+        groups, rows = [None, *result.labels], np.r_[rows.sum(), rows]
+    columns = estimates(draws, result.settings.level, is_ratio(result), simultaneous=False)
+    return pd.DataFrame({"variant": name, "group": pd.array(groups, object), "n": rows, **columns})
+
+
+def against_zero(table: pd.DataFrame, level: float) -> pd.DataFrame:
+    return _tested(table, _ratio(table["estimate"], table["std.error"]), level)
+
+
+def against_fit(table: pd.DataFrame, fitted: pd.DataFrame, level: float) -> pd.DataFrame:
+    """As in Hausman's test: of nested samples, the difference has the difference of variances."""
+    estimate, error = _repeated(fitted, len(table))
+    larger, smaller = np.maximum(error, table["std.error"]), np.minimum(error, table["std.error"])
+    share = np.sqrt(1 - np.square(_ratio(smaller, larger)))
+    difference = _change(table["estimate"], estimate, estimate)
+    statistic = _ratio(difference, larger * np.maximum(share, _LEAST_ERROR))
+    return _tested(table.assign(difference=difference), statistic, level)
+
+
+def by_shift(table: pd.DataFrame, fitted: pd.DataFrame, level: float) -> pd.DataFrame:
+    """The rows are the same, so there is no sampling error to allow for.
+
+    The limits are taken as normal ones, since tail quantiles would add Monte Carlo error.
+    """
+    estimate, error = _repeated(fitted, len(table))
+    difference = _change(table["estimate"], estimate, estimate)
+    widening = NormalDist().inv_cdf((1 + level) / 2) * _change(table["std.error"], error, estimate)
+    shift = _ratio(difference.abs() + widening.abs(), error)
+    return table.assign(difference=difference, statistic=shift, flagged=shift > MOST_PRIOR_SHIFT)
+
+
+def _tested(table: pd.DataFrame, statistic: Floats, level: float) -> pd.DataFrame:
+    """Bonferroni's bound, with half of the error rate for the averages and half for the groups."""
+    overall = table["group"].isna().to_numpy()
+    tests = np.where(overall, overall.sum(), (~overall).sum()) * len(set(overall))
+    plain = np.array([math.erfc(abs(z) / math.sqrt(2)) for z in statistic])
+    adjusted = np.minimum(plain * tests, 1.0)
+    columns = {"statistic": statistic, "p.value": plain, "p.adjusted": adjusted}
+    return table.assign(**columns, flagged=adjusted < 1 - level)
+
+
+def _repeated(fitted: pd.DataFrame, rows: int) -> tuple[Floats, Floats]:
+    estimate, error = (fitted[name].to_numpy() for name in ("estimate", "std.error"))
+    return np.resize(estimate, rows), np.resize(error, rows)
+
+
+def _change(new: pd.Series, old: Floats, size: Floats) -> pd.Series:
+    """An effect that the user fixed has no error, so its rounding must not count as a change."""
+    change = new - old
+    return change.where(change.abs() > _ROUNDING * np.abs(size), 0.0)
+
+
+def _ratio(top: pd.Series | Floats, bottom: pd.Series | Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.where(np.asarray(top) == 0, 0.0, np.asarray(top) / np.asarray(bottom))

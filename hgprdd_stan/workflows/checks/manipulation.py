@@ -1,0 +1,118 @@
+"""Whether units sort around the cutoff: the density test of Cattaneo, Jansson and Ma (2020)."""
+
+import warnings
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.subsets import above_cutoff
+from hgprdd_stan.inference.cautions import listed
+from hgprdd_stan.workflows.checks.context import Subject
+
+# On each side. rddensity itself wants 23 distinct values within a bandwidth.
+FEWEST_ROWS, FEWEST_VALUES = 50, 23
+# In ninth deciles of the distance. The choice of bandwidth starts from the standard deviation.
+_WILD = 10
+_MANY_TIES = 100  # rows a value
+
+
+class NotRun(Exception):
+    """Says why a check could not be run."""
+
+
+def density_table(subject: Subject) -> tuple[pd.DataFrame, list[str]]:
+    """The treated side's density less the control side's, and notes on what was left out."""
+    design = subject.unwindowed
+    if design.weights is not None:
+        raise NotRun("With weights a row need not be one unit, so run rddensity on the units.")
+    test = _rddensity()
+    # rddensity puts rows at the cutoff above it, so turn the axis if they count as below.
+    turned = bool((~above_cutoff(design) & (design.distance == 0)).any())
+    distance = (-design.distance if turned else design.distance) + 0.0
+    sign = 1 if (subject.settings.treated == "above") != turned else -1
+    size = np.abs(distance)
+    tame = size <= _WILD * np.quantile(size, 0.9)
+    notes = [] if tame.all() else [f"Rows far from all others, left out: {(~tame).sum():,}."]
+    if design.axis.window is not None:
+        notes.append("Only the rows in the window were at hand. Give the data to use them all.")
+
+    if len(distance) > _MANY_TIES * len(np.unique(distance)):
+        notes.append("Many rows share each value, and the test then flags too often.")
+    if at_cutoff := np.count_nonzero(distance == 0):
+        notes.append(
+            f"Rows exactly at the cutoff: {at_cutoff:,}. The test cannot see a heap there."
+        )
+
+    overall = _jump(test, distance[tame], sign)
+    if overall is None:
+        raise NotRun(
+            f"The density cannot be estimated. It needs {FEWEST_ROWS} rows at {FEWEST_VALUES} "
+            "distinct values on each side, and rows near the cutoff."
+        )
+    rows: list[dict[str, Any]] = [{"group": None, **overall}]
+    skipped = []
+    for j, label in enumerate(design.labels if len(design.labels) > 1 else ()):
+        if (own := _jump(test, distance[tame & (design.group == j)], sign)) is None:
+            skipped.append(repr(label))
+        else:
+            rows.append({"group": label, **own})
+    if skipped:
+        notes.append(f"Too small for a test of their own: {listed(skipped)}.")
+    table = pd.DataFrame(rows)
+    table.insert(0, "variant", "density")
+    half = NormalDist().inv_cdf((1 + subject.settings.level) / 2) * table["std.error"]
+    limits = {"conf.low": table["estimate"] - half, "conf.high": table["estimate"] + half}
+    return table.assign(**limits), notes
+
+
+def _rddensity() -> Callable[..., Any]:
+    try:
+        with warnings.catch_warnings():  # its import changes the filters
+            from rddensity import rddensity
+    except ImportError:
+        raise NotRun("It needs rddensity: pip install rddensity.") from None
+    return rddensity
+
+
+def _jump(test: Callable[..., Any], distance: Floats, sign: int) -> dict[str, float] | None:
+    for side in (distance[distance < 0], distance[distance >= 0]):
+        if len(side) < FEWEST_ROWS or len(np.unique(side)) < FEWEST_VALUES:
+            return None
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            found = test(distance, bino_flag=False)
+    except Exception:  # the type that rddensity raises
+        return None
+    jump, error = float(found.hat["diff"]), float(found.sd_jk["diff"])
+    if not (np.isfinite(jump) and 0 < error < np.inf):
+        return None
+    return {"n": len(distance), "estimate": sign * jump, "std.error": error}
+
+
+def running_histogram(design: Design) -> list[tuple[Floats, Floats]]:
+    """The counts and bin edges of the control and the treated side. No bin crosses the cutoff."""
+    size = np.abs(design.distance)
+    reach = float(np.quantile(size, 0.9)) or float(size.max())
+    width = reach / np.clip(len(size) ** 0.5 / 2, 8, 40)
+    # On a lattice, bins that held unequal numbers of its points would show false heaps.
+    near = np.unique(design.distance[size <= reach])
+    step = np.diff(near).min(initial=reach)
+    on_lattice = step > width / 50
+    if on_lattice:
+        width = step * np.ceil(width / step - 1e-6)
+    above, sides = above_cutoff(design), []
+    for side in (False, True):
+        own = design.treated == side
+        # Of a lattice, the side without the cutoff's own point starts one step out.
+        start = min(size[own].min(), step) - step / 4 if on_lattice else 0.0
+        bins = max(int(min(reach, size[own].max() - start) / width + 0.5), 1)
+        edges = np.arange(bins + 1) * width
+        counts = np.histogram(size[own] - start, edges)[0].astype(float)
+        sides.append((counts, edges if above[own][0] else -edges))
+    return sides

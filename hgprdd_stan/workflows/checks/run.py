@@ -1,0 +1,132 @@
+"""Plans the refits of the checks, runs them and judges them."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from hgprdd_stan.base.progress import progress_bar
+from hgprdd_stan.errors import FitWarning, InputError, suggestion
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.settings.fields import items
+from hgprdd_stan.workflows.checks import judge
+from hgprdd_stan.workflows.checks.balance import balance_variants
+from hgprdd_stan.workflows.checks.context import Subject, Variant, make_subject, refit
+from hgprdd_stan.workflows.checks.finding import AS_FITTED, WORDING, Finding, make_finding
+from hgprdd_stan.workflows.checks.manipulation import NotRun, density_table, running_histogram
+from hgprdd_stan.workflows.checks.outcome import Checks
+from hgprdd_stan.workflows.checks.placebo import placebo_variants
+from hgprdd_stan.workflows.checks.sensitivity import donut_variants, prior_variants, window_variants
+
+_PLANS: dict[str, Callable[[Subject, Any], list[Variant]]] = {
+    "placebo": placebo_variants,
+    "balance": balance_variants,
+    "donut": donut_variants,
+    "window": window_variants,
+    "priors": prior_variants,
+}
+_OF_THE_CHANGE = ("The p-values are for the change from the fit, not for the effect.",)
+_READING = {
+    "donut": _OF_THE_CHANGE,
+    "window": _OF_THE_CHANGE,
+    "priors": ("The shift is that of the interval's limits, in standard errors of the fit.",),
+}
+_NOTHING_TO_TRY = {
+    "balance": "The fit has no covariates. Name pre-treatment columns (--balance with --data).",
+}
+
+
+def run_checks(
+    result: Result,
+    only: Any,
+    data: Any,
+    choices: dict[str, Any],
+    method: str,
+    progress: bool | None,
+) -> Checks:
+    names = _chosen(only, choices)
+    subject = make_subject(result, data, method)
+    # All are planned first, so that a mistake in the last costs no refits.
+    plans = {name: _PLANS[name](subject, choices.get(name)) for name in names if name in _PLANS}
+    findings = []
+    cautions: dict[str, list[str]] = {}
+    with progress_bar(sum(map(len, plans.values())), progress) as advance:
+        for name, variants in plans.items():
+            findings.append(_run(name, variants, subject, cautions, advance))
+    if "manipulation" in names:
+        findings.append(_manipulation(subject))
+    texts = [f"In the refit for {'; '.join(places)}: {text}" for text, places in cautions.items()]
+    for text in texts:
+        warnings.warn(text, FitWarning, stacklevel=3)
+    return Checks(result, findings, tuple(texts))
+
+
+def _chosen(only: Any, choices: dict[str, Any]) -> list[str]:
+    names = list(WORDING) if only is None else [str(name) for name in items(only)]
+    for name in names or [""]:
+        if name not in WORDING:
+            raise InputError(
+                f"There is no check {name!r}.{suggestion(name, WORDING)} "
+                f"Choose from {', '.join(WORDING)}."
+            )
+    for name, given in choices.items():
+        if given is not None and name not in names:
+            raise InputError(f"Values are given for the {name} check, so add it to only.")
+    return [name for name in WORDING if name in names]
+
+
+def _run(
+    name: str,
+    variants: list[Variant],
+    subject: Subject,
+    cautions: dict[str, list[str]],
+    advance: Callable[[int], Any],
+) -> Finding:
+    result, level = subject.result, subject.settings.level
+    expects_zero = name in ("placebo", "balance")
+    # With the fit's own weights, the average stays the same quantity from one refit to the next.
+    sizes = None if expects_zero else result.counts.sum(axis=1)
+    tables, skipped, units = [], [], {}
+    for variant in variants:
+        try:
+            if variant.design is None:
+                raise InputError(variant.reason)
+            again = refit(variant.design, variant.settings)
+        except InputError as error:
+            skipped.append(f"Skipped {variant.name}: {str(error).removesuffix('.')}.")
+        else:
+            tables.append(judge.estimate_table(variant.name, again, sizes))
+            units[variant.name] = again.record["standard_units"]["outcome"]
+            for text in (text for text in again.warnings if text not in result.warnings):
+                cautions.setdefault(text, []).append(f"{name}, {variant.name}")
+        advance(1)
+    if not tables:
+        nothing = _NOTHING_TO_TRY.get(name, "There was nothing to try.")
+        more = [f"So were {len(skipped) - 2} more."] * (len(skipped) > 2)
+        return Finding(name, "not run", " ".join([*skipped[:2], *more]) or nothing)
+    table = pd.concat(tables, ignore_index=True)
+    if expects_zero:
+        table = judge.against_zero(table, level)
+    else:
+        fitted = judge.estimate_table(AS_FITTED, result)
+        rule = judge.by_shift if name == "priors" else judge.against_fit
+        judged = rule(table, fitted, level)
+        table = pd.concat([fitted.assign(flagged=False), judged], ignore_index=True)[judged.columns]
+    notes = [*_READING.get(name, ()), *skipped]
+    if name == "placebo" and subject.design.takeup is not None:
+        notes = ["These are jumps in the outcome, not divided by a first stage.", *notes]
+    return make_finding(
+        name, table, level, notes, len(skipped), units if name == "balance" else None
+    )
+
+
+def _manipulation(subject: Subject) -> Finding:
+    try:
+        table, notes = density_table(subject)
+    except NotRun as reason:
+        return Finding("manipulation", "not run", str(reason))
+    level = subject.settings.level
+    table = judge.against_zero(table, level)
+    histogram = running_histogram(subject.unwindowed)
+    return make_finding("manipulation", table, level, notes, drawing=histogram)

@@ -1,0 +1,119 @@
+"""The same analysis on fewer rows, on more, or under other priors."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.data.subsets import subset
+from hgprdd_stan.data.window import choose_window
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.likelihood.equation import TAKEUP_PREFIX
+from hgprdd_stan.settings.fields import items, number
+from hgprdd_stan.workflows.checks.context import Subject, Variant, round_quantiles, variant
+
+_HOLE_SHARES = (0.01, 0.025, 0.05)
+_WINDOW_SHARES = (0.25, 0.5, 0.75)
+_WINDOW_FACTORS = (0.5, 0.75, 1.5, 2.0)
+PRIOR_FACTOR = 4
+
+
+def donut_variants(subject: Subject, given: Any) -> list[Variant]:
+    design, settings = subject.design, subject.settings
+    size = np.abs(design.distance)
+    radii = round_quantiles(size, _HOLE_SHARES) if given is None else _widths(given, "donuts")
+    variants = []
+    for radius in radii:
+        name = f"hole of ±{subject.width_text(radius)}"
+        # The edge belongs to the hole, whatever the rounding of the distances.
+        outside = size > radius + 1e-15 * (radius + 4 * abs(design.axis.cutoff or 0))
+        if outside.all():
+            variants.append(Variant(name, None, settings, "no row lies in it"))
+        else:
+            variants.append(variant(name, subset(design, outside), settings))
+    return variants
+
+
+def window_variants(subject: Subject, given: Any) -> list[Variant]:
+    held = subject.design.axis.window
+    windows: list[Any]
+    if given is not None:
+        windows = _widths(given, "windows")
+    elif held is None:
+        windows = [*round_quantiles(np.abs(subject.design.distance), _WINDOW_SHARES), "ik"]
+    else:
+        windows = [tuple(float(f"{f * side:.3g}") for side in held) for f in _WINDOW_FACTORS]
+    return [_windowed(subject, window) for window in windows]
+
+
+def _windowed(subject: Subject, window: Any) -> Variant:
+    settings, source = subject.settings, subject.unwindowed
+    name = _window_name(subject, window)
+    if (held := source.axis.window) is not None and (
+        window == "ik" or (np.array(window) > held).any()
+    ):
+        reason = "it needs rows beyond the fit's window, so give the data (--data, data=)"
+        return Variant(name, None, settings, reason)
+    try:
+        chosen = choose_window(source, window)
+    except InputError as error:
+        return Variant(name, None, settings, str(error))
+    design = replace(subset(source, chosen.rows), axis=chosen.axis)
+    if window == "ik":
+        name += f" ({_window_name(subject, [float(f'{w:.3g}') for w in chosen.axis.window or ()])})"
+    if np.array_equal(design.counts(), subject.result.counts):
+        return Variant(name, None, settings, "it holds the same rows as the fit")
+    return variant(name, design, settings)
+
+
+def _window_name(subject: Subject, window: Any) -> str:
+    if window == "ik":
+        return "IK"
+    left, right = np.broadcast_to(window, 2)
+    if left == right:
+        return f"within ±{subject.width_text(right)}"
+    return f"{left:.12g} below to {subject.width_text(right)} above"
+
+
+def _widths(given: Any, keyword: str) -> list[Any]:
+    windows = keyword == "windows"
+    try:
+        widths = [item if windows and item == "ik" else number(item) for item in items(given)]
+        if not widths or any(w != "ik" and (w < 0 or (windows and not w)) for w in widths):
+            raise ValueError
+    except ValueError:
+        kind = "positive half-widths, or ik" if windows else "half-widths of zero or more"
+        raise InputError(f"{keyword} must be {kind}, not {given!r}.") from None
+    return list(dict.fromkeys(widths))
+
+
+def prior_variants(subject: Subject, _given: Any = None) -> list[Variant]:
+    design, settings = subject.design, subject.settings
+    medians = _free_medians(subject.result.record)
+    families: dict[str, dict[str, float]] = {"effect spread": {}, "amplitudes": {}, "lengths": {}}
+    for name, median in medians.items():
+        plain = name.removeprefix(TAKEUP_PREFIX)
+        family = "lengths" if plain.startswith("l_") else "amplitudes"
+        families["effect spread" if plain == "r_delta" else family][name] = median
+    variants = []
+    for family, members in families.items():
+        for sign, factor in (("÷", 1 / PRIOR_FACTOR), ("×", PRIOR_FACTOR)) if members else ():
+            scaled = {name: factor * median for name, median in members.items()}
+            changed = replace(settings, priors=(settings.priors or {}) | scaled)
+            variants.append(Variant(f"{family} {sign} {PRIOR_FACTOR}", design, changed))
+    if settings.priors or settings.fixed or settings.prior_preset != "scaled":
+        defaults = replace(settings, priors=None, fixed=None, prior_preset="scaled")
+        name = "default priors" + ", nothing fixed" * bool(settings.fixed)
+        variants.append(Variant(name, design, defaults))
+    return variants
+
+
+def _free_medians(record: dict[str, Any]) -> dict[str, float]:
+    """Of the kernels' scales, under the names that the setting `priors` takes."""
+    equations = {"": record["priors"], TAKEUP_PREFIX: record.get("takeup", {}).get("priors", {})}
+    return {
+        prefix + name: median
+        for prefix, priors in equations.items()
+        for name, prior in priors.items()
+        if isinstance(median := prior.get("half_cauchy_median"), float)
+    }

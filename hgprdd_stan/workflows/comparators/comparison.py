@@ -1,0 +1,113 @@
+"""Several estimators on the user's own data."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hgprdd_stan.api import fit, seeded
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.plain_arrays import name_arrays
+from hgprdd_stan.data.prepare import prepare
+from hgprdd_stan.errors import FitWarning, InputError
+from hgprdd_stan.fitted import Fit
+from hgprdd_stan.settings import Settings
+from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
+from hgprdd_stan.workflows.comparators.registry import OWN, chosen_estimators, run_comparator
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`table` has a row for each group and estimator; `seed` repeats it."""
+
+    table: pd.DataFrame
+    seed: int
+    _settings: Settings = field(repr=False)
+    _design: Design = field(repr=False)
+    _fits: dict[str, Fit] = field(repr=False)
+    _lines: dict[str, dict[int, Lines]] = field(repr=False)
+
+    def plot(self) -> "Figure":
+        """The intervals side by side, and the estimators' fits over each group's rows."""
+        from hgprdd_stan.workflows.comparators.figure import draw
+
+        curves = {name: own.curves() for name, own in self._fits.items()}
+        return draw(self.table, self._settings, self._design, curves, self._lines)
+
+
+def compare(
+    data: Any = None,
+    *,
+    estimators: str | Iterable[str] | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Comparison:
+    """Run several estimators (by default, the paper's six) on a sharp design.
+
+    `data` and `options` are those of `fit`. Where an estimator fails on a group, it warns, and
+    the table has the reason in place of numbers.
+    """
+    data, options = name_arrays(data, options)
+    settings = seeded(Settings.from_options(options))
+    names = _applicable(settings, estimators)
+    design, seed = prepare(data, settings), settings.seed or 0
+    cautions = list(design.warnings)
+    tables, fits, lines = [], {}, {}
+    for name in names:
+        if name not in OWN:
+            found = run_comparator(name, design, settings.level, seed)
+            columns, lines[name] = found.columns(), found.lines
+        else:
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", FitWarning)
+                    own = fit(data, progress=progress, **options | OWN[name] | {"seed": seed})
+            except InputError as error:
+                columns = Estimates.gather([str(error)] * len(design.labels)).columns()
+            else:
+                effects = own.effects().set_index("group").reindex(design.labels)
+                columns = {column: effects[column].to_numpy() for column in NUMBERS}
+                columns["failure"], fits[name] = "", own
+                cautions += [f"{name}: {text}" for text in own.warnings if text not in cautions]
+        tables.append(pd.DataFrame({"group": design.labels, "estimator": name, **columns}))
+        cautions += _failure_warnings(name, tables[-1])
+    table = pd.concat(tables).sort_index(kind="stable", ignore_index=True)
+    if table["estimate"].isna().all():
+        raise InputError(f"No estimator gave a result. {names[0]}: {table['failure'][0]}")
+    for caution in cautions:
+        warnings.warn(caution, FitWarning, stacklevel=2)
+    return Comparison(table, seed, settings, design, fits, lines)
+
+
+def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> list[str]:
+    """The estimators to run. Settings that only some of them could honour are refused."""
+    names = chosen_estimators(estimators)
+    if settings.model != "hgpr" or settings.window == "ik":
+        raise InputError(
+            "In a comparison, the robust model and the IK window are estimators of their own. "
+            "Name HGPR-robust or HGPR-CUT among the estimators instead."
+        )
+    if settings.window is not None and "HGPR-CUT" in names:
+        if estimators is not None:
+            raise InputError("HGPR-CUT chooses its own window. Leave out either it or the window.")
+        names.remove("HGPR-CUT")
+    for option in ("treatment", "covariates", "weights"):
+        if getattr(settings, option) is not None and not set(names) <= set(OWN):
+            raise InputError(
+                f"The other estimators cannot use {option}, so the comparison would not be like "
+                f"for like. Leave it out, or compare only {', '.join(OWN)}."
+            )
+    return names
+
+
+def _failure_warnings(name: str, table: pd.DataFrame) -> list[str]:
+    failed = table[table["failure"] != ""]
+    if failed.empty:
+        return []
+    group, reason = failed.iloc[0][["group", "failure"]]
+    return [f"{name} failed on {len(failed)} of {len(table)} groups. For {group}: {reason}"]

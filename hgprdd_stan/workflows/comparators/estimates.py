@@ -1,0 +1,128 @@
+"""What every comparator takes and returns."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.errors import InputError
+
+NUMBERS = ("estimate", "std.error", "conf.low", "conf.high")
+
+
+class Lines(NamedTuple):
+    """A local linear fit in the oriented distance x, which is positive where rows are treated."""
+
+    jump: float
+    intercept: float
+    control_slope: float
+    treated_slope: float
+    bandwidth: float
+
+
+class Summary(NamedTuple):
+    estimate: float
+    std_error: float
+    ends: Floats  # of its intervals, at the given probabilities
+    lines: Lines | None = None
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """An estimator's results for the groups of a design: NaN where it failed."""
+
+    estimate: Floats  # (J,)
+    std_error: Floats  # (J,)
+    interval: Floats  # (J, 2)
+    bonferroni: Floats  # (J, 2) the sides of a box that covers all the effects at once
+    failures: dict[int, str] = field(default_factory=dict)  # the reason, by group position
+    lines: dict[int, Lines] = field(default_factory=dict)
+
+    @classmethod
+    def gather(cls, found: Sequence[Summary | str]) -> Self:
+        """From each group's summary, or the reason why it has none."""
+        table, failures, lines = np.full((len(found), 6), np.nan), {}, {}
+        for position, summary in enumerate(found):
+            if isinstance(summary, str):
+                failures[position] = summary
+                continue
+            table[position] = summary.estimate, summary.std_error, *summary.ends
+            if summary.lines:
+                lines[position] = summary.lines
+        return cls(table[:, 0], table[:, 1], table[:, 2:4], table[:, 4:], failures, lines)
+
+    def columns(self) -> dict[str, Any]:
+        """As the columns of a table with a row for each group."""
+        return {
+            "estimate": self.estimate,
+            "std.error": self.std_error,
+            "conf.low": self.interval[:, 0],
+            "conf.high": self.interval[:, 1],
+            "failure": [self.failures.get(position, "") for position in range(len(self.estimate))],
+        }
+
+    def box_contains(self, effects: Floats) -> bool:
+        low, high = self.bonferroni.T
+        return bool(np.all((low <= effects) & (effects <= high)))
+
+    def box_log_volume(self) -> float:
+        return float(np.log(np.diff(self.bonferroni)).sum())
+
+
+def probabilities(level: float, groups: int) -> Floats:
+    """The ends of one interval, then those of a Bonferroni interval."""
+    tail = (1 - level) / 2
+    return np.array([tail, 1 - tail, tail / groups, 1 - tail / groups])
+
+
+def normal_summary(estimate: float, std_error: float, probabilities: Floats) -> Summary:
+    return Summary(estimate, std_error, estimate + std_error * ndtri(probabilities))
+
+
+def oriented_distance(design: Design) -> Floats:
+    """Distance from the cutoff, signed so that exactly the treated rows have x >= 0."""
+    size = np.abs(design.distance)
+    return np.where(design.treated, size, -np.maximum(size, 1e-100))
+
+
+def groups_of(design: Design) -> Iterator[tuple[Floats, Floats]]:
+    """Each group's outcomes and oriented distances."""
+    x = oriented_distance(design)
+    for position in range(len(design.labels)):
+        rows = design.group == position
+        yield design.outcome[rows], x[rows]
+
+
+def require_rows(x: Floats, least: int, where: str = "") -> None:
+    for side, rows in (("control", x < 0), ("treated", x >= 0)):
+        if (found := len(np.unique(x[rows]))) < least:
+            raise InputError(
+                f"The {side} side has {found} distinct values of the running variable{where}, "
+                f"and {least} are needed."
+            )
+
+
+def group_by_group(
+    summarise: Callable[[Floats, Floats, Floats], Summary], design: Design, level: float
+) -> Estimates:
+    """Apply a one-group estimator, `summarise(y, x, probabilities)`, to each group in turn."""
+    wanted = probabilities(level, len(design.labels))
+
+    def attempt(y: Floats, x: Floats) -> Summary | str:
+        try:
+            require_rows(x, 3)
+            if np.ptp(y) == 0:
+                return "The outcome is constant."
+            summary = summarise(y, x, wanted)
+        except (ValueError, ArithmeticError) as error:
+            return str(error) or repr(error)
+        # A standard error at the level of rounding would claim an exact answer.
+        if np.isfinite(summary.ends).all() and summary.std_error > 1e-12 * np.ptp(y):
+            return summary
+        return "The standard error is zero or undefined."
+
+    return Estimates.gather([attempt(y, x) for y, x in groups_of(design)])

@@ -1,0 +1,59 @@
+"""Makes a fit from an export and the Stan CSV files that were sampled from it."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from hgprdd_stan.api import fit_from_stan_draws
+from hgprdd_stan.engines.stan_csv import Chain, read_chain, stack_chains
+from hgprdd_stan.errors import ArchiveError, InputError
+from hgprdd_stan.fitted import Fit
+from hgprdd_stan.output.archive.folder import open_folder
+from hgprdd_stan.output.archive.index import EXPORT
+from hgprdd_stan.output.archive.rows import ROWS_FILE, read_design
+from hgprdd_stan.output.archive.stan_files import read_jobs
+from hgprdd_stan.settings import Settings
+from hgprdd_stan.version import __version__
+from hgprdd_stan.workflows.exchange.verify import chains_by_equation
+
+PathName = str | os.PathLike[str]
+
+
+def import_stan_csv(export: PathName, files: PathName | Iterable[PathName]) -> Fit:
+    """The fit that CmdStan sampled from the folder `export`, given one CSV file a chain."""
+    with open_folder(EXPORT, export) as (index, contents):
+        # Stan's variables mean something only to the release that laid them out.
+        if index["version"] != __version__:
+            raise ArchiveError(
+                f"{export} was written by hgprdd-stan {index['version']}, and this is "
+                f"{__version__}. Import it with that version, or export and sample again."
+            )
+        design = read_design(index["design"], contents[ROWS_FILE])
+        jobs = read_jobs(index["stan"], contents)
+    names = [files] if isinstance(files, str | os.PathLike) else files
+    chains = chains_by_equation([read_chain(Path(name).expanduser()) for name in names], jobs)
+    outcome = chains["outcome"]
+    settings = _settings(index["settings"], outcome)
+    draws = {equation: stack_chains(own) for equation, own in chains.items()}
+    fit = fit_from_stan_draws(design, settings, index["state"], draws, _engine(outcome[0]))
+    return Fit(replace(fit._result, stan_jobs=jobs))
+
+
+def _settings(exported: dict[str, object], chains: Sequence[Chain]) -> Settings:
+    first = chains[0]
+    sampled = {
+        "chains": len(chains),
+        "warmup": first.number("num_warmup"),
+        "draws": len(first.values),
+        "seed": first.number("seed") if exported["seed"] is None else exported["seed"],
+    }
+    try:
+        return Settings.from_options(exported | sampled)
+    except InputError as error:
+        raise InputError(f"The run in {first.path} cannot be used: {error}") from None
+
+
+def _engine(chain: Chain) -> dict[str, str]:
+    parts = (chain.config.get(f"stan_version_{part}", "?") for part in ("major", "minor", "patch"))
+    return {"name": "cmdstan", "version": ".".join(parts), "run": "outside, from an export"}

@@ -1,0 +1,61 @@
+"""Draws from the prior, to see what it implies before the data speak."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hgprdd_stan.api import design_and_settings
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.base.threads import one_blas_thread
+from hgprdd_stan.inference.prior_simulation import draw_from_prior
+from hgprdd_stan.inference.units import named_draws
+from hgprdd_stan.likelihood.equation import Equation, equations
+from hgprdd_stan.results.curves import running_at
+from hgprdd_stan.results.summaries import draws_table
+
+DRAWS = 200
+# Curves are drawn exactly at the rows, which costs the cube of their number.
+MOST_ROWS = 300
+
+
+@dataclass(frozen=True)
+class PriorDraws:
+    parameters: pd.DataFrame  # with the columns of `Fit.draws()`
+    outcomes: pd.DataFrame  # .draw, group, running, treated, outcome
+
+
+def prior_predictive(data: Any = None, **settings: Any) -> PriorDraws:
+    """Draw parameters from the prior that `fit` would use, and outcomes at up to 300 of the rows.
+
+    The keywords are those of `fit`; `draws` is the number of draws. In a fuzzy design the outcomes
+    are drawn given the observed take-up.
+    """
+    design, checked = design_and_settings(data, settings)
+    rng, count = np.random.default_rng(checked.seed), checked.draws or DRAWS
+    index = rng.choice(len(design.outcome), min(MOST_ROWS, len(design.outcome)), replace=False)
+    index = index[np.lexsort((design.distance[index], design.group[index]))]
+    with one_blas_thread():
+        parts = equations(design, checked)
+        drawn = {name: _draw(equation, index, count, rng) for name, equation in parts.items()}
+    scales, coefficients, outcomes = (
+        {name: own[k][None] for name, own in drawn.items()} for k in range(3)
+    )
+    rows = parts["outcome"].rows
+    table = {
+        ".draw": np.repeat(np.arange(1, count + 1), len(index)),
+        "group": np.tile(np.array(design.labels, object)[design.group[index]], count),
+        "running": np.tile(running_at(design.axis, design.distance[index]), count),
+        "treated": np.tile(design.treated[index], count),
+        "outcome": rows.centre + rows.unit * outcomes["outcome"].ravel(),
+    }
+    return PriorDraws(draws_table(named_draws(parts, scales, coefficients)), pd.DataFrame(table))
+
+
+def _draw(
+    equation: Equation, index: Integers, count: int, rng: np.random.Generator
+) -> list[Floats]:
+    scales = equation.priors.draw(count, rng)
+    draws = [draw_from_prior(equation, own, index, rng) for own in scales]
+    return [scales, *(np.array(part) for part in zip(*draws, strict=True))]

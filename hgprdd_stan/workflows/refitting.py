@@ -1,0 +1,150 @@
+"""Runs an archive's analysis again, and judges whether the result is the same."""
+
+import os
+import warnings
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from hgprdd_stan.api import analyse
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.prepare import prepare
+from hgprdd_stan.engines.choose import choose_engine
+from hgprdd_stan.errors import EngineError, FitWarning, InputError
+from hgprdd_stan.fitted import Fit
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.output.archive.read import read_archive
+from hgprdd_stan.settings import Settings
+from hgprdd_stan.version import __version__
+
+# The chance, over all groups together, of calling two runs of one analysis different.
+FALSE_ALARMS = 0.001
+
+
+@dataclass(frozen=True)
+class Refit:
+    fit: Fit
+    verdict: Literal["identical", "consistent", "different"]
+    table: pd.DataFrame  # each group's old and new estimate, and whether the two fits agree
+    notes: tuple[str, ...]  # what else differs between the two runs
+
+    @property
+    def matches(self) -> bool:
+        return self.verdict != "different"
+
+
+def refit(
+    path: str | os.PathLike[str],
+    data: Any = None,
+    *,
+    engine: str | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Refit:
+    """Repeat the analysis of an archive, on `data` or else on the rows that it holds."""
+    old = read_archive(path)
+    if data is None and old.design is None:
+        raise InputError(f"{path} was saved without its rows. Give the data too (--data, data=).")
+    changes: dict[str, Any] = {"engine": engine or _engine_to_repeat(old)}
+    if seed is not None:
+        changes["seed"] = seed
+    settings = Settings.from_options(old.settings.to_options() | changes)
+    design = old.design if data is None else prepare(data, settings)
+    assert design is not None
+    _check_groups(design, old)
+    return compare(Fit(old), analyse(design, settings, progress))
+
+
+def compare(old: Fit, new: Fit) -> Refit:
+    before, after = old._result, new._result
+    effects = old.effects(), new.effects()
+    gaps = _gaps(before, after, *effects)
+    limit = NormalDist().inv_cdf(1 - FALSE_ALARMS / (2 * gaps.size))
+    same_rows = (before.counts == after.counts).all(axis=1)
+    agrees = (gaps <= limit).all(axis=0) & same_rows
+    table = pd.DataFrame(
+        {
+            "group": effects[0]["group"],
+            "archived": effects[0]["estimate"],
+            "refitted": effects[1]["estimate"],
+            "gap": gaps.max(axis=0),
+            "agrees": agrees,
+        }
+    )
+    notes = _notes(before, after)
+    if not same_rows.all():
+        notes.append("The numbers of rows differ, so these are not the data that were archived.")
+    if not np.array_equal(old.tests()["reject"], new.tests()["reject"]):
+        notes.append("A hypothesis test is decided the other way.")
+    refitted = Refit(new, "consistent" if agrees.all() else "different", table, tuple(notes))
+    if refitted.matches and np.array_equal(before.posterior["delta"], after.posterior["delta"]):
+        return replace(refitted, verdict="identical")
+    return refitted
+
+
+def _gaps(old: Result, new: Result, *effects: pd.DataFrame) -> Floats:
+    """(3, group) gaps at the median and at both limits, in Monte Carlo standard errors.
+
+    Each compares the two shares of draws below a pooled quantile, which needs no moments: the
+    ratios of a fuzzy design may have none.
+    """
+    samples = [result.posterior["delta"].reshape(-1, len(result.labels)) for result in (old, new)]
+    tail = (1 - old.settings.level) / 2
+    gaps = []
+    for share, column in ((tail, "ess.tail"), (0.5, "ess.bulk"), (1 - tail, "ess.tail")):
+        quantile = np.quantile(np.concatenate(samples), share, axis=0)
+        below = [(sample <= quantile).mean(axis=0) for sample in samples]
+        # Antithetic draws have a bulk ESS above their number, which their median does not share.
+        sizes = [
+            np.fmin(table[column].to_numpy(float), len(sample))
+            for table, sample in zip(effects, samples, strict=True)
+        ]
+        error = np.sqrt(share * (1 - share) * (1 / sizes[0] + 1 / sizes[1]))
+        gaps.append(np.abs(below[0] - below[1]) / error)
+    return np.array(gaps)
+
+
+def _engine_to_repeat(old: Result) -> str:
+    """The engine that ran, because only it can give the same draws."""
+    name = _engine(old).get("name")
+    if name == "cmdstan":
+        try:
+            choose_engine(name)
+        except EngineError:
+            message = "CmdStan made this archive but cannot be used here; the embedded engine is."
+            warnings.warn(message, FitWarning, stacklevel=3)
+            return "embedded"
+    return str(name) if name in ("cmdstan", "embedded") else old.settings.engine
+
+
+def _engine(result: Result) -> dict[str, str]:
+    engine = result.record.get("engine")
+    return engine if isinstance(engine, dict) else {}
+
+
+def _check_groups(design: Design, old: Result) -> None:
+    if design.labels != old.labels:
+        odd = sorted(set(design.labels) ^ set(old.labels))
+        fault = f"only one of them has {odd[0]!r}" if odd else "they come in another order"
+        raise InputError(
+            f"The groups of the data are not those of the archive: {fault}. "
+            "Give the data that the archive was made from."
+        )
+
+
+def _notes(old: Result, new: Result) -> list[str]:
+    facts = {
+        "hgprdd-stan": (
+            old.record.get("versions", {}).get("hgprdd-stan", __version__),
+            __version__,
+        ),
+        "The engine": tuple(" ".join(_engine(result).values()) for result in (old, new)),
+        "The seed": (old.settings.seed, new.settings.seed),
+    }
+    return [
+        f"{name} was {then}, and is {now}." for name, (then, now) in facts.items() if then != now
+    ]

@@ -1,0 +1,1 @@
+"""Simulation studies. `hgprdd_stan.study` has their public names."""

@@ -1,0 +1,98 @@
+"""A basis that is too small must never pass in silence."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import hgprdd_stan as hg
+from hgprdd_stan.inference import pilot, posterior
+from hgprdd_stan.inference.basis_check import check_basis
+from hgprdd_stan.likelihood.basis import even_basis
+from tests.reference import Dense, random_table, some_theta
+from tests.simulated import (
+    assert_recovers,
+    assert_same_posterior,
+    outcome_equation,
+    quick_fit,
+    sharp,
+)
+
+
+def wiggly(rows=900, speed=25):
+    return sharp(rows=rows, curve=lambda z: np.sin(speed * z))
+
+
+@pytest.mark.parametrize("speed", [10, 25, 45])
+def test_fast_wiggles_are_not_taken_for_noise(speed):
+    fit = quick_fit(wiggly(speed=speed))
+    assert fit.record["basis"]["passed"]
+    assert_recovers(fit, largest_error=0.3)
+    assert fit.draws()["sigma_control[1]"].mean() == pytest.approx(0.3, rel=0.15)
+
+
+def test_the_check_tells_a_small_basis_from_a_large_one():
+    equation = outcome_equation(wiggly())
+    scales = np.r_[1, 1, 0.09, 0.2, 2, np.full(6, 0.2)][None]
+    small, large = (
+        check_basis(
+            pilot.likelihood_on(equation, even_basis(equation.layout.panels, count)), scales
+        )
+        for count in (12, 32)
+    )
+    assert not small.passed
+    assert large.passed
+
+
+@pytest.mark.parametrize("method", ["nuts", "laplace"])
+def test_a_failed_basis_is_enlarged(method, monkeypatch):
+    table = wiggly(rows=450, speed=12)
+    expected = quick_fit(table)
+    monkeypatch.setattr(
+        pilot, "needed_basis", lambda equation, *_: even_basis(equation.layout.panels, 4)
+    )
+    fit = quick_fit(table, method=method)
+    assert fit.record["basis"]["failed_nodes"][0] == 8
+    assert_same_posterior(fit, expected, stretch=0.12)
+
+
+def test_goes_dense_where_no_basis_serves():
+    table, theta = random_table(1, rows=400), some_theta({}) | {"l_f": 0.05}
+    fit = quick_fit(table, fixed=theta)
+    assert fit.record["likelihood"] == "dense"
+    np.testing.assert_allclose(
+        fit.effects()["estimate"], Dense(table, theta).effects()[0][1:], atol=1e-5
+    )
+    with pytest.raises(hg.InputError, match="let the likelihood be auto"):
+        quick_fit(table, fixed=theta, likelihood="compressed")
+
+
+@pytest.mark.filterwarnings("ignore:The chains")
+def test_sampling_goes_dense_too(monkeypatch):
+    table = sharp(rows=45)
+    expected = quick_fit(table)
+    monkeypatch.setattr(posterior, "MOST_NODES", 4)
+    fit = quick_fit(table, method="nuts")
+    assert fit.record["likelihood"] == "dense"
+    assert_same_posterior(fit, expected, stretch=0.12)
+
+
+def test_says_so_where_neither_likelihood_serves():
+    with pytest.raises(hg.InputError, match=r"change too fast.*5,000 rows.*--window"):
+        quick_fit(random_table(1, rows=6000), fixed=some_theta({}) | {"l_f": 0.05})
+
+
+def test_too_many_rows_for_the_dense_likelihood_are_refused():
+    with pytest.raises(hg.InputError, match="limited to 5,000 rows, and there are 5,001"):
+        quick_fit(sharp(rows=5001), likelihood="dense")
+
+
+@pytest.mark.parametrize(("shift", "failures"), [(0.04, 0), (0.08, 1), (0.14, 2)])
+def test_a_small_error_that_persists_is_accepted_and_noted(monkeypatch, shift, failures):
+    def persistent(*arguments, slack):
+        return replace(check_basis(*arguments, slack), effect_shift=shift)
+
+    monkeypatch.setattr(posterior, "check_basis", persistent)
+    record = quick_fit(sharp()).record
+    assert len(record["basis"]["failed_nodes"]) == failures
+    assert any(f"by about {shift}" in note for note in record["notes"]) == (failures > 0)

@@ -1,0 +1,127 @@
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import hgprdd_stan as hg
+from hgprdd_stan.inference import direct, nuts
+from hgprdd_stan.inference.weights import pareto_shape
+from tests.reference import Dense, random_table, some_theta
+from tests.simulated import EFFECTS, assert_same_posterior, quick_fit, sharp
+
+
+@pytest.fixture(scope="module")
+def by_method():
+    table = sharp(rows=150, effects=np.array([1.0, 1.3, 1.5]))
+    lengths = {"nuts": 750, "gibbs": 1000, "laplace": 1000}
+    fits = {method: quick_fit(table, method=method, draws=n) for method, n in lengths.items()}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(direct, "_hopeless", lambda _: True)
+        fits["laplace, tailored"] = quick_fit(table)
+    assert fits["laplace, tailored"].record["importance"]["tailored_noise"]
+    return fits
+
+
+@pytest.mark.parametrize("method", ["gibbs", "laplace", "laplace, tailored"])
+def test_agrees_with_stan(by_method, method):
+    assert by_method[method].record["method"] == method.partition(",")[0]
+    assert_same_posterior(by_method[method], by_method["nuts"])
+    ours, stans = (np.log(by_method[name].draws().iloc[:, 7:]) for name in (method, "nuts"))
+    assert "r_delta" in ours
+    assert (abs(ours.mean() - stans.mean()) < 0.25 * stans.std()).all()
+    np.testing.assert_allclose(ours.std(), stans.std(), rtol=0.25)
+
+
+def test_gibbs_tunes_its_steps(by_method):
+    assert by_method["gibbs"]._result.sample_stats["acceptance_rate"].mean() == pytest.approx(
+        0.44, abs=0.04
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "likelihood"),
+    [
+        ("nuts", "auto"),
+        ("nuts", "dense"),
+        ("gibbs", "auto"),
+        ("laplace", "auto"),
+        ("laplace", "dense"),
+    ],
+)
+def test_matches_quadrature_over_one_free_scale(method, likelihood):
+    table, theta = random_table(5, rows=40), some_theta({})
+    del theta["r_delta"]
+    grid = stats.halfcauchy.ppf((np.arange(200) + 0.5) / 200, scale=2)
+    models = [Dense(table, theta | {"r_delta": value}) for value in grid]
+    weights = np.exp([model.log_likelihood() for model in models])
+    weights /= weights.sum()
+    means = np.array([model.effects()[0][1:] for model in models])
+    variances = np.array([np.diag(model.effects()[1])[1:] for model in models])
+    mean = weights @ means
+    sd = np.sqrt(weights @ (variances + (means - mean) ** 2))
+
+    fit = quick_fit(
+        table, fixed=theta, priors={"r_delta": 2}, method=method, likelihood=likelihood, draws=750
+    )
+    assert (abs(fit.effects()["estimate"] - mean) < 0.1 * sd).all()
+    np.testing.assert_allclose(fit.effects()["std.error"][2:], sd[2:], rtol=0.07)
+    assert np.log(fit.draws()["r_delta"]).mean() == pytest.approx(weights @ np.log(grid), abs=0.2)
+
+
+def test_the_posterior_closes_in_as_rows_are_added():
+    errors, spreads = [], []
+    for rows in (300, 3000, 30_000, 300_000):
+        draws = quick_fit(sharp(rows=rows)).draws().filter(like="delta[").to_numpy()
+        errors.append(np.sqrt(np.mean((draws - EFFECTS) ** 2)))
+        spreads.append(draws.std(axis=0).mean())
+    assert (np.diff(np.log(spreads)) < np.log(0.45)).all()
+    assert (np.array(errors) < 3 * np.array(spreads)).all()
+    assert errors[-1] < 0.01
+
+
+@pytest.mark.parametrize("method", ["nuts", "gibbs", "laplace"])
+@pytest.mark.filterwarnings("ignore:The chains")
+def test_the_seed_alone_decides_the_draws(method, monkeypatch):
+    def draws(seed, threads):
+        monkeypatch.setenv("HGPRDD_THREADS", threads)
+        return quick_fit(sharp(rows=90), method=method, seed=seed, draws=20, warmup=20).draws()
+
+    first = draws(1, "1")
+    assert first.equals(draws(1, "3"))
+    assert not np.allclose(first["mu"], draws(2, "1")["mu"])
+
+
+def test_a_fit_without_a_seed_records_the_one_it_drew():
+    fit = quick_fit(sharp(rows=90), seed=None)
+    assert hg.fit(sharp(rows=90), **fit.settings).draws().equals(fit.draws())
+
+
+def test_unreliable_importance_sampling_turns_to_nuts(monkeypatch):
+    monkeypatch.setattr(direct, "_MOST_ROUNDS", 1)
+    record = quick_fit(sharp(rows=90)).record
+    assert record["importance"]["effective_size"] < 100
+    assert record["method"] == "nuts"
+    assert any("NUTS ran in its place" in note for note in record["notes"])
+
+
+def test_short_chains_warn_and_say_what_to_do():
+    with pytest.warns(hg.FitWarning, match="may not have converged.*--draws 2000"):
+        quick_fit(sharp(rows=90), method="nuts", draws=20)
+
+
+def test_a_default_run_that_falls_short_is_repeated(monkeypatch):
+    monkeypatch.setattr(nuts, "DRAWS", 80)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hg.FitWarning)
+        fit = quick_fit(sharp(rows=90), method="nuts")
+    assert fit.record["sampler"]["runs"] == 2
+    assert len(fit.draws()) == 4 * 160
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.9])
+def test_pareto_shape_agrees_with_maximum_likelihood(shape):
+    weights = stats.genpareto.rvs(shape, size=40_000, random_state=1)
+    largest = np.sort(weights)[-601:]
+    expected = stats.genpareto.fit(largest[1:] - largest[0], floc=0)[0]
+    assert pareto_shape(weights / weights.sum()) == pytest.approx(expected, abs=0.02)
