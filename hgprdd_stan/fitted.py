@@ -43,7 +43,7 @@ class Fit:
     @property
     def record(self) -> dict[str, Any]:
         """How the fit ran: method, engine, priors, the basis check, and the rows left out."""
-        return deepcopy(self._result.record)
+        return self._result.record.to_dict()
 
     def effects(self, *, level: float | None = None, simultaneous: bool = False) -> pd.DataFrame:
         """One row a group. Simultaneous intervals hold all the effects at once."""

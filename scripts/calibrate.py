@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hgprdd_stan.api import design_and_settings
+from hgprdd_stan.inference.analyse import design_and_settings
 from hgprdd_stan.inference.posterior import sample_equation
 from hgprdd_stan.inference.prior_simulation import draw_from_prior
 from hgprdd_stan.inference.units import named_draws

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import hgprdd_stan as hg
-from hgprdd_stan.api import design_and_settings
+from hgprdd_stan.inference.analyse import design_and_settings
 from hgprdd_stan.likelihood.equation import equations
 
 COLUMNS = {"outcome": "y", "running": "z", "group": "group"}

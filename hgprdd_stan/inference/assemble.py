@@ -1,15 +1,15 @@
 """Puts the sampled equations together as one result."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.inference.cautions import fit_notes, fit_warnings
 from hgprdd_stan.inference.curve_draws import make_curve_draws
 from hgprdd_stan.inference.posterior import Posterior
-from hgprdd_stan.inference.result import CurveDraws, Result
+from hgprdd_stan.inference.record import EquationRecord, Record, StandardUnits
+from hgprdd_stan.inference.result import Result
 from hgprdd_stan.inference.units import named_draws
 from hgprdd_stan.model.choose_priors import describe
 from hgprdd_stan.settings import Settings
@@ -24,18 +24,13 @@ def assemble(design: Design, settings: Settings, posteriors: dict[str, Posterior
         {name: own.scales for name, own in chains.items()},
         {name: own.coefficients for name, own in chains.items()},
     )
-    record = _record(posteriors["outcome"]) | {
-        "rows": len(design.outcome),
-        "left_out": design.left_out,
-        "notes": [*design.notes, *fit_notes(design, posteriors)],
-    }
-    if "takeup" in posteriors:
-        record["takeup"] = _record(posteriors["takeup"])
-
-    def make_curves() -> CurveDraws:
-        with one_blas_thread():
-            return make_curve_draws(posteriors, settings.seed or 0)
-
+    record = Record(
+        **vars(_record(posteriors["outcome"])),
+        rows=len(design.outcome),
+        left_out=design.left_out,
+        notes=[*design.notes, *fit_notes(design, posteriors)],
+        takeup=_record(posteriors["takeup"]) if "takeup" in posteriors else None,
+    )
     return Result(
         settings=settings,
         labels=design.labels,
@@ -46,14 +41,25 @@ def assemble(design: Design, settings: Settings, posteriors: dict[str, Posterior
         sample_stats=chains["outcome"].stats,
         record=record,
         warnings=(*design.warnings, *fit_warnings(posteriors, named)),
-        make_curves=make_curves,
+        make_curves=partial(make_curve_draws, posteriors, settings.seed or 0),
         design=design,
         stan_jobs={name: own.job for name, own in chains.items() if own.job is not None},
     )
 
 
-def _record(fit: Posterior) -> dict[str, Any]:
-    rows = fit.equation.rows
-    priors = describe(fit.equation.priors) | {"g": {"mean": rows.centre}}
-    units = {"outcome": rows.unit, "running": float(np.abs(rows.distance_unit))}
-    return {"engine": None} | fit.chains.record | {"priors": priors, "standard_units": units}
+def _record(fit: Posterior) -> EquationRecord:
+    rows, chains = fit.equation.rows, fit.chains
+    return EquationRecord(
+        engine=chains.engine,
+        method=chains.method,
+        sampler=chains.sampler,
+        importance=chains.importance,
+        closed_form=chains.closed_form,
+        likelihood="dense" if fit.dense else "compressed",
+        basis=fit.basis_record,
+        second_mode=fit.second_mode,
+        smooth_passage=fit.break_test,
+        held_smooth=fit.held_smooth or None,
+        priors=describe(fit.equation.priors) | {"g": {"mean": rows.centre}},
+        standard_units=StandardUnits(outcome=rows.unit, running=float(np.abs(rows.distance_unit))),
+    )

@@ -51,11 +51,11 @@ def fit_warnings(posteriors: dict[str, Posterior], named: dict[str, Floats]) -> 
                 "uncertainty. Those intervals are wide and skewed, so report them with the "
                 "reduced form, and not the estimate alone."
             )
-    passage = posteriors["outcome"].chains.record.get("smooth_passage")
-    if passage and passage["p_value"] < ROUGH_PASSAGE:
+    passage = posteriors["outcome"].break_test
+    if passage and passage.p_value < ROUGH_PASSAGE:
         yield (
             "The data speak against curves that pass smoothly through the cutoff: their slope or "
-            f"curvature breaks there (p = {passage['p_value']:.1g}). These intervals may be too "
+            f"curvature breaks there (p = {passage.p_value:.1g}). These intervals may be too "
             "short. Use --model robust, which lets the two sides differ."
         )
     for name, fit in posteriors.items():
@@ -69,15 +69,14 @@ def fit_warnings(posteriors: dict[str, Posterior], named: dict[str, Floats]) -> 
                 "their amplitude and may bias the effects. Keep the rows near the cutoff with a "
                 "window, or take a known trend off the outcome."
             )
-        record = fit.chains.record
-        if record.get("held_smooth"):
+        if fit.held_smooth:
             yield (
                 f"{about}The groups' own curves slid towards white noise, which no basis can "
                 "hold, so l_f was fixed at its prior median. The groups seem to share one curve "
                 "and much of their noise: compare a fit with --fixed r_f=0,sigma=S, where S is a "
                 "typical sigma."
             )
-        if not record["basis"]["passed"]:
+        if not fit.basis_record.passed:
             yield (
                 f"{about}The basis of {fit.basis.size} nodes proved too small at these draws, so "
                 "the effects may be wrong. Fit with this package, which enlarges it by itself."
@@ -86,24 +85,24 @@ def fit_warnings(posteriors: dict[str, Posterior], named: dict[str, Floats]) -> 
 
 def fit_notes(design: Design, posteriors: dict[str, Posterior]) -> Iterator[str]:
     for name, fit in posteriors.items():
-        basis = fit.chains.record["basis"]
-        if basis.get("effect_shift", 0) > LARGEST_SHIFT:
+        basis = fit.basis_record
+        if (basis.effect_shift or 0) > LARGEST_SHIFT:
             yield (
                 f"A finer basis for the {name} would move an effect by about "
-                f"{basis['effect_shift']:.2f} of its standard error."
+                f"{basis.effect_shift:.2f} of its standard error."
             )
-        shift = fit.chains.record.get("second_mode", {}).get("effect_shift", 0)
+        shift = fit.second_mode.effect_shift if fit.second_mode else 0
         if shift > NOTABLE_SHIFT:
             yield (
                 f"For the {name}, the groups seem to share one curve and much of their noise. The "
                 "model then has a second mode, not sampled, that pools the noise. In it an effect "
                 f"would move by about {shift:.1f} of its standard error."
             )
-        importance = fit.chains.record.get("importance")
-        if importance and not importance["reliable"]:
+        importance = fit.chains.importance
+        if importance and not importance.reliable:
             yield (
                 f"Importance sampling for the {name} was unreliable (effective size "
-                f"{importance['effective_size']:.0f}, Pareto k {importance['pareto_k']:.2f}), "
+                f"{importance.effective_size:.0f}, Pareto k {importance.pareto_k:.2f}), "
                 "so NUTS ran in its place."
             )
     lacking = [repr(design.labels[j]) for j in np.flatnonzero(design.counts().min(axis=1) == 0)]

@@ -1,12 +1,12 @@
 """What every sampling method returns."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.engines.run import StanJob
+from hgprdd_stan.inference.record import ClosedForm, ImportanceRecord, SamplerRecord
 
 
 @dataclass(frozen=True)
@@ -15,9 +15,13 @@ class Chains:
 
     scales: Floats  # (chain, draw, scale)
     coefficients: Floats  # (chain, draw, 1 + J, L): shared, then by group; the jump first
-    record: dict[str, Any]  # for the manifest; always has `method`
+    method: str
     stats: dict[str, Floats] = field(default_factory=dict)
     job: StanJob | None = None
+    engine: dict[str, str] | None = None
+    sampler: SamplerRecord | None = None
+    importance: ImportanceRecord | None = None
+    closed_form: ClosedForm | None = None
 
     @property
     def all_scales(self) -> Floats:

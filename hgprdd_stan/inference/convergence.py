@@ -38,7 +38,7 @@ def troubles(chains: Chains, priors: Priors) -> list[str]:
 
 
 def convergence_warnings(chains: Chains, priors: Priors) -> list[str]:
-    if chains.record["method"] not in ("nuts", "gibbs") or not (found := troubles(chains, priors)):
+    if chains.method not in ("nuts", "gibbs") or not (found := troubles(chains, priors)):
         return []
     draws = max(2000, 4 * chains.scales.shape[1])
     return [

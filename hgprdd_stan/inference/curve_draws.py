@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.inference.posterior import Posterior
 from hgprdd_stan.inference.result import CurveDraws
 from hgprdd_stan.inference.units import slopes
@@ -16,7 +17,11 @@ _STRAY = 8
 
 def make_curve_draws(posteriors: dict[str, Posterior], seed: int) -> CurveDraws:
     """The covariates are held at their means."""
-    rng = np.random.default_rng(seed)
+    with one_blas_thread():
+        return _curve_draws(posteriors, np.random.default_rng(seed))
+
+
+def _curve_draws(posteriors: dict[str, Posterior], rng: np.random.Generator) -> CurveDraws:
     outcome = posteriors["outcome"]
     rows = outcome.equation.rows
     pieces = _pieces(list(posteriors.values()))

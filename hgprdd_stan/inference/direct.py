@@ -1,5 +1,7 @@
 """The methods that need no Markov chain: importance sampling, and the closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
@@ -7,6 +9,7 @@ from hgprdd_stan.inference.chains import Chains
 from hgprdd_stan.inference.importance import Particles, importance_rounds
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.inference.pilot import Pilot
+from hgprdd_stan.inference.record import ClosedForm, ImportanceRecord
 from hgprdd_stan.likelihood.conditional import coefficient_law, draw_coefficients
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.settings import Settings
@@ -16,7 +19,7 @@ _AIMED_SIZE, _LEAST_SIZE = 200, 100
 _SETTLING_ROUNDS, _MOST_ROUNDS = 8, 30
 
 
-def weigh_laplace(pilot: Pilot, rng: np.random.Generator) -> tuple[Particles, dict[str, float]]:
+def weigh_laplace(pilot: Pilot, rng: np.random.Generator) -> tuple[Particles, ImportanceRecord]:
     """The weighted hyperparameters, and how far they can be relied on."""
     likelihood, noise = pilot.likelihood, NoiseProposal(pilot.likelihood, pilot.mode)
     rounds = importance_rounds(likelihood, pilot.laplace, noise.draw_alike, rng)
@@ -26,13 +29,13 @@ def weigh_laplace(pilot: Pilot, rng: np.random.Generator) -> tuple[Particles, di
         start = particles.kernels
         rounds = importance_rounds(likelihood, start, noise.draw_tailored, rng, explore=True)
         particles = next(filter(_finished, rounds))
-    return particles, {
-        "proposals": len(particles.weights),
-        "effective_size": particles.effective_size,
-        "pareto_k": particles.pareto_k,
-        "reliable": particles.reach(_LEAST_SIZE),
-        "tailored_noise": tailored,
-    }
+    return particles, ImportanceRecord(
+        proposals=len(particles.weights),
+        effective_size=particles.effective_size,
+        pareto_k=particles.pareto_k,
+        reliable=particles.reach(_LEAST_SIZE),
+        tailored_noise=tailored,
+    )
 
 
 def _finished(particles: Particles) -> bool:
@@ -52,7 +55,7 @@ def run_laplace(
     total = settings.chains * (settings.draws or DRAWS)
     picked = particles.pick(min(total, int(1.5 * particles.effective_size)), rng)
     scales = likelihood.equation.priors.scales(picked)[np.arange(total) * len(picked) // total]
-    return _chains(likelihood, scales, settings, rng, {"method": "laplace"})
+    return _chains(likelihood, scales, settings, rng, "laplace")
 
 
 def run_closed_form(likelihood: Likelihood, settings: Settings, rng: np.random.Generator) -> Chains:
@@ -60,12 +63,12 @@ def run_closed_form(likelihood: Likelihood, settings: Settings, rng: np.random.G
     law = coefficient_law(likelihood, equation.priors.median[None])
     if not np.isfinite(law.log_likelihood).all():
         raise np.linalg.LinAlgError("the fixed values are beyond double precision")
-    exact = {
-        "mean": (equation.rows.unit * law.mean[0, 1:, 0]).tolist(),
-        "sd": (equation.rows.unit * np.sqrt(law.variance()[0, 1:, 0])).tolist(),
-    }
+    exact = ClosedForm(
+        mean=(equation.rows.unit * law.mean[0, 1:, 0]).tolist(),
+        sd=(equation.rows.unit * np.sqrt(law.variance()[0, 1:, 0])).tolist(),
+    )
     scales = np.tile(equation.priors.median, (settings.chains * (settings.draws or DRAWS), 1))
-    return _chains(likelihood, scales, settings, rng, {"method": "exact", "closed_form": exact})
+    return replace(_chains(likelihood, scales, settings, rng, "exact"), closed_form=exact)
 
 
 def _chains(
@@ -73,11 +76,11 @@ def _chains(
     scales: Floats,
     settings: Settings,
     rng: np.random.Generator,
-    record: dict[str, object],
+    method: str,
 ) -> Chains:
     coefficients = draw_coefficients(likelihood, scales, rng)
     return Chains(
         scales.reshape(settings.chains, -1, scales.shape[1]),
         coefficients.reshape(settings.chains, -1, *coefficients.shape[1:]),
-        record,
+        method,
     )

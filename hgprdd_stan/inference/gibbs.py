@@ -12,6 +12,7 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.base.progress import progress_bar
 from hgprdd_stan.inference.chains import Chains
 from hgprdd_stan.inference.pilot import Sketch
+from hgprdd_stan.inference.record import SamplerRecord
 from hgprdd_stan.likelihood.conditional import draw_coefficients
 from hgprdd_stan.likelihood.marginal import Likelihood, integrate_out, log_determinants, solve_lower
 from hgprdd_stan.likelihood.rounding import is_computable
@@ -62,7 +63,8 @@ def run_gibbs(
     return Chains(
         scales=kept,
         coefficients=coefficients.reshape(chains, draws, *coefficients.shape[1:]),
-        record={"method": "gibbs", "sampler": {"warmup": warmup}},
+        method="gibbs",
+        sampler=SamplerRecord(warmup=warmup),
         stats={"acceptance_rate": accepted},
     )
 

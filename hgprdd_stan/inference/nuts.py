@@ -14,6 +14,7 @@ from hgprdd_stan.errors import EngineError
 from hgprdd_stan.inference.chains import Chains
 from hgprdd_stan.inference.convergence import troubles
 from hgprdd_stan.inference.pilot import Sketch
+from hgprdd_stan.inference.record import SamplerRecord
 from hgprdd_stan.settings import Settings
 
 DRAWS = 500
@@ -45,9 +46,8 @@ def run_nuts(
         job = make_job(whitening)
         with progress_bar(settings.chains * (plan.warmup + draws), progress) as advance:
             output = engine.sample(job, plan, advance)
-        sampler = {"warmup": plan.warmup, "target_acceptance": acceptance, "runs": attempt}
-        chains = from_stan(output, job, engine.describe())
-        chains = replace(chains, record=chains.record | {"sampler": sampler})
+        sampler = SamplerRecord(warmup=plan.warmup, target_acceptance=acceptance, runs=attempt)
+        chains = replace(from_stan(output, job, engine.describe()), sampler=sampler)
         if settings.draws is not None or not troubles(chains, priors):
             break
         if not basis_serves(chains.all_scales):  # a larger one must be sampled anyway
@@ -67,8 +67,7 @@ def from_stan(output: StanDraws, job: StanJob, engine: dict[str, str]) -> Chains
             "Stan could not draw the effects, because rounding defeated a factorisation. "
             "The curves may dwarf the noise: try a window, or tighter priors on r_g and r_f."
         )
-    record = {"method": "nuts", "engine": engine}
-    return Chains(variables["scales"], coefficients, record, output.stats, job)
+    return Chains(variables["scales"], coefficients, "nuts", output.stats, job, engine)
 
 
 def _positions(whitening: Whitening, u: Floats) -> Floats:

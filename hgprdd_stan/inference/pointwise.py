@@ -31,7 +31,7 @@ def pointwise(result: Result) -> tuple[Floats, Floats]:
         )
     equation = equations(design, result.settings)["outcome"]
     rows, priors = equation.rows, equation.priors
-    basis = Basis(equation.layout.panels, tuple(result.record["basis"]["counts"]))
+    basis = Basis(equation.layout.panels, tuple(result.record.basis.counts))
     scales = pooled(standard_scales(priors, result.posterior))
     rng = np.random.default_rng([result.settings.seed or 0, 2])
     with one_blas_thread():

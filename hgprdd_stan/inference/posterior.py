@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -34,6 +33,7 @@ from hgprdd_stan.inference.pilot import (
     pilot_on,
     sketch,
 )
+from hgprdd_stan.inference.record import BasisRecord, BreakTest, SecondMode
 from hgprdd_stan.inference.second_mode import kept_smooth, second_mode
 from hgprdd_stan.inference.smoothness import break_probability
 from hgprdd_stan.likelihood.basis import Basis, even_basis
@@ -52,6 +52,11 @@ _CLOSED_FORM_TOLERANCE = 1e-12
 class Posterior:
     likelihood: Likelihood  # on the exact basis, where it is dense
     chains: Chains
+    basis_record: BasisRecord
+    dense: bool
+    second_mode: SecondMode | None
+    break_test: BreakTest | None
+    held_smooth: bool = False
 
     @property
     def equation(self) -> Equation:
@@ -60,9 +65,6 @@ class Posterior:
     @property
     def basis(self) -> Basis:
         return self.likelihood.compressed.basis
-
-    def recording(self, facts: dict[str, Any]) -> "Posterior":
-        return replace(self, chains=replace(self.chains, record=self.chains.record | facts))
 
 
 def refuse_too_many_dense_rows(rows: int, settings: Settings) -> None:
@@ -95,7 +97,7 @@ def _sample_on_growing_bases(
     while settings.likelihood != "dense":
         if wanted > _SLOW_NODES and (smooth := kept_smooth(pilot.likelihood, scales)):
             held = sample_equation(smooth, settings, rng, progress)
-            return held.recording({"held_smooth": True})
+            return replace(held, held_smooth=True)
         if basis.size > MOST_NODES:
             break
         if basis.size > _SLOW_NODES >= max(failed, default=0):
@@ -158,18 +160,18 @@ def dense_basis(equation: Equation, settings: Settings) -> Basis:
 def checked(
     likelihood: Likelihood, chains: Chains, check: BasisCheck | None, failed: list[int]
 ) -> Posterior:
-    """Adds the likelihood's form, and the results of the checks, to the record."""
-    counts = list(likelihood.compressed.basis.counts)
-    basis: dict[str, Any] = {"passed": True, "counts": counts, "failed_nodes": failed}
-    if check is not None:
-        basis |= asdict(check) | {"passed": check.passed}
-    record = {"likelihood": "dense" if check is None else "compressed", "basis": basis}
-    typical = np.median(chains.all_scales, axis=0)
-    if remote := second_mode(likelihood, typical):
-        record["second_mode"] = remote
+    """The posterior, with the results of the checks on it."""
+    basis = BasisRecord(
+        passed=check is None or check.passed,
+        counts=list(likelihood.compressed.basis.counts),
+        failed_nodes=failed,
+        **({} if check is None else asdict(check)),
+    )
+    typical, break_test = np.median(chains.all_scales, axis=0), None
     if all(term.side is None for term in likelihood.equation.terms):
-        record["smooth_passage"] = {"p_value": break_probability(likelihood, typical)}
-    return Posterior(likelihood, chains).recording(record)
+        break_test = BreakTest(p_value=break_probability(likelihood, typical))
+    remote = second_mode(likelihood, typical)
+    return Posterior(likelihood, chains, basis, check is None, remote, break_test)
 
 
 def check_before_sampling(
@@ -191,12 +193,12 @@ def _sample(
 ) -> tuple[Chains | None, Floats]:
     """The chains and their scales, or just some scales at which the basis is seen to fail."""
     likelihood, priors = pilot.likelihood, pilot.likelihood.equation.priors
-    extra = {}
+    importance = None
     if settings.method == "laplace":
-        particles, extra["importance"] = weigh_laplace(pilot, rng)
-        if extra["importance"]["reliable"]:
+        particles, importance = weigh_laplace(pilot, rng)
+        if importance.reliable:
             chains = run_laplace(likelihood, particles, settings, rng)
-            return replace(chains, record=chains.record | extra), chains.all_scales
+            return replace(chains, importance=importance), chains.all_scales
         scales = priors.scales(particles.pick(CHECKED_DRAWS, rng))
         if not check(scales).passed:
             return None, scales
@@ -208,7 +210,7 @@ def _sample(
         chains = run_gibbs(likelihood, rough, settings, rng, progress)
     else:
         chains = run_nuts(make_job, lambda at: check(at).passed, rough, settings, rng, progress)
-    return replace(chains, record=chains.record | extra), chains.all_scales
+    return replace(chains, importance=importance), chains.all_scales
 
 
 def _closed_form(equation: Equation, settings: Settings, rng: np.random.Generator) -> Posterior:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.data.design import Axis, Design
 from hgprdd_stan.engines.run import StanJob
+from hgprdd_stan.inference.record import Record
 from hgprdd_stan.settings import Settings
 
 # The dimensions of each posterior variable after (chain, draw). Any other is a scalar.
@@ -47,7 +47,7 @@ class Result:
     axis: Axis
     posterior: dict[str, Floats]  # each (chain, draw, *DIMENSIONS), in the user's units
     sample_stats: dict[str, Floats]  # each (chain, draw); may be empty
-    record: dict[str, Any]  # JSON: method, engine, likelihood, priors, basis, left_out, notes...
+    record: Record
     warnings: tuple[str, ...]
     make_curves: Callable[[], CurveDraws]  # deferred, since sweeps never ask for curves
     design: Design | None  # None where the rows were left out of an archive

@@ -13,6 +13,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.inference.pilot import TOLERANCE
+from hgprdd_stan.inference.record import SecondMode
 from hgprdd_stan.likelihood.conditional import coefficient_law
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
@@ -24,7 +25,7 @@ NOTABLE_SHIFT = 0.25
 _SHARES = np.linspace(0.3, 1.1, 9)
 
 
-def second_mode(likelihood: Likelihood, scales: Floats) -> dict[str, float] | None:
+def second_mode(likelihood: Likelihood, scales: Floats) -> SecondMode | None:
     """Its rough log odds, and its largest change to an effect in standard deviations.
 
     None unless it outweighs the mode at `scales`, whose other kernels it is taken to share.
@@ -62,7 +63,7 @@ def _may_have_one(equation: Equation) -> bool:
     return plain and noise_is_free and {"r_f", "l_f"} <= free
 
 
-def _compared(likelihood: Likelihood, scales: Floats) -> dict[str, float] | None:
+def _compared(likelihood: Likelihood, scales: Floats) -> SecondMode | None:
     equation, priors = likelihood.equation, likelihood.equation.priors
     amplitude, length = priors.names.index("r_f"), priors.names.index("l_f")
     flat = scales.copy()
@@ -81,7 +82,7 @@ def _compared(likelihood: Likelihood, scales: Floats) -> dict[str, float] | None
     white = priors.scales(np.r_[kernels, means[by_share.argmax()]])
     law = coefficient_law(likelihood, np.array([scales, white]))
     shift = np.abs(law.mean[1] - law.mean[0]) / np.maximum(np.sqrt(law.variance()[0]), 1e-12)
-    return {"log_odds": float(log_odds), "effect_shift": float(shift[:, 0].max())}
+    return SecondMode(log_odds=float(log_odds), effect_shift=float(shift[:, 0].max()))
 
 
 def _evidence(likelihood: Likelihood, scales: Floats) -> tuple[float, NoiseProposal]:

@@ -23,7 +23,7 @@ def sd_of(draws: Floats) -> Floats:
 
 def is_ratio(result: Result) -> bool:
     """Whether the effects are ratios to an uncertain first stage, and so have no mean."""
-    return "takeup" in result.record
+    return result.record.takeup is not None
 
 
 def interval(draws: Floats, level: float) -> Floats:
@@ -53,8 +53,8 @@ def estimates(draws: Floats, level: float, ratio: bool, simultaneous: bool) -> d
 def effects_table(result: Result, level: float, simultaneous: bool) -> pd.DataFrame:
     delta = result.posterior["delta"]
     columns: dict[str, np.ndarray] = estimates(pooled(delta), level, is_ratio(result), simultaneous)
-    if "closed_form" in result.record and result.settings.treatment is None:
-        mean, sd = (np.array(result.record["closed_form"][key]) for key in ("mean", "sd"))
+    if (exact := result.record.closed_form) and result.settings.treatment is None:
+        mean, sd = np.array(exact.mean), np.array(exact.sd)
         columns |= {"estimate": mean, "std.error": sd}
         if not simultaneous:
             half = sd * NormalDist().inv_cdf((1 + level) / 2)

@@ -87,25 +87,26 @@ def title(result: Result) -> str:
 def how_it_ran(result: Result) -> str:
     record = result.record
     chains, draws = result.posterior["mu"].shape
-    engine, importance = record["engine"], record.get("importance", {})
-    method = {
-        "nuts": f"NUTS on the {engine and engine['name']} engine",
-        "gibbs": "Metropolis within Gibbs",
-        "exact": "The closed form",
-        "laplace": f"Importance sampling (ESS {importance.get('effective_size', 0):.0f}, "
-        f"Pareto k {importance.get('pareto_k', 0):.2f})",
-    }[record["method"]]
-    likelihood = f"{record['likelihood']} likelihood"
-    if "nodes" in record["basis"]:
-        verdict = "passed" if record["basis"]["passed"] else "failed"
-        likelihood += f" ({record['basis']['nodes']} nodes, check {verdict})"
+    engine, importance, basis = record.engine, record.importance, record.basis
+    if record.method == "laplace" and importance:
+        method = (
+            f"Importance sampling (ESS {importance.effective_size:.0f}, "
+            f"Pareto k {importance.pareto_k:.2f})"
+        )
+    elif engine:
+        method = f"NUTS on the {engine['name']} engine"
+    else:
+        method = "Metropolis within Gibbs" if record.method == "gibbs" else "The closed form"
+    likelihood = f"{record.likelihood} likelihood"
+    if basis.nodes:
+        likelihood += f" ({basis.nodes} nodes, check {'passed' if basis.passed else 'failed'})"
     return f"{method}, {chains} x {draws} draws, seed {result.settings.seed}; {likelihood}."
 
 
 def rows_used(result: Result) -> str:
     groups = len(result.labels)
     used = f"{result.counts.sum():,} rows in {groups:,} group{'s' * (groups > 1)}."
-    reasons = [f"{count:,} ({reason})" for reason, count in result.record["left_out"].items()]
+    reasons = [f"{count:,} ({reason})" for reason, count in result.record.left_out.items()]
     return used + (f" Left out: {', '.join(reasons)}." if reasons else "")
 
 
@@ -131,4 +132,4 @@ def summary_text(result: Result, effects: pd.DataFrame, tests: pd.DataFrame) -> 
     if effects["borrowed"].any():
         lines.append("* rests on the other groups")
     lines += ["", *wrapped(verdicts(result, tests)), ""]
-    return "\n".join(lines + wrapped([*result.record["notes"], how_it_ran(result)]))
+    return "\n".join(lines + wrapped([*result.record.notes, how_it_ran(result)]))

@@ -36,10 +36,11 @@ class Analysis:
             check_destination(self.out, self.overwrite)
 
     def fit(self, progress: bool | None = False) -> "Fit":
-        from hgprdd_stan.api import analyse
         from hgprdd_stan.data.prepare import prepare
+        from hgprdd_stan.fitted import Fit
+        from hgprdd_stan.inference.analyse import analyse
 
-        return analyse(prepare(self.data, self.settings), self.settings, progress)
+        return Fit(analyse(prepare(self.data, self.settings), self.settings, progress))
 
     def save(self, fit: "Fit") -> None:
         if self.out is not None:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.api import design_and_settings
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.base.threads import one_blas_thread
+from hgprdd_stan.inference.analyse import design_and_settings
 from hgprdd_stan.inference.prior_simulation import draw_from_prior
 from hgprdd_stan.inference.units import named_draws
 from hgprdd_stan.likelihood.equation import Equation, equations

@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.api import analyse
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.engines.choose import choose_engine
 from hgprdd_stan.errors import EngineError, FitWarning, InputError
 from hgprdd_stan.fitted import Fit
+from hgprdd_stan.inference.analyse import analyse
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.read import read_archive
 from hgprdd_stan.settings import Settings
@@ -56,7 +56,7 @@ def refit(
     design = old.design if data is None else prepare(data, settings)
     assert design is not None
     _check_groups(design, old)
-    return compare(Fit(old), analyse(design, settings, progress))
+    return compare(Fit(old), Fit(analyse(design, settings, progress)))
 
 
 def compare(old: Fit, new: Fit) -> Refit:
@@ -122,8 +122,7 @@ def _engine_to_repeat(old: Result) -> str:
 
 
 def _engine(result: Result) -> dict[str, str]:
-    engine = result.record.get("engine")
-    return engine if isinstance(engine, dict) else {}
+    return result.record.engine or {}
 
 
 def _check_groups(design: Design, old: Result) -> None:
@@ -139,7 +138,7 @@ def _check_groups(design: Design, old: Result) -> None:
 def _notes(old: Result, new: Result) -> list[str]:
     facts = {
         "hgprdd-stan": (
-            old.record.get("versions", {}).get("hgprdd-stan", __version__),
+            (old.record.versions or {}).get("hgprdd-stan", __version__),
             __version__,
         ),
         "The engine": tuple(" ".join(_engine(result).values()) for result in (old, new)),

@@ -44,7 +44,7 @@ def test_a_loaded_fit_is_the_fit_that_was_saved(labelled_fit, archive):
         assert getattr(old, name) == getattr(new, name)
     for name in ("counts", "posterior", "sample_stats"):
         np.testing.assert_equal(getattr(old, name), getattr(new, name))
-    np.testing.assert_equal(old.record, {key: new.record[key] for key in old.record})
+    assert old.record == replace(new.record, versions=None)
     np.testing.assert_equal(asdict(old.design), asdict(new.design))
     np.testing.assert_equal(asdict(old.stan_jobs["outcome"]), asdict(new.stan_jobs["outcome"]))
 
@@ -133,10 +133,12 @@ def test_a_label_that_netcdf_cannot_hold_does_not_lose_the_fit(labelled_fit, tmp
 
 
 def test_saving_again_keeps_the_versions_that_made_the_draws(labelled_fit, tmp_path):
-    record = labelled_fit._result.record | {"versions": {"numpy": "0.1"}, "odd": [np.inf, None]}
+    record = replace(
+        labelled_fit._result.record, versions={"numpy": "0.1"}, other={"odd": [np.inf, None]}
+    )
     Fit(replace(labelled_fit._result, record=record)).save(tmp_path / "a")
     hg.load(tmp_path / "a").save(tmp_path / "a", overwrite=True)
-    record = read_archive(tmp_path / "a").record
+    record = hg.load(tmp_path / "a").record
     assert record["versions"]["numpy"] == "0.1" and record["odd"] == [np.inf, None]
 
 

@@ -71,7 +71,7 @@ def test_a_cmdstan_that_cannot_compile_gives_way_and_the_record_says_so(imitatio
     options = {"outcome": "y", "running": "z", "seed": 1, "chains": 1, "draws": 20}
     with pytest.warns(hg.FitWarning, match="(?s)embedded engine is used.*no-such-compiler"):
         fit = hg.fit(example, **options)
-    assert fit._result.record["engine"]["name"] == "embedded"
+    assert fit.record["engine"]["name"] == "embedded"
     with pytest.raises(hg.EngineError, match="could not compile"):
         hg.fit(example, engine="cmdstan", **options)
 

@@ -142,7 +142,7 @@ def test_a_fit_agrees_with_the_embedded_engine(example, likelihood):
         hg.fit(rows, engine=engine, likelihood=likelihood, **options)
         for engine in ("auto", "embedded")
     )
-    assert ours._result.record["engine"]["name"] == "cmdstan"
+    assert ours.record["engine"]["name"] == "cmdstan"
     a, b = ours.effects(), other.effects()
     error = a["std.error"] * np.sqrt(1 / a["ess.bulk"] + 1 / b["ess.bulk"])
     assert (abs(a["estimate"] - b["estimate"]) < 4 * error).all()

@@ -46,7 +46,7 @@ def arviz_groups(result: Result, pointwise: bool) -> dict[str, Group]:
 def summary_groups(result: Result, effects: "pd.DataFrame") -> dict[str, Group]:
     """What the R reader needs beside the draws. R reads attributes of the root group only."""
     settings = result.settings
-    engine = result.record.get("engine")
+    engine = result.record.engine
     about: dict[str, str | float | np.int32] = {
         "format_version": np.int32(ARCHIVE.version),
         "effects_columns": ",".join(effects.columns),
@@ -56,7 +56,7 @@ def summary_groups(result: Result, effects: "pd.DataFrame") -> dict[str, Group]:
         "running": settings.running,
         "model": settings.model,
         "method": settings.method,
-        "engine": str(engine["name"]) if isinstance(engine, dict) else "none",
+        "engine": engine["name"] if engine else "none",
         "seed": np.nan if settings.seed is None else float(settings.seed),
         "warnings": "\n".join(text.replace("\n", " ") for text in result.warnings),
     }

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from hgprdd_stan.inference.record import Record
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.curve_draws import CURVE_DRAWS_FILE, read_curve_draws
 from hgprdd_stan.output.archive.folder import open_folder
@@ -30,7 +31,9 @@ def read_archive(path: str | os.PathLike[str]) -> Result:
             posterior=read_variables(files["posterior.nc"], "posterior", contents["posterior"]),
             sample_stats={name: values.astype(stat_types[name]) for name, values in stats.items()},
             # The versions stay those that made the draws, however often the fit is saved again.
-            record={key: manifest[key] for key in ["versions", *contents["record"]]},
+            record=Record.from_dict(
+                {key: manifest[key] for key in ["versions", *contents["record"]]}
+            ),
             warnings=tuple(manifest["warnings"]),
             make_curves=partial(read_curve_draws, files[CURVE_DRAWS_FILE]),
             design=None if design is None else read_design(design, files[ROWS_FILE]),

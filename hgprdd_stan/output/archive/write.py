@@ -67,6 +67,7 @@ def _files(fit: "Fit", rows: bool, pointwise: bool) -> Iterator[tuple[str, Conte
 
 
 def _entries(result: Result, rows: bool) -> dict[str, Any]:
+    record = result.record.to_dict()
     own = {
         "settings": result.settings.to_options(),
         "seed": result.settings.seed,
@@ -74,7 +75,7 @@ def _entries(result: Result, rows: bool) -> dict[str, Any]:
         "labels": result.labels,
         "counts": result.counts,
         "contents": {
-            "record": list(result.record),
+            "record": list(record),
             "posterior": list(result.posterior),
             "sample_stats": {name: array.dtype.name for name, array in result.sample_stats.items()},
             "covariate_names": result.covariate_names,
@@ -84,9 +85,9 @@ def _entries(result: Result, rows: bool) -> dict[str, Any]:
         },
     }
     reserved = {*own, "format", "format_version", "checksums", "own_checksum"}
-    if clashes := reserved & result.record.keys():
+    if clashes := reserved & record.keys():
         raise ValueError(f"The record uses keys of the manifest: {sorted(clashes)}")
-    return {"versions": _versions()} | result.record | own
+    return {"versions": _versions()} | record | own
 
 
 def _versions() -> dict[str, str]:

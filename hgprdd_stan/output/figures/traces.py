@@ -34,7 +34,7 @@ def draw_traces(result: Result, chosen: list[int]) -> Figure:
         )
         sizes = ess_bulk(delta[..., chosen])
         chosen = [chosen[k] for k in np.sort(np.argsort(sizes)[:MOST_EFFECTS])]
-    if result.record["method"] in ("laplace", "exact"):
+    if result.record.method in ("laplace", "exact"):
         notes.append("No Markov chain ran, so the order of the draws has no meaning.")
     names = group_names(result)
     series = [(f"effect: {names[j]}", delta[..., j], False) for j in chosen]

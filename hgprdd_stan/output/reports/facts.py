@@ -49,14 +49,14 @@ def _measures(r_hat: float, bulk: float, tail: float) -> list[str]:
 
 def settings_sheets(result: Result) -> list[Sheet]:
     record = result.record
-    takeup = record.get("takeup", {}).get("priors", {})
-    priors = record["priors"] | {f"takeup_{name}": prior for name, prior in takeup.items()}
+    takeup = record.takeup.priors if record.takeup else {}
+    priors = record.priors | {f"takeup_{name}": prior for name, prior in takeup.items()}
     sheets = [
         _listing("The settings that give this fit again", "setting", result.settings.to_options()),
         _listing("Priors, in the units of the data", "parameter", priors, digits=4),
     ]
-    if "versions" in record:
-        sheets.append(_listing("The versions that made the draws", "package", record["versions"]))
+    if record.versions:
+        sheets.append(_listing("The versions that made the draws", "package", record.versions))
     return sheets
 
 

@@ -59,7 +59,7 @@ def html_page(fit: "Fit", checks: "Checks | None", rows: bool) -> str:
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title=title(result),
-        notes=result.record["notes"],
+        notes=result.record.notes,
         warnings=fit.warnings,
         sections=sections,
         version=__version__,

@@ -90,6 +90,6 @@ def _summary(view: View) -> str:
     at_level = replace(
         result,
         settings=replace(result.settings, level=view.level),
-        record=result.record | {"notes": [*notes, *result.record["notes"]]},
+        record=replace(result.record, notes=[*notes, *result.record.notes]),
     )
     return summary_text(at_level, view.table("effects"), view.table("tests"))

@@ -30,7 +30,7 @@ def effects_sheet(result: Result, effects: pd.DataFrame, level: float, simultane
     rows = estimate_rows(effects.drop(columns=["rhat", "ess.bulk"]), level)
     notes = [interval_note(result, level, simultaneous), rows_used(result)]
     if result.settings.window is not None:
-        notes += [note for note in result.record["notes"] if note.startswith("The window")]
+        notes += [note for note in result.record.notes if note.startswith("The window")]
     return Sheet(title(result), rows, notes + [_BORROWED] * bool(effects["borrowed"].any()))
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.api import analyse
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.data.support import check_support
 from hgprdd_stan.errors import FitWarning, InputError
+from hgprdd_stan.inference.analyse import analyse
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.settings import Settings
 
@@ -74,9 +74,9 @@ def _same_rows(design: Design, result: Result) -> bool:
         np.sort(design.distance), np.sort(result.design.distance), rtol=1e-6, atol=0
     ):
         return False
-    unit = result.record["standard_units"]["outcome"]
+    unit = result.record.standard_units.outcome
     mean = np.average(design.outcome, weights=design.weights)
-    return bool(abs(mean - result.record["priors"]["g"]["mean"]) <= 1e-6 * unit)
+    return bool(abs(mean - result.record.priors["g"]["mean"]) <= 1e-6 * unit)
 
 
 def variant(name: str, design: Design, settings: Settings) -> Variant:
@@ -100,7 +100,7 @@ def refit(design: Design, settings: Settings) -> Result:
         supported = check_support(
             design, settings.outcome, settings.running, settings.treatment or ""
         )
-        return analyse(supported, settings, progress=False)._result
+        return analyse(supported, settings, progress=False)
 
 
 def as_sharp(design: Design, settings: Settings) -> tuple[Design, Settings]:

@@ -97,7 +97,7 @@ def _run(
             skipped.append(f"Skipped {variant.name}: {str(error).removesuffix('.')}.")
         else:
             tables.append(judge.estimate_table(variant.name, again, sizes))
-            units[variant.name] = again.record["standard_units"]["outcome"]
+            units[variant.name] = again.record.standard_units.outcome
             for text in (text for text in again.warnings if text not in result.warnings):
                 cautions.setdefault(text, []).append(f"{name}, {variant.name}")
         advance(1)

@@ -8,6 +8,7 @@ import numpy as np
 from hgprdd_stan.data.subsets import subset
 from hgprdd_stan.data.window import choose_window
 from hgprdd_stan.errors import InputError
+from hgprdd_stan.inference.record import Record
 from hgprdd_stan.likelihood.equation import TAKEUP_PREFIX
 from hgprdd_stan.settings.fields import items, number
 from hgprdd_stan.workflows.checks.context import Subject, Variant, round_quantiles, variant
@@ -108,9 +109,9 @@ def prior_variants(subject: Subject, _given: Any = None) -> list[Variant]:
     return variants
 
 
-def _free_medians(record: dict[str, Any]) -> dict[str, float]:
+def _free_medians(record: Record) -> dict[str, float]:
     """Of the kernels' scales, under the names that the setting `priors` takes."""
-    equations = {"": record["priors"], TAKEUP_PREFIX: record.get("takeup", {}).get("priors", {})}
+    equations = {"": record.priors, TAKEUP_PREFIX: record.takeup.priors if record.takeup else {}}
     return {
         prefix + name: median
         for prefix, priors in equations.items()

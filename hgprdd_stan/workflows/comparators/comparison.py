@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hgprdd_stan.api import fit, seeded
+from hgprdd_stan.api import fit
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.plain_arrays import name_arrays
 from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.fitted import Fit
+from hgprdd_stan.inference.analyse import seeded
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
 from hgprdd_stan.workflows.comparators.registry import OWN, chosen_estimators, run_comparator

@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hgprdd_stan.api import design_and_settings, export_jobs
 from hgprdd_stan.base.atomic import Content
 from hgprdd_stan.errors import InputError
+from hgprdd_stan.inference.analyse import design_and_settings, export_jobs
 from hgprdd_stan.output.archive.destination import check_destination
 from hgprdd_stan.output.archive.folder import write_folder
 from hgprdd_stan.output.archive.index import EXPORT

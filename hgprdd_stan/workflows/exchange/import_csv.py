@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hgprdd_stan.api import fit_from_stan_draws
 from hgprdd_stan.engines.stan_csv import Chain, read_chain, stack_chains
 from hgprdd_stan.errors import ArchiveError, InputError
 from hgprdd_stan.fitted import Fit
+from hgprdd_stan.inference.analyse import result_from_stan_draws
 from hgprdd_stan.output.archive.folder import open_folder
 from hgprdd_stan.output.archive.index import EXPORT
 from hgprdd_stan.output.archive.rows import ROWS_FILE, read_design
@@ -36,8 +36,8 @@ def import_stan_csv(export: PathName, files: PathName | Iterable[PathName]) -> F
     outcome = chains["outcome"]
     settings = _settings(index["settings"], outcome)
     draws = {equation: stack_chains(own) for equation, own in chains.items()}
-    fit = fit_from_stan_draws(design, settings, index["state"], draws, _engine(outcome[0]))
-    return Fit(replace(fit._result, stan_jobs=jobs))
+    result = result_from_stan_draws(design, settings, index["state"], draws, _engine(outcome[0]))
+    return Fit(replace(result, stan_jobs=jobs))
 
 
 def _settings(exported: dict[str, object], chains: Sequence[Chain]) -> Settings:

@@ -1,0 +1,120 @@
+"""What a run found out about itself. `Fit.record` and the manifest hold it as plain mappings."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Self, get_args
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entries:
+    """A part of the record. A field that is left at a default of None has no key."""
+
+    # Keys that another release wrote, kept so that its archive opens whole.
+    other: dict[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        entries = {}
+        for entry in fields(self):
+            value = getattr(self, entry.name)
+            if entry.name != "other" and not (value is None and entry.default is None):
+                entries[entry.name] = value.to_dict() if isinstance(value, Entries) else value
+        return deepcopy(entries | self.other)
+
+    @classmethod
+    def from_dict(cls, entries: Mapping[str, Any]) -> Self:
+        other, values = dict(entries), {}
+        for entry in fields(cls):
+            if entry.name in other:
+                value = other.pop(entry.name)
+                kinds: Any = [k for k in (entry.type, *get_args(entry.type)) if is_dataclass(k)]
+                values[entry.name] = kinds[0].from_dict(value) if kinds else value
+        return cls(**values, other=other)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SamplerRecord(Entries):
+    warmup: int
+    target_acceptance: float | None = None
+    runs: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportanceRecord(Entries):
+    proposals: int
+    effective_size: float
+    pareto_k: float
+    reliable: bool
+    tailored_noise: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClosedForm(Entries):
+    """Each effect's exact posterior, where no hyperparameter is sampled."""
+
+    mean: list[float]
+    sd: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BasisRecord(Entries):
+    """The basis, and what a finer one would change. The dense likelihood has no such check."""
+
+    passed: bool
+    counts: list[int]  # nodes in each panel
+    failed_nodes: list[int]  # the sizes of the bases that proved too small
+    nodes: int | None = None
+    finer_nodes: int | None = None
+    slack: int | None = None
+    effect_shift: float | None = None
+    effect_sd_change: float | None = None
+    overlap: float | None = None
+    log_likelihood_error: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecondMode(Entries):
+    log_odds: float
+    effect_shift: float  # the largest, in posterior standard deviations
+
+
+@dataclass(frozen=True, kw_only=True)
+class BreakTest(Entries):
+    """The score test for a break in the shared curve's slope or curvature at the cutoff."""
+
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class StandardUnits(Entries):
+    outcome: float
+    running: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class EquationRecord(Entries):
+    """How one regression was fitted: the outcome's, or that of take-up."""
+
+    engine: dict[str, str] | None  # its name and version; None if Stan did not run
+    method: str  # nuts, gibbs, laplace or exact
+    sampler: SamplerRecord | None = None
+    importance: ImportanceRecord | None = None
+    closed_form: ClosedForm | None = None
+    likelihood: str  # compressed or dense
+    basis: BasisRecord
+    second_mode: SecondMode | None = None
+    smooth_passage: BreakTest | None = None
+    held_smooth: bool | None = None
+    priors: dict[str, Any]  # by parameter, in the user's units
+    standard_units: StandardUnits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record(EquationRecord):
+    """The outcome's equation, and what concerns the whole fit."""
+
+    rows: int
+    left_out: dict[str, int]  # rows, by reason
+    notes: list[str]
+    takeup: EquationRecord | None = None
+    versions: dict[str, str] | None = None  # known once the fit has been saved
