@@ -10,30 +10,28 @@ from hgprdd_stan.errors import ArchiveError, EngineError, FitWarning, InputError
 from hgprdd_stan.version import __version__
 
 if TYPE_CHECKING:
-    from hgprdd_stan.api import fit, load
+    from hgprdd_stan.api.comparison import compare
+    from hgprdd_stan.api.exchange import export_stan, import_stan_csv
+    from hgprdd_stan.api.fitting import fit, load
+    from hgprdd_stan.api.prior import prior_predictive
+    from hgprdd_stan.api.refitting import refit
     from hgprdd_stan.data.bandwidth import ik_bandwidth
-    from hgprdd_stan.fitted import Fit
+    from hgprdd_stan.fitted import Checks, Fit
     from hgprdd_stan.workflows.batch import run_batch
-    from hgprdd_stan.workflows.checks.outcome import Checks
-    from hgprdd_stan.workflows.comparators.comparison import compare
-    from hgprdd_stan.workflows.exchange.export import export_stan
-    from hgprdd_stan.workflows.exchange.import_csv import import_stan_csv
-    from hgprdd_stan.workflows.prior_draws import prior_predictive
-    from hgprdd_stan.workflows.refitting import refit
 
 # Imported on first use, so that importing the package costs next to nothing.
 _HOMES = {
     "Fit": "fitted",
-    "fit": "api",
+    "fit": "api.fitting",
     "ik_bandwidth": "data.bandwidth",
-    "load": "api",
-    "Checks": "workflows.checks.outcome",
-    "compare": "workflows.comparators.comparison",
+    "load": "api.fitting",
+    "Checks": "fitted",
+    "compare": "api.comparison",
     "run_batch": "workflows.batch",
-    "refit": "workflows.refitting",
-    "export_stan": "workflows.exchange.export",
-    "import_stan_csv": "workflows.exchange.import_csv",
-    "prior_predictive": "workflows.prior_draws",
+    "refit": "api.refitting",
+    "export_stan": "api.exchange",
+    "import_stan_csv": "api.exchange",
+    "prior_predictive": "api.prior",
 }
 
 __all__ = [

@@ -1,6 +1,7 @@
-"""A fitted model, fresh or loaded from an archive."""
+"""A fitted model, fresh or loaded from an archive, and the checks of one."""
 
 import os
+from collections.abc import Callable
 from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,15 +12,14 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.contrasts import average_table, contrast_table, pairwise_table
 from hgprdd_stan.results.curves import curves_table
-from hgprdd_stan.results.region import Region, tests_table
-from hgprdd_stan.results.summaries import draws_table, effects_table
+from hgprdd_stan.results.region import Region, credible_region, tests_table
+from hgprdd_stan.results.summaries import checked_level, draws_table, effects_table
 from hgprdd_stan.results.text import summary_text
-from hgprdd_stan.settings import Settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from hgprdd_stan.workflows.checks.outcome import Checks
+    from hgprdd_stan.workflows.checks.outcome import Findings
 
 
 class Fit:
@@ -29,7 +29,7 @@ class Fit:
         self._result = result
 
     def __repr__(self) -> str:
-        return summary_text(self._result, self.effects(), self.tests())
+        return summary_text(self._result)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -47,7 +47,7 @@ class Fit:
 
     def effects(self, *, level: float | None = None, simultaneous: bool = False) -> pd.DataFrame:
         """One row a group. Simultaneous intervals hold all the effects at once."""
-        return effects_table(self._result, self._level(level), simultaneous)
+        return effects_table(self._result, checked_level(self._result, level), simultaneous)
 
     def draws(self) -> pd.DataFrame:
         """One row a draw. In `delta[k]`, k counts the rows of `effects()` from 1."""
@@ -55,11 +55,11 @@ class Fit:
 
     def tests(self, *, level: float | None = None, covariance: str = "sample") -> pd.DataFrame:
         """The tests that no group has an effect, and that all groups have the same one."""
-        return tests_table(*self._ellipsoid(level, covariance))
+        return tests_table(self._result, checked_level(self._result, level), covariance)
 
     def region(self, *, level: float | None = None, covariance: str = "sample") -> Region:
         """The simultaneous credible ellipsoid. `covariance` is "sample" or "batch_means"."""
-        return Region(*self._ellipsoid(level, covariance))
+        return credible_region(self._result, checked_level(self._result, level), covariance)
 
     def contrast(
         self, first: Any, second: Any = None, *, level: float | None = None
@@ -68,19 +68,19 @@ class Fit:
 
         This is how to ask whether two groups differ: overlapping intervals do not tell.
         """
-        return contrast_table(self._result, first, second, self._level(level))
+        return contrast_table(self._result, first, second, checked_level(self._result, level))
 
     def pairwise(self, *, level: float | None = None, simultaneous: bool = True) -> pd.DataFrame:
         """The differences between all pairs of groups."""
-        return pairwise_table(self._result, self._level(level), simultaneous)
+        return pairwise_table(self._result, checked_level(self._result, level), simultaneous)
 
     def average(self, weights: Any = "equal", *, level: float | None = None) -> pd.DataFrame:
         """The average effect, weighted "equal", by "rows", or by a mapping from groups."""
-        return average_table(self._result, weights, self._level(level))
+        return average_table(self._result, weights, checked_level(self._result, level))
 
     def curves(self, at: Any = None, *, level: float | None = None) -> pd.DataFrame:
         """Each group's conditional mean and the shared curve, on a grid or at given points."""
-        return curves_table(self._result, at, self._level(level))
+        return curves_table(self._result, at, checked_level(self._result, level))
 
     def plot(
         self,
@@ -96,15 +96,11 @@ class Fit:
 
         `groups` picks the groups and their order. `rows=False` draws the curves without the data.
         """
-        from hgprdd_stan.output.destination import FIGURE_SUFFIXES, check_file
-        from hgprdd_stan.output.figures.canvas import save_figure
         from hgprdd_stan.output.figures.draw import draw
 
-        file = None if path is None else check_file(path, FIGURE_SUFFIXES, overwrite)
-        figure = draw(self._result, kind, groups, self._level(level), rows)
-        if file is not None:
-            save_figure(figure, file)
-        return figure
+        return _drawn_and_saved(
+            lambda: draw(self._result, kind, groups, level, rows), path, overwrite
+        )
 
     def report(
         self,
@@ -120,7 +116,12 @@ class Fit:
         """
         from hgprdd_stan.output.reports.write import write_report
 
-        return write_report(self, path, checks, rows, overwrite)
+        findings = checks._findings if isinstance(checks, Checks) else None
+        if checks is not None and not (findings and findings.belong_to(self._result)):
+            raise InputError(
+                "checks must be what check() returned for this same fit. Run it again."
+            )
+        return write_report(self._result, path, findings, rows, overwrite)
 
     def check(
         self,
@@ -143,7 +144,7 @@ class Fit:
         from hgprdd_stan.workflows.checks.run import run_checks
 
         choices = {"placebo": placebos, "balance": balance, "donut": donuts, "window": windows}
-        return run_checks(self._result, only, data, choices, method, progress)
+        return Checks(run_checks(self._result, only, data, choices, method, progress))
 
     def save(
         self,
@@ -156,7 +157,9 @@ class Fit:
         """Write an archive. `rows=False` leaves out all that is row-level."""
         from hgprdd_stan.output.archive.write import write_archive
 
-        return write_archive(self, path, overwrite=overwrite, rows=rows, pointwise=pointwise)
+        return write_archive(
+            self._result, path, overwrite=overwrite, rows=rows, pointwise=pointwise
+        )
 
     def to_arviz(self, *, pointwise: bool = False) -> Any:
         """ArviZ's container. `pointwise` adds the log-likelihood and predictive draws."""
@@ -164,15 +167,40 @@ class Fit:
 
         return to_arviz(self._result, pointwise)
 
-    def _level(self, level: float | None) -> float:
-        if level is None:
-            return self._result.settings.level
-        return Settings.from_options(self.settings | {"level": level}).level
 
-    def _ellipsoid(
-        self, level: float | None, covariance: str
-    ) -> tuple[Any, tuple[str, ...], float, bool]:
-        if covariance not in ("sample", "batch_means"):
-            raise InputError(f"covariance must be sample or batch_means, not {covariance!r}.")
-        result = self._result
-        return result.posterior["delta"], result.labels, self._level(level), covariance != "sample"
+class Checks:
+    """Made by `Fit.check`. Printing it gives the tables and a summary."""
+
+    def __init__(self, findings: "Findings") -> None:
+        self._findings = findings
+        self.warnings = findings.warnings
+
+    def __repr__(self) -> str:
+        return self._findings.render("text")
+
+    def summary(self) -> pd.DataFrame:
+        """One row a check. Its verdict is "held", "flagged" or "not run"."""
+        return self._findings.summary()
+
+    def table(self) -> pd.DataFrame:
+        """One row for each check, variant and group. The row without a group is for all of them."""
+        return self._findings.table()
+
+    def plot(
+        self, check: str, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False
+    ) -> "Figure":
+        """The figure of one check. `path` saves it as PNG, PDF or SVG."""
+        return _drawn_and_saved(lambda: self._findings.figure(check), path, overwrite)
+
+
+def _drawn_and_saved(
+    draw: Callable[[], "Figure"], path: str | os.PathLike[str] | None, overwrite: bool
+) -> "Figure":
+    from hgprdd_stan.output.destination import FIGURE_SUFFIXES, check_file
+    from hgprdd_stan.output.figures.canvas import save_figure
+
+    file = None if path is None else check_file(path, FIGURE_SUFFIXES, overwrite)
+    figure = draw()
+    if file is not None:
+        save_figure(figure, file)
+    return figure

@@ -12,8 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import hgprdd_stan as hg
+from hgprdd_stan.inference.analyse import analyse, design_and_settings
+from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.index import ARCHIVE
+from hgprdd_stan.output.archive.write import write_archive
 
 LABELS = ("2020", "NA", "São Paulo, SP", "a[1]")
 ROWS = 120
@@ -29,11 +31,11 @@ def simulate() -> pd.DataFrame:
     )
 
 
-def shrink(fit: hg.Fit) -> hg.Fit:
+def shrink(result: Result) -> Result:
     """The draws of the curves would be most of the archive."""
-    curves = fit._result.curve_draws
+    curves = result.curve_draws
     few = replace(curves, groups=curves.groups[::25], shared=curves.shared[::25])
-    return hg.Fit(replace(fit._result, make_curves=lambda: few))
+    return replace(result, make_curves=lambda: few)
 
 
 if __name__ == "__main__":
@@ -41,6 +43,7 @@ if __name__ == "__main__":
     parser.add_argument("--overwrite", action="store_true")
     overwrite = parser.parse_args().overwrite
     sampling = {"engine": "embedded", "chains": 2, "draws": 25, "seed": 1}
-    fit = hg.fit(simulate(), outcome="y", running="z", group="group", **sampling)
+    options = {"outcome": "y", "running": "z", "group": "group"} | sampling
+    result = analyse(*design_and_settings(simulate(), options))
     folder = Path(__file__).parents[1] / "tests" / "archive" / f"version{ARCHIVE.version}"
-    shrink(fit).save(folder, overwrite=overwrite)
+    write_archive(shrink(result), folder, overwrite=overwrite)

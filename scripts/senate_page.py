@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import multivariate_normal
 
 import hgprdd_stan as hg
-from hgprdd_stan.workflows.comparators.comparison import compare
+from hgprdd_stan import compare
 
 DOCS = Path(__file__).parents[1] / "docs"
 # Tao, Wang and Ruppert (arXiv 2504.10652): estimate, lower limit, upper limit.

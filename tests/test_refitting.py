@@ -3,9 +3,10 @@ from dataclasses import replace
 import pytest
 
 import hgprdd_stan as hg
+from hgprdd_stan import refit
 from hgprdd_stan.cli.main import main
-from hgprdd_stan.fitted import Fit
-from hgprdd_stan.workflows.refitting import compare, refit
+from hgprdd_stan.output.archive.read import read_archive
+from hgprdd_stan.workflows.refitting import agreement
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 
@@ -48,11 +49,11 @@ def test_one_row_fewer_does_not_match(saved, example, tmp_path, capsys):
 
 @pytest.mark.parametrize(("shift", "stretch"), [(1, 1), (0, 3)])
 def test_a_moved_or_widened_posterior_is_found_in_its_group(saved, shift, stretch):
-    old = hg.load(saved / "full")
-    delta = old._result.posterior["delta"].copy()
-    own = delta[..., 1]
-    delta[..., 1] = own.mean() + shift * own.std() + stretch * (own - own.mean())
-    new = Fit(replace(old._result, posterior=old._result.posterior | {"delta": delta}))
-    outcome = compare(old, new)
+    old = read_archive(saved / "full")
+    delta = old.posterior["delta"].copy()
+    draws = delta[..., 1]
+    delta[..., 1] = draws.mean() + shift * draws.std() + stretch * (draws - draws.mean())
+    new = replace(old, posterior=old.posterior | {"delta": delta})
+    outcome = agreement(old, new)
     assert outcome.verdict == "different"
     assert outcome.table.index[~outcome.table["agrees"]].tolist() == [1]

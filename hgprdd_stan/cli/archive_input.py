@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from hgprdd_stan.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
-    from hgprdd_stan.fitted import Fit
+    from hgprdd_stan.inference.result import Result
 
 
 def add_archive(parser: argparse.ArgumentParser, *, level: bool = True) -> None:
@@ -33,15 +33,14 @@ def add_overwrite(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
 
-def open_archive(arguments: argparse.Namespace) -> "Fit":
+def open_archive(arguments: argparse.Namespace) -> "Result":
     """Repeats the fit's warnings, since whoever reads an archive may never have seen them."""
-    from hgprdd_stan.fitted import Fit
     from hgprdd_stan.output.archive.read import read_archive
 
-    fit = Fit(read_archive(arguments.archive))
-    for warning in fit.warnings:
+    result = read_archive(arguments.archive)
+    for warning in result.warnings:
         warnings.warn(warning, FitWarning, stacklevel=2)
-    return fit
+    return result
 
 
 def by_group(pairs: list[str], flag: str) -> dict[str, str]:

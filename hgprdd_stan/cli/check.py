@@ -38,26 +38,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.output.destination import check_file
-    from hgprdd_stan.output.reports.write import REPORT_FORMATS
+    from hgprdd_stan.output.reports.write import REPORT_FORMATS, write_report
+    from hgprdd_stan.workflows.checks.run import run_checks
 
     if arguments.report is not None:
         check_file(arguments.report, REPORT_FORMATS, arguments.overwrite)
-    fit = open_archive(arguments)
-    checks = fit.check(
-        arguments.only,
-        data=arguments.data,
-        placebos=arguments.placebos,
-        balance=arguments.balance,
-        donuts=arguments.donuts,
-        windows=arguments.windows,
-        method=arguments.method,
-        progress=False if arguments.quiet else None,
+    result = open_archive(arguments)
+    choices = {
+        "placebo": arguments.placebos,
+        "balance": arguments.balance,
+        "donut": arguments.donuts,
+        "window": arguments.windows,
+    }
+    progress = False if arguments.quiet else None
+    findings = run_checks(
+        result, arguments.only, arguments.data, choices, arguments.method, progress
     )
     try:
         if arguments.report is not None:
             rows = not arguments.no_rows
-            fit.report(arguments.report, checks=checks, rows=rows, overwrite=arguments.overwrite)
+            write_report(result, arguments.report, findings, rows, arguments.overwrite)
     finally:
         # Printed even if the disk is full, so that the refits are not lost.
-        emit(checks._render(arguments.format), arguments.format)
+        emit(findings.render(arguments.format), arguments.format)
     return 0

@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from hgprdd_stan.api.comparison import compare
     from hgprdd_stan.output.destination import FIGURE_SUFFIXES, check_file
-    from hgprdd_stan.workflows.comparators.comparison import compare
 
     table = arguments.table and check_file(arguments.table, [".csv"], arguments.overwrite)
     figure = arguments.figure and check_file(arguments.figure, FIGURE_SUFFIXES, arguments.overwrite)

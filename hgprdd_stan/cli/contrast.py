@@ -33,19 +33,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.output.reports.tables import contrasts_sheet, render
+    from hgprdd_stan.results.contrasts import average_table, contrast_table, pairwise_table
+    from hgprdd_stan.results.summaries import checked_level
 
-    fit = open_archive(arguments)
-    level, simultaneous = fit._level(arguments.level), False
+    result = open_archive(arguments)
+    level, simultaneous = checked_level(result, arguments.level), False
     if arguments.groups:
-        table = fit.contrast(*arguments.groups, level=level)
+        table = contrast_table(result, arguments.groups[0], arguments.groups[1], level)
     elif arguments.coefficients:
-        table = fit.contrast(by_group(arguments.coefficients, "--coefficients"), level=level)
+        coefficients = by_group(arguments.coefficients, "--coefficients")
+        table = contrast_table(result, coefficients, None, level)
     elif arguments.average is not None:
-        table = fit.average(_weights(arguments.average), level=level)
+        table = average_table(result, _weights(arguments.average), level)
     else:
         simultaneous = arguments.pairs != "separate"
-        table = fit.pairwise(level=level, simultaneous=simultaneous)
-    sheet = contrasts_sheet(fit._result, table, level, simultaneous)
+        table = pairwise_table(result, level, simultaneous)
+    sheet = contrasts_sheet(result, table, level, simultaneous)
     emit(render(table, sheet, arguments.format), arguments.format)
     return 0
 

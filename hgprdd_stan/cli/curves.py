@@ -18,9 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.output.reports.tables import curves_sheet, render
+    from hgprdd_stan.results.curves import curves_table
+    from hgprdd_stan.results.summaries import checked_level
 
-    fit = open_archive(arguments)
-    level = fit._level(arguments.level)
-    table = fit.curves(None if arguments.at is None else items(arguments.at), level=level)
-    emit(render(table, curves_sheet(fit._result, table, level), arguments.format), arguments.format)
+    result = open_archive(arguments)
+    level = checked_level(result, arguments.level)
+    table = curves_table(result, None if arguments.at is None else items(arguments.at), level)
+    emit(render(table, curves_sheet(result, table, level), arguments.format), arguments.format)
     return 0

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hgprdd_stan.workflows.exchange.export import export_stan
+    from hgprdd_stan.api.exchange import export_stan
 
     folder = export_stan(
         arguments.data, arguments.out, overwrite=arguments.overwrite, **given_settings(arguments)

@@ -37,11 +37,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def run_analysis(analysis: Analysis, quiet: bool) -> int:
+    from hgprdd_stan.results.text import summary_text
+
     analysis.check_out()
-    fit = analysis.fit(progress=False if quiet else None)
+    result = analysis.run(progress=False if quiet else None)
     try:
-        analysis.save(fit)
+        analysis.save(result)
     finally:
         # Printed even if the disk is full, so that the fit is not lost.
-        print(fit)
+        print(summary_text(result))
     return 0

@@ -14,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from hgprdd_stan.api.exchange import import_stan_csv
     from hgprdd_stan.output.archive.destination import check_destination
-    from hgprdd_stan.workflows.exchange.import_csv import import_stan_csv
 
     check_destination(arguments.out, arguments.overwrite)
     fit = import_stan_csv(arguments.export, [p for name in arguments.files for p in _expand(name)])

@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    open_archive(arguments).plot(
+    from hgprdd_stan.fitted import Fit
+
+    Fit(open_archive(arguments)).plot(
         arguments.kind,
         arguments.out,
         groups=arguments.groups,

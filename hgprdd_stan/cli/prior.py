@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from hgprdd_stan.api.prior import prior_predictive
     from hgprdd_stan.output.reports.records import as_csv
-    from hgprdd_stan.workflows.prior_draws import prior_predictive
 
     drawn = prior_predictive(arguments.data, **given_settings(arguments))
     if arguments.table != "summary":

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hgprdd_stan.workflows.refitting import refit
+    from hgprdd_stan.api.refitting import refit
 
     outcome = refit(
         arguments.archive,

@@ -15,6 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    fit = open_archive(arguments)
+    from hgprdd_stan.fitted import Fit
+
+    fit = Fit(open_archive(arguments))
     fit.report(arguments.out, rows=not arguments.no_rows, overwrite=arguments.overwrite)
     return 0

@@ -35,16 +35,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.output.reports.show import View, show
+    from hgprdd_stan.results.summaries import checked_level
 
     table = arguments.table or (arguments.contains and "region")
     if arguments.contains and table != "region":
         raise InputError("--contains asks about the region. Leave out --table.")
     if arguments.simultaneous and table not in (None, "effects"):
         raise InputError("--simultaneous changes only the table of effects. Leave it out.")
-    fit = open_archive(arguments)
+    result = open_archive(arguments)
     view = View(
-        fit,
-        fit._level(arguments.level),
+        result,
+        checked_level(result, arguments.level),
         arguments.simultaneous,
         arguments.covariance,
         _effects(arguments.contains),

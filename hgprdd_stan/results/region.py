@@ -8,6 +8,7 @@ import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import InputError
+from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.summaries import pooled, sd_of
 
 # In draws for each effect. With few, the draws lie closer to their own centre than a new one would,
@@ -118,17 +119,24 @@ def _batch_means(centred: Floats) -> Floats:
     return length * means.T @ means / (len(means) - 1)
 
 
-def tests_table(
-    draws: Floats, labels: tuple[str, ...], level: float, batch_means: bool
-) -> pd.DataFrame:
-    """The nearest constant vector's distance is that of zero from the effects' differences.
+def credible_region(result: Result, level: float, covariance: str = "sample") -> Region:
+    if covariance not in ("sample", "batch_means"):
+        raise InputError(f"covariance must be sample or batch_means, not {covariance!r}.")
+    return Region(result.posterior["delta"], result.labels, level, covariance == "batch_means")
 
-    The paper compares it with the critical value of all J effects, which is conservative. The
-    `contrasts` columns use that of the J - 1 differences.
+
+def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.DataFrame:
+    """The tests of no effect and of equal effects, by the ellipsoid of the paper's section 3.2.
+
+    Equal effects are rejected if the ellipsoid holds no constant vector. The distance to the
+    nearest one equals the distance of zero from the J - 1 contrasts between the effects. The paper
+    compares it with the critical value for all J effects, which is conservative. The `contrasts`
+    columns use the critical value for the contrasts.
     """
-    effects = Region(draws, labels, level, batch_means)
+    effects = credible_region(result, level, covariance)
+    draws, labels = result.posterior["delta"], result.labels
     deviations = draws - draws.mean(axis=2, keepdims=True)
-    differences = Region(deviations, labels, level, batch_means, effects._unit)
+    differences = Region(deviations, labels, level, covariance == "batch_means", effects._unit)
     rows = []
     for name, own in (("sharp_null", effects), ("homogeneity", differences)):
         statistic = own.distance(np.zeros(len(labels)))

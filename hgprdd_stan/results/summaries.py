@@ -8,6 +8,7 @@ import pandas as pd
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.settings import Settings
 
 
 def pooled(draws: Floats) -> Floats:
@@ -24,6 +25,13 @@ def sd_of(draws: Floats) -> Floats:
 def is_ratio(result: Result) -> bool:
     """Whether the effects are ratios to an uncertain first stage, and so have no mean."""
     return result.record.takeup is not None
+
+
+def checked_level(result: Result, level: float | str | None) -> float:
+    """The level that the user asked for, or else the fit's."""
+    if level is None:
+        return result.settings.level
+    return Settings.from_options(result.settings.to_options() | {"level": level}).level
 
 
 def interval(draws: Floats, level: float) -> Floats:
@@ -50,7 +58,7 @@ def estimates(draws: Floats, level: float, ratio: bool, simultaneous: bool) -> d
     return {"estimate": centre, "std.error": spread, "conf.low": low, "conf.high": high}
 
 
-def effects_table(result: Result, level: float, simultaneous: bool) -> pd.DataFrame:
+def effects_table(result: Result, level: float, simultaneous: bool = False) -> pd.DataFrame:
     delta = result.posterior["delta"]
     columns: dict[str, np.ndarray] = estimates(pooled(delta), level, is_ratio(result), simultaneous)
     if (exact := result.record.closed_form) and result.settings.treatment is None:

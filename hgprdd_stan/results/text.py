@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.region import tests_table
+from hgprdd_stan.results.summaries import effects_table
 
 WIDTH = 100
 HYPOTHESES = {
@@ -123,7 +125,10 @@ def verdicts(result: Result, tests: pd.DataFrame) -> list[str]:
     return lines
 
 
-def summary_text(result: Result, effects: pd.DataFrame, tests: pd.DataFrame) -> str:
+def summary_text(result: Result, simultaneous: bool = False, covariance: str = "sample") -> str:
+    effects = effects_table(result, result.settings.level, simultaneous)
+    tests = tests_table(result, result.settings.level, covariance)
+
     def wrapped(paragraphs: Sequence[str]) -> list[str]:
         return [line for text in paragraphs for line in textwrap.wrap(text, WIDTH)]
 

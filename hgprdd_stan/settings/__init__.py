@@ -46,3 +46,9 @@ class Settings(ModelSettings, DataSettings):
     def to_options(self) -> dict[str, Any]:
         """The inverse of `from_options`, in types that JSON holds."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+
+def settings_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings in a public function's `locals()`, with its `**unknown` to be refused later."""
+    names = [field.name for field in dataclasses.fields(Settings) if field.name in arguments]
+    return {name: arguments[name] for name in names} | arguments["unknown"]

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.settings.fields import choice, items, number, option, text
+from hgprdd_stan.settings.fields import LABELS, choice, column, items, number, option, text
 
 
 def window_setting(value: Any) -> Any:
@@ -105,39 +105,64 @@ def _date_format(value: Any) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class DataSettings:
-    outcome: str = option(text, "the outcome column", MISSING, "COLUMN")
-    running: str = option(text, "the running variable's column", MISSING, "COLUMN")
-    group: str | None = option(text, "the group column (default: one group)", None, "COLUMN")
+    outcome: str = column("the outcome column", MISSING)
+    running: str = column("the running variable's column", MISSING)
+    group: str | None = column("the group column (default: one group)")
     cutoff: float | str = option(
-        _cutoff, "a number, a date as YYYY-MM-DD, or a column of each row's cutoff", 0.0
+        _cutoff,
+        "a number, a date as YYYY-MM-DD, or a column of each row's cutoff",
+        0.0,
+        accepts="float | str | date | ArrayLike",
     )
     treated: str = choice("the side of the cutoff that is treated", "above", "below")
     at_cutoff: str = choice("how rows exactly at the cutoff count", "treated", "control")
     window: str | float | tuple[float, float] | None = option(
-        window_setting, "ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff"
+        window_setting,
+        "ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff",
+        accepts="str | float | Sequence[float]",
     )
-    treatment: str | None = option(text, "the take-up column of a fuzzy design", None, "COLUMN")
+    treatment: str | None = column("the take-up column of a fuzzy design")
     covariates: tuple[str, ...] | None = option(
-        _columns, "columns, separated by commas", None, "COLUMNS"
+        _columns,
+        "columns, separated by commas",
+        None,
+        "COLUMNS",
+        accepts="str | Iterable[str] | ArrayLike",
     )
     factors: tuple[str, ...] | None = option(
-        _columns, "those covariates whose numbers are codes of categories", None, "COLUMNS"
+        _columns,
+        "those covariates whose numbers are codes of categories",
+        None,
+        "COLUMNS",
+        accepts="str | Iterable[str]",
     )
-    weights: str | None = option(text, "a column of precision weights", None, "COLUMN")
-    coordinate: str | None = option(
-        text, "a column that places each group on a line, for the kernel prior", None, "COLUMN"
+    weights: str | None = column("a column of precision weights")
+    coordinate: str | None = column(
+        "a column that places each group on a line, for the kernel prior"
     )
     breaks: tuple[float, ...] | None = option(
-        _breaks, "cut the group column; each break starts a new group", None, "NUMBERS"
+        _breaks,
+        "cut the group column; each break starts a new group",
+        None,
+        "NUMBERS",
+        accepts="str | ArrayLike",
     )
     break_labels: tuple[str, ...] | None = option(
-        _distinct_texts, "names of the cut groups, one more than the breaks", None, "LABELS"
+        _distinct_texts,
+        "names of the cut groups, one more than the breaks",
+        None,
+        "LABELS",
+        accepts=LABELS,
     )
     group_order: tuple[str, ...] | None = option(
-        _distinct_texts, "all the group labels, in the order wanted", None, "LABELS"
+        _distinct_texts, "all the group labels, in the order wanted", None, "LABELS", accepts=LABELS
     )
     missing: tuple[str, ...] | None = option(
-        _missing, "further codes of a missing value, such as -99", None, "CODES"
+        _missing,
+        "further codes of a missing value, such as -99",
+        None,
+        "CODES",
+        accepts="float | " + LABELS,
     )
     encoding: str | None = option(_encoding, "the file's encoding, such as cp1252", None, "NAME")
     delimiter: str | None = option(

@@ -2,6 +2,8 @@
 
 A converter takes a Python value or the text of a flag, and returns a value that JSON can hold
 and that the same converter accepts again. It raises ValueError with what it expected.
+
+After adding or changing a setting, run scripts/write_keywords.py.
 """
 
 import math
@@ -13,9 +15,24 @@ from typing import Any
 Converter = Callable[[Any], Any]
 
 
-def option(convert: Converter, help: str, default: Any = None, metavar: str | None = None) -> Any:
-    """A dataclass field. `default=MISSING` makes it required."""
-    metadata = {"convert": convert, "help": help, "metavar": metavar}
+# What a Python keyword may be, for `option(accepts=...)`.
+LABELS = "str | Iterable[Any]"
+NAMED_NUMBERS = "str | Mapping[str, ArrayLike]"
+
+
+def option(
+    convert: Converter,
+    help: str,
+    default: Any = None,
+    metavar: str | None = None,
+    *,
+    accepts: str | None = None,
+) -> Any:
+    """A dataclass field. `default=MISSING` makes it required.
+
+    `accepts` is the annotation of the Python keyword, where that is wider than the field's type.
+    """
+    metadata = {"convert": convert, "help": help, "metavar": metavar, "accepts": accepts}
     if default is MISSING:
         return field(metadata=metadata)
     return field(default=default, metadata=metadata)
@@ -29,7 +46,13 @@ def choice(help: str, *allowed: str) -> Any:
             raise ValueError("one of " + ", ".join(allowed))
         return value
 
-    return option(convert, help, allowed[0], "{" + ",".join(allowed) + "}")
+    accepts = "Literal[" + ", ".join(f'"{word}"' for word in allowed) + "]"
+    return option(convert, help, allowed[0], "{" + ",".join(allowed) + "}", accepts=accepts)
+
+
+def column(help: str, default: Any = None) -> Any:
+    """A field that names a column. In Python, an array may stand in its place."""
+    return option(text, help, default, "COLUMN", accepts="str | ArrayLike")
 
 
 def text(value: Any) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.correlation import correlation_setting
-from hgprdd_stan.settings.fields import choice, items, number, option, whole_number
+from hgprdd_stan.settings.fields import NAMED_NUMBERS, choice, items, number, option, whole_number
 
 
 def _level(value: Any) -> float:
@@ -45,7 +45,11 @@ class ModelSettings:
         "kernel makes effects alike in neighbouring groups", "independent", "kernel"
     )
     effect_correlation: dict[str, Any] | None = option(
-        correlation_setting, "a CSV file of the effects' prior correlations", None, "FILE"
+        correlation_setting,
+        "a CSV file of the effects' prior correlations",
+        None,
+        "FILE",
+        accepts="str | os.PathLike[str] | ArrayLike | Mapping[str, Any]",
     )
     mean_degree: int | None = option(
         whole_number(0, 5), "the degree of a polynomial mean for the shared curve", None, "N"
@@ -55,10 +59,18 @@ class ModelSettings:
     )
     prior_preset: str = choice("priors scaled by the data, or the paper's", "scaled", "paper")
     priors: dict[str, Any] | None = option(
-        _named_numbers, "prior medians in the data's units, as r_delta=2,mu=MEAN:SD", None, "LIST"
+        _named_numbers,
+        "prior medians in the data's units, as r_delta=2,mu=MEAN:SD",
+        None,
+        "LIST",
+        accepts=NAMED_NUMBERS,
     )
     fixed: dict[str, Any] | None = option(
-        _named_numbers, "hyperparameters to hold fixed, as l_f=20,sigma=10", None, "LIST"
+        _named_numbers,
+        "hyperparameters to hold fixed, as l_f=20,sigma=10",
+        None,
+        "LIST",
+        accepts=NAMED_NUMBERS,
     )
     method: str = choice("how to sample", "nuts", "gibbs", "laplace")
     engine: str = choice("what runs Stan", "auto", "cmdstan", "embedded")

@@ -12,7 +12,7 @@ from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings import Settings
 
 if TYPE_CHECKING:
-    from hgprdd_stan.fitted import Fit
+    from hgprdd_stan.inference.result import Result
 
 _SWITCHES = {"overwrite": False, "rows": True, "pointwise": False}
 _KEYS = ("data", "out", *_SWITCHES, *(field.name for field in fields(Settings)))
@@ -35,16 +35,19 @@ class Analysis:
         if self.out is not None:
             check_destination(self.out, self.overwrite)
 
-    def fit(self, progress: bool | None = False) -> "Fit":
+    def run(self, progress: bool | None = False) -> "Result":
         from hgprdd_stan.data.prepare import prepare
-        from hgprdd_stan.fitted import Fit
         from hgprdd_stan.inference.analyse import analyse
 
-        return Fit(analyse(prepare(self.data, self.settings), self.settings, progress))
+        return analyse(prepare(self.data, self.settings), self.settings, progress)
 
-    def save(self, fit: "Fit") -> None:
+    def save(self, result: "Result") -> None:
+        from hgprdd_stan.output.archive.write import write_archive
+
         if self.out is not None:
-            fit.save(self.out, overwrite=self.overwrite, rows=self.rows, pointwise=self.pointwise)
+            write_archive(
+                result, self.out, overwrite=self.overwrite, rows=self.rows, pointwise=self.pointwise
+            )
 
 
 def read_analysis(path: str | os.PathLike[str]) -> Analysis:

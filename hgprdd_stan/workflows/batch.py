@@ -152,7 +152,7 @@ def _fit_and_save(task: tuple[str, Analysis]) -> None:
     _, analysis = task
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # they are read back from the archive
-        analysis.save(analysis.fit())
+        analysis.save(analysis.run())
 
 
 def _rows(out: Path, name: str, error: Exception | None) -> pd.DataFrame:

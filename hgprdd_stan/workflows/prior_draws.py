@@ -26,12 +26,7 @@ class PriorDraws:
     outcomes: pd.DataFrame  # .draw, group, running, treated, outcome
 
 
-def prior_predictive(data: Any = None, **settings: Any) -> PriorDraws:
-    """Draw parameters from the prior that `fit` would use, and outcomes at up to 300 of the rows.
-
-    The keywords are those of `fit`; `draws` is the number of draws. In a fuzzy design the outcomes
-    are drawn given the observed take-up.
-    """
+def simulate_from_prior(data: Any, settings: dict[str, Any]) -> PriorDraws:
     design, checked = design_and_settings(data, settings)
     rng, count = np.random.default_rng(checked.seed), checked.draws or DRAWS
     index = rng.choice(len(design.outcome), min(MOST_ROWS, len(design.outcome)), replace=False)

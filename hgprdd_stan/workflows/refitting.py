@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, Literal
 
@@ -14,38 +14,34 @@ from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.engines.choose import choose_engine
 from hgprdd_stan.errors import EngineError, FitWarning, InputError
-from hgprdd_stan.fitted import Fit
 from hgprdd_stan.inference.analyse import analyse
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.read import read_archive
+from hgprdd_stan.results.region import tests_table
+from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.version import __version__
 
 # The chance, over all groups together, of calling two runs of one analysis different.
 FALSE_ALARMS = 0.001
 
+Verdict = Literal["identical", "consistent", "different"]
+
 
 @dataclass(frozen=True)
-class Refit:
-    fit: Fit
-    verdict: Literal["identical", "consistent", "different"]
-    table: pd.DataFrame  # each group's old and new estimate, and whether the two fits agree
-    notes: tuple[str, ...]  # what else differs between the two runs
-
-    @property
-    def matches(self) -> bool:
-        return self.verdict != "different"
+class Agreement:
+    verdict: Verdict
+    table: pd.DataFrame
+    notes: tuple[str, ...]
 
 
-def refit(
+def repeat_analysis(
     path: str | os.PathLike[str],
-    data: Any = None,
-    *,
-    engine: str | None = None,
-    seed: int | None = None,
-    progress: bool | None = None,
-) -> Refit:
-    """Repeat the analysis of an archive, on `data` or else on the rows that it holds."""
+    data: Any,
+    engine: str | None,
+    seed: int | None,
+    progress: bool | None,
+) -> tuple[Result, Agreement]:
     old = read_archive(path)
     if data is None and old.design is None:
         raise InputError(f"{path} was saved without its rows. Give the data too (--data, data=).")
@@ -56,15 +52,16 @@ def refit(
     design = old.design if data is None else prepare(data, settings)
     assert design is not None
     _check_groups(design, old)
-    return compare(Fit(old), Fit(analyse(design, settings, progress)))
+    new = analyse(design, settings, progress)
+    return new, agreement(old, new)
 
 
-def compare(old: Fit, new: Fit) -> Refit:
-    before, after = old._result, new._result
-    effects = old.effects(), new.effects()
-    gaps = _gaps(before, after, *effects)
+def agreement(old: Result, new: Result) -> Agreement:
+    level = old.settings.level
+    effects = effects_table(old, level), effects_table(new, level)
+    gaps = _gaps(old, new, *effects)
     limit = NormalDist().inv_cdf(1 - FALSE_ALARMS / (2 * gaps.size))
-    same_rows = (before.counts == after.counts).all(axis=1)
+    same_rows = (old.counts == new.counts).all(axis=1)
     agrees = (gaps <= limit).all(axis=0) & same_rows
     table = pd.DataFrame(
         {
@@ -75,15 +72,15 @@ def compare(old: Fit, new: Fit) -> Refit:
             "agrees": agrees,
         }
     )
-    notes = _notes(before, after)
+    notes = _notes(old, new)
     if not same_rows.all():
         notes.append("The numbers of rows differ, so these are not the data that were archived.")
-    if not np.array_equal(old.tests()["reject"], new.tests()["reject"]):
+    if not np.array_equal(tests_table(old, level)["reject"], tests_table(new, level)["reject"]):
         notes.append("A hypothesis test is decided the other way.")
-    refitted = Refit(new, "consistent" if agrees.all() else "different", table, tuple(notes))
-    if refitted.matches and np.array_equal(before.posterior["delta"], after.posterior["delta"]):
-        return replace(refitted, verdict="identical")
-    return refitted
+    same_draws = np.array_equal(old.posterior["delta"], new.posterior["delta"])
+    if not agrees.all():
+        return Agreement("different", table, tuple(notes))
+    return Agreement("identical" if same_draws else "consistent", table, tuple(notes))
 
 
 def _gaps(old: Result, new: Result, *effects: pd.DataFrame) -> Floats:
@@ -116,7 +113,7 @@ def _engine_to_repeat(old: Result) -> str:
             choose_engine(name)
         except EngineError:
             message = "CmdStan made this archive but cannot be used here; the embedded engine is."
-            warnings.warn(message, FitWarning, stacklevel=3)
+            warnings.warn(message, FitWarning, stacklevel=4)
             return "embedded"
     return str(name) if name in ("cmdstan", "embedded") else old.settings.engine
 

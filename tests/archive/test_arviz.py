@@ -29,13 +29,13 @@ def test_the_summary_is_our_table(labelled_fit, archive):
     assert not hasattr(data, "log_likelihood")
 
 
-def test_the_object_in_memory_is_the_file(labelled_fit, pointwise):
+def test_the_object_in_memory_is_the_file(labelled_fit, labelled_result, pointwise):
     data = labelled_fit.to_arviz(pointwise=True)
     for name in ("posterior", "sample_stats", "log_likelihood", "posterior_predictive"):
         for variable in data[name].data_vars:
             xr.testing.assert_equal(data[name][variable], pointwise[name][variable])
     data["posterior"]["delta"].values[:] = 0
-    assert labelled_fit._result.posterior["delta"].all()
+    assert labelled_result.posterior["delta"].all()
 
 
 def test_loo_is_near_that_of_the_true_model(pointwise):

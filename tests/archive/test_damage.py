@@ -67,11 +67,11 @@ def test_a_manifest_reaches_no_file_outside_its_folder(copy):
         read_archive(copy)
 
 
-def test_a_checkout_on_windows_and_added_files_do_no_harm(copy, labelled_fit):
+def test_a_checkout_on_windows_and_added_files_do_no_harm(copy, labelled_result):
     for path in [*copy.glob("*.json"), *copy.glob("*.stan")]:
         path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     (copy / "notes.txt").write_text("mine")
-    source = labelled_fit._result.stan_jobs["outcome"].source
+    source = labelled_result.stan_jobs["outcome"].source
     assert read_archive(copy).stan_jobs["outcome"].source == source
 
 

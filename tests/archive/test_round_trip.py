@@ -36,10 +36,10 @@ def python(script, *arguments):
     return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
-def test_a_loaded_fit_is_the_fit_that_was_saved(labelled_fit, archive):
+def test_a_loaded_fit_is_the_fit_that_was_saved(labelled_fit, labelled_result, archive):
     loaded = hg.load(archive)
     assert_same_tables(labelled_fit, loaded)
-    old, new = labelled_fit._result, loaded._result
+    old, new = labelled_result, read_archive(archive)
     for name in ("settings", "labels", "covariate_names", "axis", "warnings"):
         assert getattr(old, name) == getattr(new, name)
     for name in ("counts", "posterior", "sample_stats"):
@@ -118,7 +118,8 @@ def test_without_rows_no_file_holds_an_outcome(example, tmp_path, likelihood):
     everything = b"".join(files.values())
     assert not [y for y in rows["y"] if np.float64(y).tobytes() in everything]
     loaded = hg.load(tmp_path / "a")
-    assert loaded._result.design is None and loaded._result.stan_jobs["outcome"].data == {}
+    result = read_archive(tmp_path / "a")
+    assert result.design is None and result.stan_jobs["outcome"].data == {}
     assert_same_tables(fit, loaded)
     for source, keep in ((fit, False), (loaded, True)):
         with pytest.raises(hg.InputError, match="row"):
@@ -126,17 +127,17 @@ def test_without_rows_no_file_holds_an_outcome(example, tmp_path, likelihood):
     assert not (tmp_path / "b").exists()
 
 
-def test_a_label_that_netcdf_cannot_hold_does_not_lose_the_fit(labelled_fit, tmp_path):
+def test_a_label_that_netcdf_cannot_hold_does_not_lose_the_fit(labelled_result, tmp_path):
     labels = ("a\0", "a", "", " ", "b\nc")
-    result = replace(labelled_fit._result, labels=labels, warnings=labels, design=None)
+    result = replace(labelled_result, labels=labels, warnings=labels, design=None)
     assert read_archive(Fit(result).save(tmp_path / "a")).labels == labels
 
 
-def test_saving_again_keeps_the_versions_that_made_the_draws(labelled_fit, tmp_path):
+def test_saving_again_keeps_the_versions_that_made_the_draws(labelled_result, tmp_path):
     record = replace(
-        labelled_fit._result.record, versions={"numpy": "0.1"}, other={"odd": [np.inf, None]}
+        labelled_result.record, versions={"numpy": "0.1"}, other={"odd": [np.inf, None]}
     )
-    Fit(replace(labelled_fit._result, record=record)).save(tmp_path / "a")
+    Fit(replace(labelled_result, record=record)).save(tmp_path / "a")
     hg.load(tmp_path / "a").save(tmp_path / "a", overwrite=True)
     record = hg.load(tmp_path / "a").record
     assert record["versions"]["numpy"] == "0.1" and record["odd"] == [np.inf, None]
@@ -159,13 +160,13 @@ import re, sys
 from dataclasses import replace
 from pathlib import Path
 import numpy as np
-import hgprdd_stan as hg
 from hgprdd_stan.fitted import Fit
+from hgprdd_stan.output.archive.read import read_archive
 
 def megabytes(name):
     return int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1]) / 1000
 
-result = hg.load(sys.argv[1])._result
+result = read_archive(sys.argv[1])
 z = np.random.default_rng(0).uniform(-9, 9, 10**7)
 group = (z * 1000 % 5).astype(np.int16)
 design = replace(result.design, outcome=z / 3, distance=z, treated=z > 0, group=group)

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import hgprdd_stan as hg
+from hgprdd_stan import compare
 from hgprdd_stan.cli.main import main
-from hgprdd_stan.workflows.comparators.comparison import compare
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 COLUMNS = {"outcome": "y", "running": "score", "group": "site", "cutoff": 50, "seed": 1}

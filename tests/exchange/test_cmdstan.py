@@ -6,9 +6,7 @@ import subprocess
 
 import pytest
 
-from hgprdd_stan.workflows.exchange.export import export_stan
-from hgprdd_stan.workflows.exchange.import_csv import import_stan_csv
-from hgprdd_stan.workflows.refitting import refit
+from hgprdd_stan import export_stan, import_stan_csv, refit
 from tests.engines.test_cmdstan import CMDSTAN, REASON
 
 pytestmark = pytest.mark.skipif(CMDSTAN is None or os.name == "nt", reason=REASON)

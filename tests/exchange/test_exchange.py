@@ -8,9 +8,9 @@ import pytest
 import stanli
 
 import hgprdd_stan as hg
+from hgprdd_stan import export_stan, import_stan_csv
 from hgprdd_stan.cli.main import main
-from hgprdd_stan.workflows.exchange.export import export_stan
-from hgprdd_stan.workflows.exchange.import_csv import import_stan_csv
+from hgprdd_stan.output.archive.read import read_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 SETTINGS = {"outcome": "y", "running": "z", "group": "group", "seed": "7"}
@@ -61,7 +61,7 @@ def files(export):
 def test_the_archive_that_comes_back_matches_a_direct_fit(export, files, tmp_path, capsys):
     out = str(tmp_path / "archive")
     assert main(["import-csv", str(export), *map(str, files), "--out", out]) == 0
-    result = hg.load(out)._result
+    result = read_archive(out)
     assert (result.settings.chains, result.settings.draws, result.settings.seed) == (2, 200, 7)
     assert result.stan_jobs["outcome"].source == (export / "outcome.stan").read_text("utf-8")
     assert main(["refit", out, "--engine", "embedded"]) == 0

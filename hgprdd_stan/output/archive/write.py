@@ -1,4 +1,4 @@
-"""Saves a fit as an archive."""
+"""Saves a result as an archive."""
 
 import os
 import platform
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hgprdd_stan.base.atomic import Content
 from hgprdd_stan.inference.result import Result
@@ -23,38 +23,38 @@ from hgprdd_stan.output.archive.netcdf import netcdf_bytes
 from hgprdd_stan.output.archive.parquet import write_parquet
 from hgprdd_stan.output.archive.rows import ROWS_FILE, design_entries, write_rows
 from hgprdd_stan.output.archive.stan_files import job_entries, job_files
+from hgprdd_stan.results.curves import curves_table
+from hgprdd_stan.results.region import tests_table
+from hgprdd_stan.results.summaries import draws_table, effects_table
 from hgprdd_stan.version import __version__
-
-if TYPE_CHECKING:
-    from hgprdd_stan.fitted import Fit
 
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "h5netcdf", "h5py")
 
 
 def write_archive(
-    fit: "Fit",
+    result: Result,
     path: str | os.PathLike[str],
     *,
     overwrite: bool = False,
     rows: bool = True,
     pointwise: bool = False,
 ) -> Path:
-    rows = rows and fit._result.design is not None
+    rows = rows and result.design is not None
     if pointwise:
         require_rows_for_pointwise(rows)
-    entries = _entries(fit._result, rows)
-    return write_folder(ARCHIVE, path, entries, _files(fit, rows, pointwise), overwrite)
+    entries = _entries(result, rows)
+    return write_folder(ARCHIVE, path, entries, _files(result, rows, pointwise), overwrite)
 
 
-def _files(fit: "Fit", rows: bool, pointwise: bool) -> Iterator[tuple[str, Content]]:
+def _files(result: Result, rows: bool, pointwise: bool) -> Iterator[tuple[str, Content]]:
     """One at a time, so that only one is in memory."""
-    result = fit._result
-    effects = fit.effects()
+    level = result.settings.level
+    effects = effects_table(result, level)
     tables = {
         "effects": effects,
-        "tests": fit.tests(),
-        "curves": fit.curves(),
-        "draws": fit.draws(),
+        "tests": tests_table(result, level),
+        "curves": curves_table(result, None, level),
+        "draws": draws_table(result.posterior),
     }
     for name, table in tables.items():
         yield f"{name}.parquet", partial(write_parquet, [dict(table.items())])
@@ -68,7 +68,7 @@ def _files(fit: "Fit", rows: bool, pointwise: bool) -> Iterator[tuple[str, Conte
 
 def _entries(result: Result, rows: bool) -> dict[str, Any]:
     record = result.record.to_dict()
-    own = {
+    entries = {
         "settings": result.settings.to_options(),
         "seed": result.settings.seed,
         "warnings": result.warnings,
@@ -84,10 +84,10 @@ def _entries(result: Result, rows: bool) -> dict[str, Any]:
             "design": design_entries(result.design) if rows and result.design else None,
         },
     }
-    reserved = {*own, "format", "format_version", "checksums", "own_checksum"}
+    reserved = {*entries, "format", "format_version", "checksums", "own_checksum"}
     if clashes := reserved & record.keys():
         raise ValueError(f"The record uses keys of the manifest: {sorted(clashes)}")
-    return {"versions": _versions()} | record | own
+    return {"versions": _versions()} | record | entries
 
 
 def _versions() -> dict[str, str]:

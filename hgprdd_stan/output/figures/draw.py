@@ -10,12 +10,16 @@ from hgprdd_stan.output.figures.canvas import journal_style
 from hgprdd_stan.output.figures.curves import draw_curves
 from hgprdd_stan.output.figures.forest import draw_forest
 from hgprdd_stan.output.figures.traces import draw_traces
+from hgprdd_stan.results.summaries import checked_level
 from hgprdd_stan.settings.data import label_text
 
 KINDS = ("curves", "forest", "traces")
 
 
-def draw(result: Result, kind: str, groups: Any, level: float, rows: bool) -> Figure:
+def draw(
+    result: Result, kind: str, groups: Any = None, level: float | None = None, rows: bool = True
+) -> Figure:
+    level = checked_level(result, level)
     if kind not in KINDS:
         raise InputError(
             f"There is no figure {kind!r}.{suggestion(str(kind), KINDS)} "

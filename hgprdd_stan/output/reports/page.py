@@ -3,21 +3,19 @@
 import base64
 from dataclasses import dataclass, field
 from importlib import resources
-from typing import TYPE_CHECKING
 
 import jinja2
 from matplotlib.figure import Figure
 
+from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.figures.canvas import figure_bytes
+from hgprdd_stan.output.figures.draw import draw
+from hgprdd_stan.output.reports.checks import ReportedChecks
 from hgprdd_stan.output.reports.facts import diagnostics_sheet, settings_sheets
 from hgprdd_stan.output.reports.sheet import Sheet
 from hgprdd_stan.output.reports.show import View
 from hgprdd_stan.results.text import printable, title
 from hgprdd_stan.version import __version__
-
-if TYPE_CHECKING:
-    from hgprdd_stan.fitted import Fit
-    from hgprdd_stan.workflows.checks.outcome import Checks
 
 _PIXELS_AN_INCH = 125
 
@@ -35,12 +33,11 @@ class Section:
     parts: list[Sheet | Picture] = field(default_factory=list)
 
 
-def html_page(fit: "Fit", checks: "Checks | None", rows: bool) -> str:
-    result = fit._result
-    view = View(fit, result.settings.level)
-    forest = _picture(fit.plot("forest"), "The effects with their intervals")
-    curves = _picture(fit.plot("curves", rows=rows), "The fitted curves with their bands")
-    traces = _picture(fit.plot("traces"), "Traces and densities of the draws")
+def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
+    view = View(result, result.settings.level)
+    forest = _picture(draw(result, "forest"), "The effects with their intervals")
+    curves = _picture(draw(result, "curves", rows=rows), "The fitted curves with their bands")
+    traces = _picture(draw(result, "traces"), "Traces and densities of the draws")
     sections = [
         Section("Effects", [*view.sheets("effects"), forest]),
         Section("Tests", [*view.sheets("tests")]),
@@ -60,17 +57,16 @@ def html_page(fit: "Fit", checks: "Checks | None", rows: bool) -> str:
     return environment.from_string(template).render(
         title=title(result),
         notes=result.record.notes,
-        warnings=fit.warnings,
+        warnings=result.warnings,
         sections=sections,
         version=__version__,
     )
 
 
-def _checks_section(checks: "Checks") -> Section:
-    section = Section("Checks", [checks._summary_sheet()])
-    for finding in checks._ran():
-        section.parts.append(finding.sheet)
-        section.parts.append(_picture(checks.plot(finding.name), finding.sheet.title))
+def _checks_section(checks: ReportedChecks) -> Section:
+    section = Section("Checks", [checks.summary_sheet()])
+    for sheet, figure in checks.sheets_with_figures():
+        section.parts.extend([sheet, _picture(figure, sheet.title)])
     return section
 
 

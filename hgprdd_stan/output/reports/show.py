@@ -1,10 +1,11 @@
 """A fit's results in one of the formats."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.records import as_csv, as_json
 from hgprdd_stan.output.reports.sheet import Sheet, readable
 from hgprdd_stan.output.reports.tables import (
@@ -14,10 +15,9 @@ from hgprdd_stan.output.reports.tables import (
     stages_sheets,
     tests_sheet,
 )
+from hgprdd_stan.results.region import credible_region, tests_table
+from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.text import summary_text
-
-if TYPE_CHECKING:
-    from hgprdd_stan.fitted import Fit
 
 _BATCH_MEANS = "The covariance of the ellipsoid is that of batch means."
 
@@ -26,18 +26,18 @@ _BATCH_MEANS = "The covariance of the ellipsoid is that of batch means."
 class View:
     """What to show of a fit."""
 
-    fit: "Fit"
+    result: Result
     level: float
     simultaneous: bool = False
     covariance: str = "sample"
-    contains: Any = None  # effects whose membership of the ellipsoid is asked
+    contains: Any = None  # effects to look for in the ellipsoid
 
     def table(self, name: str) -> pd.DataFrame:
         if name == "effects":
-            return self.fit.effects(level=self.level, simultaneous=self.simultaneous)
+            return effects_table(self.result, self.level, self.simultaneous)
         if name == "tests":
-            return self.fit.tests(level=self.level, covariance=self.covariance)
-        region = self.fit.region(level=self.level, covariance=self.covariance)
+            return tests_table(self.result, self.level, self.covariance)
+        region = credible_region(self.result, self.level, self.covariance)
         row = {
             "level": self.level,
             "critical.value": region.critical_value,
@@ -50,7 +50,7 @@ class View:
         return pd.DataFrame([row])
 
     def sheets(self, name: str) -> list[Sheet]:
-        result, table = self.fit._result, self.table(name)
+        result, table = self.result, self.table(name)
         if name == "effects":
             sheet = effects_sheet(result, table, self.level, self.simultaneous)
             return [sheet, *stages_sheets(result, table, self.level)]
@@ -60,7 +60,7 @@ class View:
 
 
 def show(view: View, form: str, table: str | None = None) -> str:
-    """Without a table's name, as much as the format can hold."""
+    """One table, or without `table` all the results that the format can hold."""
     if form == "csv":
         return as_csv(view.table(table or "effects"))
     if form == "json":
@@ -77,14 +77,14 @@ def _everything(view: View) -> dict[str, Any]:
         "simultaneous": view.simultaneous,
         "covariance": view.covariance,
         **{name: view.table(name) for name in ("effects", "tests", "region")},
-        "warnings": view.fit.warnings,
-        "settings": view.fit.settings,
-        "record": view.fit.record,
+        "warnings": view.result.warnings,
+        "settings": view.result.settings.to_options(),
+        "record": view.result.record.to_dict(),
     }
 
 
 def _summary(view: View) -> str:
-    result = view.fit._result
+    result = view.result
     notes = [interval_note(result, view.level, True)] * view.simultaneous
     notes += [_BATCH_MEANS] * (view.covariance != "sample")
     at_level = replace(
@@ -92,4 +92,4 @@ def _summary(view: View) -> str:
         settings=replace(result.settings, level=view.level),
         record=replace(result.record, notes=[*notes, *result.record.notes]),
     )
-    return summary_text(at_level, view.table("effects"), view.table("tests"))
+    return summary_text(at_level, view.simultaneous, view.covariance)

@@ -1,6 +1,7 @@
 """What the checks of a fit found."""
 
-import os
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,55 +22,37 @@ _COLUMNS = (
 )
 
 
-class Checks:
-    """Made by `Fit.check`. Printing it gives the tables and a summary."""
-
-    def __init__(self, result: Result, findings: list[Finding], warnings: tuple[str, ...]) -> None:
-        self._result = result
-        self._findings = {finding.name: finding for finding in findings}
-        self.warnings = warnings
-
-    def __repr__(self) -> str:
-        return self._render("text")
+@dataclass(frozen=True)
+class Findings:
+    result: Result  # of the fit that was checked
+    findings: list[Finding]
+    warnings: tuple[str, ...]
 
     def summary(self) -> pd.DataFrame:
-        """One row a check. Its verdict is "held", "flagged" or "not run"."""
-        rows = [(own.name, own.verdict, own.detail) for own in self._findings.values()]
+        rows = [(finding.name, finding.verdict, finding.detail) for finding in self.findings]
         return pd.DataFrame(rows, columns=["check", "verdict", "detail"])
 
     def table(self) -> pd.DataFrame:
-        """One row for each check, variant and group. The row without a group is for all of them."""
-        parts = [own.table.assign(check=own.name) for own in self._ran()] or [pd.DataFrame()]
-        return pd.concat(parts, ignore_index=True).reindex(columns=_COLUMNS)
+        parts = [finding.table.assign(check=name) for name, finding in self._ran().items()]
+        return pd.concat(parts or [pd.DataFrame()], ignore_index=True).reindex(columns=_COLUMNS)
 
-    def plot(
-        self, check: str, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False
-    ) -> "Figure":
-        """The figure of one check. `path` saves it as PNG, PDF or SVG."""
-        from hgprdd_stan.output.destination import FIGURE_SUFFIXES, check_file
-        from hgprdd_stan.output.figures.canvas import save_figure
+    def figure(self, check: str) -> "Figure":
         from hgprdd_stan.workflows.checks.figure import draw_finding
 
-        ran = [own.name for own in self._ran()]
-        if check not in ran:
+        names = list(self._ran())
+        if check not in names:
             raise InputError(
                 f"The check {check!r} was not run, so it has no figure."
-                f"{suggestion(str(check), ran)} These were: {', '.join(ran) or 'none'}."
+                f"{suggestion(str(check), names)} These were: {', '.join(names) or 'none'}."
             )
-        figure = draw_finding(self._findings[check], self._result)
-        if path is not None:
-            save_figure(figure, check_file(path, FIGURE_SUFFIXES, overwrite))
-        return figure
+        return draw_finding(self._ran()[check], self.result)
 
-    def _ran(self) -> list[Finding]:
-        return [own for own in self._findings.values() if own.verdict != "not run"]
+    def belong_to(self, result: Result) -> bool:
+        return np.array_equal(result.posterior["delta"], self.result.posterior["delta"])
 
-    def _belong_to(self, result: Result) -> bool:
-        return np.array_equal(result.posterior["delta"], self._result.posterior["delta"])
-
-    def _summary_sheet(self, with_warnings: bool = True) -> Sheet:
+    def summary_sheet(self, with_warnings: bool = True) -> Sheet:
         summary = self.summary()
-        rate = f"{100 * (1 - self._result.settings.level):.3g}%"
+        rate = f"{100 * (1 - self.result.settings.level):.3g}%"
         notes = [
             f"Each check's tests are adjusted together, for a false alarm rate of {rate} a check. "
             "A check that held found no fault, but with wide intervals it may have missed one.",
@@ -79,14 +62,22 @@ class Checks:
             "Summary of the checks", [list(summary), *summary.to_numpy()], notes, prose=True
         )
 
-    def _sheets(self, with_warnings: bool = True) -> list[Sheet]:
-        return [*(own.sheet for own in self._ran()), self._summary_sheet(with_warnings)]
+    def sheets(self, with_warnings: bool = True) -> list[Sheet]:
+        sheets = [finding.sheet for finding in self._ran().values()]
+        return [*sheets, self.summary_sheet(with_warnings)]
 
-    def _render(self, form: str) -> str:
+    def sheets_with_figures(self) -> Iterator[tuple[Sheet, "Figure"]]:
+        for name, finding in self._ran().items():
+            yield finding.sheet, self.figure(name)
+
+    def render(self, form: str) -> str:
         if form == "csv":
             return as_csv(self.table())
         if form == "json":
-            notes = {own.name: own.sheet.notes for own in self._ran()}
+            notes = {name: finding.sheet.notes for name, finding in self._ran().items()}
             tables = {"summary": self.summary(), "table": self.table()}
             return as_json(tables | {"notes": notes, "warnings": self.warnings})
-        return readable(self._sheets(with_warnings=form != "text"), form)
+        return readable(self.sheets(with_warnings=form != "text"), form)
+
+    def _ran(self) -> dict[str, Finding]:
+        return {finding.name: finding for finding in self.findings if finding.verdict != "not run"}

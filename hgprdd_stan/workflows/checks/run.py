@@ -15,7 +15,7 @@ from hgprdd_stan.workflows.checks.balance import balance_variants
 from hgprdd_stan.workflows.checks.context import Subject, Variant, make_subject, refit
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, WORDING, Finding, make_finding
 from hgprdd_stan.workflows.checks.manipulation import NotRun, density_table, running_histogram
-from hgprdd_stan.workflows.checks.outcome import Checks
+from hgprdd_stan.workflows.checks.outcome import Findings
 from hgprdd_stan.workflows.checks.placebo import placebo_variants
 from hgprdd_stan.workflows.checks.sensitivity import donut_variants, prior_variants, window_variants
 
@@ -44,7 +44,7 @@ def run_checks(
     choices: dict[str, Any],
     method: str,
     progress: bool | None,
-) -> Checks:
+) -> Findings:
     names = _chosen(only, choices)
     subject = make_subject(result, data, method)
     # All are planned first, so that a mistake in the last costs no refits.
@@ -59,7 +59,7 @@ def run_checks(
     texts = [f"In the refit for {'; '.join(places)}: {text}" for text, places in cautions.items()]
     for text in texts:
         warnings.warn(text, FitWarning, stacklevel=3)
-    return Checks(result, findings, tuple(texts))
+    return Findings(result, findings, tuple(texts))
 
 
 def _chosen(only: Any, choices: dict[str, Any]) -> list[str]:

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hgprdd_stan.api import fit
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.plain_arrays import name_arrays
 from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.errors import FitWarning, InputError
-from hgprdd_stan.fitted import Fit
-from hgprdd_stan.inference.analyse import seeded
+from hgprdd_stan.inference.analyse import analyse, design_and_settings, seeded
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.curves import curves_table
+from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
 from hgprdd_stan.workflows.comparators.registry import OWN, chosen_estimators, run_comparator
@@ -30,35 +31,32 @@ class Comparison:
     seed: int
     _settings: Settings = field(repr=False)
     _design: Design = field(repr=False)
-    _fits: dict[str, Fit] = field(repr=False)
+    _results: dict[str, Result] = field(repr=False)
     _lines: dict[str, dict[int, Lines]] = field(repr=False)
 
     def plot(self) -> "Figure":
         """The intervals side by side, and the estimators' fits over each group's rows."""
         from hgprdd_stan.workflows.comparators.figure import draw
 
-        curves = {name: own.curves() for name, own in self._fits.items()}
+        curves = {
+            name: curves_table(result, None, self._settings.level)
+            for name, result in self._results.items()
+        }
         return draw(self.table, self._settings, self._design, curves, self._lines)
 
 
-def compare(
-    data: Any = None,
-    *,
-    estimators: str | Iterable[str] | None = None,
-    progress: bool | None = None,
-    **options: Any,
+def run_comparison(
+    data: Any,
+    estimators: str | Iterable[str] | None,
+    progress: bool | None,
+    options: dict[str, Any],
 ) -> Comparison:
-    """Run several estimators (by default, the paper's six) on a sharp design.
-
-    `data` and `options` are those of `fit`. Where an estimator fails on a group, it warns, and
-    the table has the reason in place of numbers.
-    """
     data, options = name_arrays(data, options)
     settings = seeded(Settings.from_options(options))
     names = _applicable(settings, estimators)
     design, seed = prepare(data, settings), settings.seed or 0
     cautions = list(design.warnings)
-    tables, fits, lines = [], {}, {}
+    tables, results, lines = [], {}, {}
     for name in names:
         if name not in OWN:
             found = run_comparator(name, design, settings.level, seed)
@@ -67,22 +65,25 @@ def compare(
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", FitWarning)
-                    own = fit(data, progress=progress, **options | OWN[name] | {"seed": seed})
+                    chosen = options | OWN[name] | {"seed": seed}
+                    result = analyse(*design_and_settings(data, chosen), progress)
             except InputError as error:
                 columns = Estimates.gather([str(error)] * len(design.labels)).columns()
             else:
-                effects = own.effects().set_index("group").reindex(design.labels)
+                effects = (
+                    effects_table(result, settings.level).set_index("group").reindex(design.labels)
+                )
                 columns = {column: effects[column].to_numpy() for column in NUMBERS}
-                columns["failure"], fits[name] = "", own
-                cautions += [f"{name}: {text}" for text in own.warnings if text not in cautions]
+                columns["failure"], results[name] = "", result
+                cautions += [f"{name}: {text}" for text in result.warnings if text not in cautions]
         tables.append(pd.DataFrame({"group": design.labels, "estimator": name, **columns}))
         cautions += _failure_warnings(name, tables[-1])
     table = pd.concat(tables).sort_index(kind="stable", ignore_index=True)
     if table["estimate"].isna().all():
         raise InputError(f"No estimator gave a result. {names[0]}: {table['failure'][0]}")
     for caution in cautions:
-        warnings.warn(caution, FitWarning, stacklevel=2)
-    return Comparison(table, seed, settings, design, fits, lines)
+        warnings.warn(caution, FitWarning, stacklevel=3)
+    return Comparison(table, seed, settings, design, results, lines)
 
 
 def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> list[str]:

@@ -44,10 +44,9 @@ _R = """\
   )"""
 
 
-def export_stan(
-    data: Any, out: str | os.PathLike[str], *, overwrite: bool = False, **options: Any
+def write_export(
+    data: Any, out: str | os.PathLike[str], overwrite: bool, options: dict[str, Any]
 ) -> Path:
-    """Write a folder for plain CmdStan or cmdstanr. `options` are the keywords of `fit`."""
     for name in SAMPLER_SETTINGS:
         if options.get(name) is not None:
             raise InputError(f"An export takes no {name}: you choose how CmdStan samples it.")

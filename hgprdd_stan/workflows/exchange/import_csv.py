@@ -1,4 +1,4 @@
-"""Makes a fit from an export and the Stan CSV files that were sampled from it."""
+"""Makes a result from an export and the Stan CSV files that were sampled from it."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -7,8 +7,8 @@ from pathlib import Path
 
 from hgprdd_stan.engines.stan_csv import Chain, read_chain, stack_chains
 from hgprdd_stan.errors import ArchiveError, InputError
-from hgprdd_stan.fitted import Fit
 from hgprdd_stan.inference.analyse import result_from_stan_draws
+from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.folder import open_folder
 from hgprdd_stan.output.archive.index import EXPORT
 from hgprdd_stan.output.archive.rows import ROWS_FILE, read_design
@@ -20,8 +20,7 @@ from hgprdd_stan.workflows.exchange.verify import chains_by_equation
 PathName = str | os.PathLike[str]
 
 
-def import_stan_csv(export: PathName, files: PathName | Iterable[PathName]) -> Fit:
-    """The fit that CmdStan sampled from the folder `export`, given one CSV file a chain."""
+def read_stan_run(export: PathName, files: PathName | Iterable[PathName]) -> Result:
     with open_folder(EXPORT, export) as (index, contents):
         # Stan's variables mean something only to the release that laid them out.
         if index["version"] != __version__:
@@ -35,9 +34,9 @@ def import_stan_csv(export: PathName, files: PathName | Iterable[PathName]) -> F
     chains = chains_by_equation([read_chain(Path(name).expanduser()) for name in names], jobs)
     outcome = chains["outcome"]
     settings = _settings(index["settings"], outcome)
-    draws = {equation: stack_chains(own) for equation, own in chains.items()}
+    draws = {equation: stack_chains(runs) for equation, runs in chains.items()}
     result = result_from_stan_draws(design, settings, index["state"], draws, _engine(outcome[0]))
-    return Fit(replace(result, stan_jobs=jobs))
+    return replace(result, stan_jobs=jobs)
 
 
 def _settings(exported: dict[str, object], chains: Sequence[Chain]) -> Settings:

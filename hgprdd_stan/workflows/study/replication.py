@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import hgprdd_stan
 from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.errors import EngineError, FitWarning
+from hgprdd_stan.inference.analyse import analyse, design_and_settings
+from hgprdd_stan.results.region import credible_region
+from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.settings.data import DataSettings
+from hgprdd_stan.version import __version__
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS
 from hgprdd_stan.workflows.comparators.registry import OWN, run_comparator
 from hgprdd_stan.workflows.study.generators import estimator_seed
@@ -70,7 +73,7 @@ def replicate(task: Replication) -> pd.DataFrame:
             "seed": str(task.seed),  # it may not fit the 32-bit integers that R reads
             "level": task.level,
             "options": json.dumps(task.options, sort_keys=True),
-            "version": hgprdd_stan.__version__,
+            "version": __version__,
             "checksum": checksum(task.table, task.truth),
         }
     )
@@ -84,20 +87,20 @@ def _positions(labels: Any, task: Replication) -> list[int]:
 
 
 def _fitted(task: Replication, table: pd.DataFrame, seed: int) -> tuple[list[int], dict[str, Any]]:
-    options = _COLUMNS | OWN[task.estimator] | task.options
+    options = _COLUMNS | OWN[task.estimator] | task.options | {"seed": seed, "level": task.level}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
-        fit = hgprdd_stan.fit(table, seed=seed, level=task.level, progress=False, **options)
-        effects, region = fit.effects(), fit.region()
+        result = analyse(*design_and_settings(table, options), progress=False)
+    effects, region = effects_table(result, task.level), credible_region(result, task.level)
     order = _positions(effects["group"], task)
     if not np.isfinite(effects[list(NUMBERS)].to_numpy()).all():
         raise ArithmeticError("An estimate or its interval is not finite.")
     return order, {name: effects[name].to_numpy() for name in NUMBERS} | {
         "region.covers": bool(region.contains(task.truth.to_numpy()[order])),
         "region.log.volume": float(region.log_volume),
-        "method": fit.record["method"],
-        "warnings": len(fit.warnings),
-        "warning": "\n".join(fit.warnings),
+        "method": result.record.method,
+        "warnings": len(result.warnings),
+        "warning": "\n".join(result.warnings),
     }
 
 

@@ -1,0 +1,110 @@
+"""Other estimators beside this one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any, Literal, Never
+
+from numpy.typing import ArrayLike
+
+from hgprdd_stan.settings import settings_among
+from hgprdd_stan.workflows.comparators.comparison import Comparison, run_comparison
+
+
+def compare(
+    data: Any = None,
+    *,
+    estimators: str | Iterable[str] | None = None,
+    progress: bool | None = None,
+    # Settings, written by scripts/write_keywords.py:
+    outcome: str | ArrayLike | None = None,
+    running: str | ArrayLike | None = None,
+    group: str | ArrayLike | None = None,
+    cutoff: float | str | date | ArrayLike | None = 0.0,
+    treated: Literal["above", "below"] | None = "above",
+    at_cutoff: Literal["treated", "control"] | None = "treated",
+    window: str | float | Sequence[float] | None = None,
+    treatment: str | ArrayLike | None = None,
+    covariates: str | Iterable[str] | ArrayLike | None = None,
+    factors: str | Iterable[str] | None = None,
+    weights: str | ArrayLike | None = None,
+    coordinate: str | ArrayLike | None = None,
+    breaks: str | ArrayLike | None = None,
+    break_labels: str | Iterable[Any] | None = None,
+    group_order: str | Iterable[Any] | None = None,
+    missing: float | str | Iterable[Any] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
+    sheet: str | None = None,
+    model: Literal["hgpr", "robust"] | None = "hgpr",
+    effect_prior: Literal["independent", "kernel"] | None = "independent",
+    effect_correlation: str | os.PathLike[str] | ArrayLike | Mapping[str, Any] | None = None,
+    mean_degree: int | None = None,
+    covariate_pooling: Literal["shared", "partial"] | None = "shared",
+    prior_preset: Literal["scaled", "paper"] | None = "scaled",
+    priors: str | Mapping[str, ArrayLike] | None = None,
+    fixed: str | Mapping[str, ArrayLike] | None = None,
+    method: Literal["nuts", "gibbs", "laplace"] | None = "nuts",
+    engine: Literal["auto", "cmdstan", "embedded"] | None = "auto",
+    likelihood: Literal["auto", "compressed", "dense"] | None = "auto",
+    chains: int | None = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    level: float | None = 0.95,
+    **unknown: Never,
+) -> Comparison:
+    """Run several estimators on a sharp design, with the settings of `fit`.
+
+    An estimator that fails on a group gives a warning, and the table has the reason in place of
+    numbers.
+
+    Args:
+        data: a table or the path of a file. Without it, give arrays in place of column names.
+        estimators: their names, such as "HGPR" and "LLR-RBC". The default is the paper's six.
+        progress: whether to show a bar. By default it shows on a terminal or in a notebook.
+
+    Keyword Args:
+        outcome: the outcome column (required).
+        running: the running variable's column (required).
+        group: the group column (default: one group).
+        cutoff: a number, a date as YYYY-MM-DD, or a column of each row's cutoff.
+        treated: the side of the cutoff that is treated.
+        at_cutoff: how rows exactly at the cutoff count.
+        window: ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff.
+        treatment: the take-up column of a fuzzy design.
+        covariates: columns, separated by commas.
+        factors: those covariates whose numbers are codes of categories.
+        weights: a column of precision weights.
+        coordinate: a column that places each group on a line, for the kernel prior.
+        breaks: cut the group column; each break starts a new group.
+        break_labels: names of the cut groups, one more than the breaks.
+        group_order: all the group labels, in the order wanted.
+        missing: further codes of a missing value, such as -99.
+        encoding: the file's encoding, such as cp1252.
+        delimiter: what separates a text file's columns: a character, tab or space.
+        decimal: the decimal mark in text.
+        date_format: how dates are written, such as %d/%m/%Y.
+        sheet: the name of a workbook's sheet.
+        model: hgpr is the paper's; robust lets the two sides differ.
+        effect_prior: kernel makes effects alike in neighbouring groups.
+        effect_correlation: a CSV file of the effects' prior correlations.
+        mean_degree: the degree of a polynomial mean for the shared curve.
+        covariate_pooling: whether the covariates' coefficients may differ by group.
+        prior_preset: priors scaled by the data, or the paper's.
+        priors: prior medians in the data's units, as r_delta=2,mu=MEAN:SD.
+        fixed: hyperparameters to hold fixed, as l_f=20,sigma=10.
+        method: how to sample.
+        engine: what runs Stan.
+        likelihood: the form of the likelihood.
+        chains: number of chains.
+        warmup: warm-up iterations a chain.
+        draws: draws a chain.
+        seed: random seed.
+        level: probability of the intervals.
+    """
+    return run_comparison(data, estimators, progress, settings_among(locals()))
