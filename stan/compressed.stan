@@ -4,7 +4,7 @@
  * when the effects are independent.
  */
 functions {
-  #include functions/scales.stan
+  #include functions/priors.stan
   #include functions/kernels.stan
   #include functions/gaussian.stan
   #include functions/groups.stan
@@ -21,38 +21,20 @@ data {
   vector<lower=0>[2 * J] residual_squares;
   vector<lower=0>[2 * J] residual_count;
   real log_constant;
+  real least_log_determinant;
 }
 transformed data {
+  // The unknowns of a group: its curve at the M nodes, its jump, its covariates' coefficients.
   int K = M + L;
+  int JUMP = M + 1;
+  int n_shared = K + correlated * J;
 }
 #include blocks/parameters.stan
 model {
   #include blocks/prior.stan
-  #include blocks/compressed_priors.stan
-  matrix[K + 1, K + 1] information = rep_matrix(0, K + 1, K + 1);
-  matrix[K + 1, correlated * J] by_jump = rep_matrix(0, K + 1, correlated * J);
-
-  for (j in 1:J) {
-    int n = last_row[j] - first_row[j] + 1;
-    if (n > 0) {
-      matrix[n, n] factor = group_factor(pseudo[first_row[j]:last_row[j], 1:K], own,
-                                         noise_variance[cell[first_row[j]:last_row[j]]]);
-      matrix[n, K + 1] white = mdivide_left_tri_low(factor, pseudo[first_row[j]:last_row[j]]);
-      information += white' * white;
-      if (correlated) {
-        by_jump[:, j] = white' * col(white, M + 1);
-      }
-      target += -sum(log(diagonal(factor)));
-    }
-  }
-  if (correlated) {
-    target += integrate_out(
-      block_diagonal(shared, effect_covariance(scales, departure_scale[1], effect_length,
-                                               coordinate, correlation)),
-      with_effects(information, by_jump, M + 1));
-  } else {
-    target += integrate_out(shared, information);
-  }
+  #include blocks/curves.stan
+  #include blocks/compressed_information.stan
+  target += integrate_out(prior, information, least_log_determinant) - half_log_determinant;
   target += log_constant
             - 0.5 * sum(residual_squares ./ noise_variance + residual_count .* log(noise_variance));
 }
@@ -60,40 +42,16 @@ generated quantities {
   vector[L] shared_coefficients;
   matrix[J, L] group_coefficients;
   {
-    #include blocks/compressed_priors.stan
-    array[J] matrix[K + 1, K + 1] by_group;
-    matrix[K + 1, K + 1] information = rep_matrix(0, K + 1, K + 1);
-    matrix[K + 1, J] by_jump;
-    vector[K + correlated * J] drawn;
-
-    for (j in 1:J) {
-      int n = last_row[j] - first_row[j] + 1;
-      by_group[j] = rep_matrix(0, K + 1, K + 1);
-      if (n > 0) {
-        matrix[n, K + 1] white = mdivide_left_tri_low(
-          group_factor(pseudo[first_row[j]:last_row[j], 1:K], own,
-                       noise_variance[cell[first_row[j]:last_row[j]]]),
-          pseudo[first_row[j]:last_row[j]]);
-        by_group[j] = white' * white;
-      }
-      information += by_group[j];
-      by_jump[:, j] = col(by_group[j], M + 1);
-    }
-    if (correlated) {
-      drawn = posterior_rng(
-        block_diagonal(shared, effect_covariance(scales, departure_scale[1], effect_length,
-                                                 coordinate, correlation)),
-        with_effects(information, by_jump, M + 1));
-    } else {
-      drawn = posterior_rng(shared, information);
-    }
-    shared_coefficients = drawn[(M + 1):K];
+    #include blocks/curves.stan
+    #include blocks/compressed_information.stan
+    vector[n_shared] drawn = posterior_rng(prior, information);
+    shared_coefficients = drawn[JUMP:K];
     for (j in 1:J) {
       vector[K] given = drawn[1:K];
       if (correlated) {
-        given[M + 1] += drawn[K + j];
+        given[JUMP] += drawn[K + j];
       }
-      group_coefficients[j] = (given[(M + 1):K] + own_coefficients_rng(by_group[j], given, spread))';
+      group_coefficients[j] = (given[JUMP:K] + departures_rng(by_group[j], given, spread))';
     }
   }
   #include blocks/effects.stan

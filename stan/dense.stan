@@ -1,10 +1,10 @@
 /*
- * The marginal likelihood as Tao, Wang and Ruppert write it, with mu integrated out too:
+ * The marginal likelihood of equation (6) of Tao, Wang and Ruppert, with mu integrated out too:
  *   y ~ N(0, K_g + D + Sigma + H (K_delta + var(mu)) H').
  * The M points are the rows. A gradient costs M^3.
  */
 functions {
-  #include functions/scales.stan
+  #include functions/priors.stan
   #include functions/kernels.stan
   #include functions/gaussian.stan
 }
@@ -13,30 +13,29 @@ data {
 
   vector[M] y;
   array[M] int<lower=1, upper=J> group;
-  array[M] int<lower=0, upper=1> treated;
+  array[M] int<lower=1, upper=2 * J> cell;
   matrix[M, L] regressors;  // treatment, then the covariates
   vector<lower=0>[M] weights;
 }
 transformed data {
   int C = L + L * J;
-  // The shared coefficients' columns, then each coefficient's columns by group: the first J of
-  // those are the paper's H.
-  matrix[M, C] design = rep_matrix(0, M, C);
   matrix[M, J] membership = rep_matrix(0, M, J);
-  array[M] int noise_scale;
   for (i in 1:M) {
     membership[i, group[i]] = 1;
-    noise_scale[i] = H + 2 * group[i] - 1 + treated[i];
-    for (k in 1:L) {
-      design[i, k] = regressors[i, k];
-      design[i, L + (k - 1) * J + group[i]] = design[i, k];
-    }
+  }
+  matrix[M, J] H = diag_pre_multiply(col(regressors, 1), membership);
+  // The columns of the shared coefficients, of the effects, then of each covariate by group.
+  matrix[M, C] design = rep_matrix(0, M, C);
+  design[:, 1:(L + J)] = append_col(regressors, H);
+  for (k in 2:L) {
+    design[:, (L + (k - 1) * J + 1):(L + k * J)] = diag_pre_multiply(col(regressors, k), membership);
   }
   matrix[M, M] same_group = membership * membership';
 }
 #include blocks/parameters.stan
 model {
   #include blocks/prior.stan
+  #include blocks/curves.stan
   #include blocks/dense_covariance.stan
   target += -0.5 * (dot_self(mdivide_left_tri_low(factor, y)) + M * log(2 * pi()))
             - sum(log(diagonal(factor)));
@@ -45,6 +44,7 @@ generated quantities {
   vector[L] shared_coefficients;
   matrix[J, L] group_coefficients;
   {
+    #include blocks/curves.stan
     #include blocks/dense_covariance.stan
     matrix[M, C] gain = mdivide_left_tri_low(factor, design * K_coefficients);
     vector[C] drawn = gain' * mdivide_left_tri_low(factor, y)

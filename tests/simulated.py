@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 import hgprdd_stan as hg
-from hgprdd_stan.inference.analyse import design_and_settings
+from hgprdd_stan.inference.analyse import analyse, design_and_settings
 from hgprdd_stan.likelihood.equation import equations
 
 COLUMNS = {"outcome": "y", "running": "z", "group": "group"}
+QUICK = COLUMNS | {"seed": 1, "method": "laplace", "engine": "embedded"}
 EFFECTS = np.array([1.0, 2.0, 3.0])
 
 
@@ -20,9 +21,11 @@ def sharp(seed=1, rows=450, curve=np.sin, noise=0.3, z=None, effects=EFFECTS):
 
 
 def quick_fit(table, **settings):
-    return hg.fit(
-        table, **COLUMNS | {"seed": 1, "method": "laplace", "engine": "embedded"} | settings
-    )
+    return hg.fit(table, **QUICK | settings)
+
+
+def quick_result(table, **settings):
+    return analyse(*design_and_settings(table, QUICK | settings))
 
 
 def outcome_equation(table, **settings):

@@ -45,7 +45,7 @@ def test_the_errors_of_take_up_and_outcome_are_correlated():
 def test_stan_agrees(likelihood):
     table = fuzzy(rows=48 if likelihood == "dense" else 450, below=0, above=0.85)
     stan = quick_fit(table, treatment="d", method="nuts", likelihood=likelihood, draws=400)
-    assert set(stan._result.stan_jobs) == {"outcome", "takeup"}
+    assert stan.record["method"] == stan.record["takeup"]["method"] == "nuts"
     assert_same_posterior(quick_fit(table, treatment="d"), stan, stretch=0.25)
 
 

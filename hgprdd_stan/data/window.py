@@ -8,8 +8,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Flags
 from hgprdd_stan.data.bandwidth import ik_steps
 from hgprdd_stan.data.design import Axis, Design
-from hgprdd_stan.data.subsets import above_cutoff, subset
-from hgprdd_stan.data.support import check_support
+from hgprdd_stan.data.subsets import above_cutoff
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import window_setting
 
@@ -25,24 +24,6 @@ class Window:
     axis: Axis
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-
-
-def apply_window(design: Design, window: Any) -> Design:
-    """The design within `window`: None, "ik", a half-width, or distances (LEFT, RIGHT).
-
-    The edges belong to the window. Groups that it empties keep their labels, and
-    covariates that it makes collinear are dropped.
-    """
-    if window is None:
-        return design
-    chosen = choose_window(design, window)
-    narrowed = replace(
-        subset(design, chosen.rows, OUTSIDE),
-        axis=chosen.axis,
-        notes=(*design.notes, *chosen.notes),
-        warnings=(*design.warnings, *chosen.warnings),
-    )
-    return check_support(narrowed)
 
 
 def choose_window(design: Design, window: Any) -> Window:

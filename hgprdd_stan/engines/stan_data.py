@@ -8,28 +8,34 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.engines.programs import program_source
 from hgprdd_stan.engines.run import StanJob
-from hgprdd_stan.likelihood.basis import Points
 from hgprdd_stan.likelihood.compress import Compressed
 from hgprdd_stan.likelihood.equation import Equation
-from hgprdd_stan.likelihood.rounding import LARGEST_SIGNAL_TO_NOISE, amplitude_positions
+from hgprdd_stan.likelihood.gaussian import LEAST_LOG_DETERMINANT
+from hgprdd_stan.likelihood.rounding import LARGEST_SIGNAL_TO_NOISE
+from hgprdd_stan.model.kernels import FixedShape, Points, SquaredExponential
+from hgprdd_stan.model.layout import cell_of
+
+# The Stan programs get these codes as data, under the same names in capitals.
+_FAMILIES = {"smooth": 1, "pinned": 2, "fixed_shape": 3}
 
 
 @dataclass(frozen=True)
 class Whitening:
-    """Roughly, the posterior of the stretched scales: the kernels' jointly, each noise alone."""
+    """Roughly, the posterior of the stretched θ: the kernels' part jointly, each noise alone."""
 
     centre: Floats  # (free,)
-    joint_spread: Floats  # (free kernel scales,) × 2, lower triangular
-    own_spread: Floats  # (free,)
+    joint_spread: Floats  # (free kernel hyperparameters,) × 2, lower triangular
+    marginal_sd: Floats  # (free,)
 
 
 def compressed_job(equation: Equation, compressed: Compressed, whitening: Whitening) -> StanJob:
     pseudo = compressed.pseudo.copy()
     pseudo[:, -1] -= equation.priors.mu_mean * pseudo[:, compressed.basis.size]
-    edges = np.searchsorted(compressed.cell, 2 * np.arange(equation.groups + 1))
+    edges = np.searchsorted(compressed.cell, cell_of(np.arange(equation.groups + 1), 0))
     data = _model_data(equation, compressed.basis.points, whitening) | {
         "n_pseudo": len(pseudo),
         "pseudo": pseudo,
+        "least_log_determinant": LEAST_LOG_DETERMINANT,
         "cell": compressed.cell + 1,
         "first_row": edges[:-1] + 1,
         "last_row": edges[1:],
@@ -42,12 +48,13 @@ def compressed_job(equation: Equation, compressed: Compressed, whitening: Whiten
 
 def dense_job(equation: Equation, whitening: Whitening) -> StanJob:
     rows = equation.rows
-    index = np.concatenate([block.index for block in equation.layout.blocks])
+    index = np.concatenate([block.index for block in equation.partition.blocks])
     treated = rows.design.treated[index].astype(int)
+    group = rows.design.group[index].astype(int)
     data = _model_data(equation, Points(rows.z(index), treated), whitening) | {
         "y": rows.y(index) - equation.priors.mu_mean * rows.jump(treated),
-        "group": rows.design.group[index].astype(int) + 1,
-        "treated": treated,
+        "group": group + 1,
+        "cell": cell_of(group, treated) + 1,
         "regressors": np.c_[rows.jump(treated), rows.x(index)],
         "weights": rows.weights(index),
     }
@@ -55,38 +62,58 @@ def dense_job(equation: Equation, whitening: Whitening) -> StanJob:
 
 
 def _model_data(equation: Equation, points: Points, whitening: Whitening) -> dict[str, Any]:
-    priors, effects, terms = equation.priors, equation.effects, equation.terms
-    position = {None: 0} | {name: k + 1 for k, name in enumerate(priors.names)}
+    priors, effects, layout = equation.priors, equation.model.effects, equation.layout
     size = equation.groups * effects.correlated
-    return {
+    return _kernel_data(equation, points) | {
         "J": equation.groups,
-        "M": len(points.z),
-        "L": len(equation.departures),
-        "H": len(priors.names),
+        "L": equation.coefficient_count,
+        "n_theta": layout.size,
+        "noise_position": layout.noise_position(np.arange(layout.cells)) + 1,
         "prior_median": priors.median,
         "prior_power": priors.power,
         "n_free": len(priors.free),
         "free": priors.free + 1,
-        "is_amplitude": 1.0 * np.isin(range(len(priors.names)), amplitude_positions(equation)),
+        "is_amplitude": 1.0 * np.isin(range(layout.size), layout.amplitudes),
         "cell_weights": equation.cell_weights,
         "largest_signal_to_noise": LARGEST_SIGNAL_TO_NOISE,
         "n_joint": priors.free_kernel_count,
         "centre": whitening.centre,
         "joint_spread": whitening.joint_spread,
-        "own_spread": whitening.own_spread,
-        "n_terms": len(terms),
-        "terms": np.array(
-            [[2 - t.shared, position[t.amplitude], position[t.length], t.pinned] for t in terms]
+        "marginal_sd": whitening.marginal_sd,
+        "shared_sd": equation.model.shared_sd,
+        "spread_position": np.array(
+            [layout.stan_position(n or "r_delta") for n in effects.spreads]
         ),
-        "z": points.z,
-        "envelopes": np.column_stack([term.envelope(points) for term in terms]),
-        "shared_sd": equation.shared_sd,
-        "departure_scale": np.array([position[name or "r_delta"] for name in equation.departures]),
-        "varies": np.array([name is not None for name in equation.departures], float),
+        "varies": np.array([name is not None for name in effects.spreads], float),
         "correlated": int(effects.correlated),
-        "effect_length": position.get("l_delta", 0),
+        "effect_length": layout.stan_position(None if effects.coordinate is None else "l_delta"),
         "coordinate": np.zeros(size) if effects.coordinate is None else effects.coordinate,
         "correlation": np.eye(size) if effects.correlation is None else effects.correlation,
         "outcome_unit": equation.rows.unit,
         "prior_mu": priors.mu_mean,
+    }
+
+
+def _kernel_data(equation: Equation, points: Points) -> dict[str, Any]:
+    """The kernels of g, then those of the groups' departures."""
+    curves, position = equation.model.curves, equation.layout.stan_position
+    shapes = [kernel.shape(points) for kernel in curves.kernels if isinstance(kernel, FixedShape)]
+    families, lengths = [], []
+    for kernel in curves.kernels:
+        smooth = kernel if isinstance(kernel, SquaredExponential) else None
+        family = "fixed_shape" if smooth is None else "smooth" if smooth.side is None else "pinned"
+        families.append(_FAMILIES[family])
+        lengths.append(position(smooth.length if smooth else None))
+    return {name.upper(): code for name, code in _FAMILIES.items()} | {
+        "M": len(points.z),
+        "z": points.z,
+        "modelled": 1.0 * np.isin(points.treated, equation.rows.sides),
+        "n_kernels": len(families),
+        "n_shared_kernels": len(curves.shared),
+        "family": np.array(families),
+        "amplitude_position": np.array([position(kernel.amplitude) for kernel in curves.kernels]),
+        "length_position": np.array(lengths),
+        "n_shapes": len(shapes),
+        "shape_number": np.cumsum(np.equal(families, _FAMILIES["fixed_shape"])),
+        "shapes": np.reshape(shapes, (len(shapes), len(points.z), len(points.z))),
     }

@@ -16,7 +16,7 @@ from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.engines.run import StanDraws, StanJob
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.assemble import assemble
-from hgprdd_stan.inference.external_stan import job_for_elsewhere, posterior_from_elsewhere
+from hgprdd_stan.inference.external_stan import external_job, external_posterior
 from hgprdd_stan.inference.posterior import Posterior, refuse_too_many_dense_rows, sample_equation
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.likelihood.equation import equations
@@ -53,7 +53,7 @@ def export_jobs(design: Design, settings: Settings) -> tuple[dict[str, StanJob],
     rng = np.random.default_rng(settings.seed)
     with _linear_algebra(settings):
         made = {
-            name: job_for_elsewhere(equation, settings, rng)
+            name: external_job(equation, settings, rng)
             for name, equation in equations(design, settings).items()
         }
     return {name: job for name, (job, _) in made.items()}, {
@@ -68,11 +68,11 @@ def result_from_stan_draws(
     draws: dict[str, StanDraws],
     engine: dict[str, str],
 ) -> Result:
-    if len({len(own.variables["scales"]) for own in draws.values()}) > 1:
+    if len({len(part.variables["theta"]) for part in draws.values()}) > 1:
         raise InputError("The outcome and take-up programs must be run with equally many chains.")
     with _linear_algebra(settings):
         posteriors = {
-            name: posterior_from_elsewhere(equation, state[name], draws[name], engine)
+            name: external_posterior(equation, state[name], draws[name], engine)
             for name, equation in equations(design, settings).items()
         }
         return _finish(design, seeded(settings), posteriors)

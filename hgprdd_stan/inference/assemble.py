@@ -17,12 +17,12 @@ from hgprdd_stan.settings import Settings
 
 def assemble(design: Design, settings: Settings, posteriors: dict[str, Posterior]) -> Result:
     # The two equations of a fuzzy design are independent, so any pairing of their draws serves.
-    draws = max(fit.chains.scales.shape[1] for fit in posteriors.values())
+    draws = max(fit.chains.theta.shape[1] for fit in posteriors.values())
     chains = {name: fit.chains.stretched_to(draws) for name, fit in posteriors.items()}
     named = named_draws(
         {name: fit.equation for name, fit in posteriors.items()},
-        {name: own.scales for name, own in chains.items()},
-        {name: own.coefficients for name, own in chains.items()},
+        {name: part.theta for name, part in chains.items()},
+        {name: part.coefficients for name, part in chains.items()},
     )
     record = Record(
         **vars(_record(posteriors["outcome"])),
@@ -43,7 +43,7 @@ def assemble(design: Design, settings: Settings, posteriors: dict[str, Posterior
         warnings=(*design.warnings, *fit_warnings(posteriors, named)),
         make_curves=partial(make_curve_draws, posteriors, settings.seed or 0),
         design=design,
-        stan_jobs={name: own.job for name, own in chains.items() if own.job is not None},
+        stan_jobs={name: part.job for name, part in chains.items() if part.job is not None},
     )
 
 

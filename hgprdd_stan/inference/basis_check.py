@@ -12,7 +12,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.weights import effective_size, normalised
 from hgprdd_stan.likelihood.compress import compress
-from hgprdd_stan.likelihood.conditional import coefficient_law
+from hgprdd_stan.likelihood.conditional import coefficient_posterior
 from hgprdd_stan.likelihood.marginal import Likelihood
 
 CHECKED_DRAWS = 64
@@ -48,28 +48,31 @@ class BasisCheck:
 
 
 def slack_after(failures: int) -> int:
-    """A faint, rough component can keep mass at length scales that no basis resolves.
+    """A faint, rough component can keep mass at length theta that no basis resolves.
 
     It moves the effects little, so a basis that has already grown need not chase it.
     """
     return min(1 + failures, _MOST_SLACK)
 
 
-def thinned(scales: Floats) -> Floats:
-    return scales[:: max(1, len(scales) // CHECKED_DRAWS)]
+def thinned(theta: Floats) -> Floats:
+    return theta[:: max(1, len(theta) // CHECKED_DRAWS)]
 
 
-def check_basis(likelihood: Likelihood, scales: Floats, slack: int = 1) -> BasisCheck:
+def check_basis(likelihood: Likelihood, theta: Floats, slack: int = 1) -> BasisCheck:
     equation, basis = likelihood.equation, likelihood.compressed.basis
     if basis.exact:
         return BasisCheck(basis.size, basis.size)
-    scales = thinned(scales)
-    finer = Likelihood(equation, compress(equation.rows, equation.layout, basis.finer()))
-    (log_own, *own), (log_finer, *better) = _effects(likelihood, scales), _effects(finer, scales)
-    if not np.isfinite([log_own, log_finer]).all():
+    theta = thinned(theta)
+    finer = Likelihood(equation, compress(equation.rows, equation.partition, basis.finer()))
+    (log_coarse, *coarse), (log_finer, *better) = (
+        _effects(likelihood, theta),
+        _effects(finer, theta),
+    )
+    if not np.isfinite([log_coarse, log_finer]).all():
         raise np.linalg.LinAlgError("the likelihood is not finite at a posterior draw")
-    weights = normalised(log_finer - log_own)
-    mean, sd = _mixture(np.full(len(scales), 1 / len(scales)), *own)
+    weights = normalised(log_finer - log_coarse)
+    mean, sd = _mixture(np.full(len(theta), 1 / len(theta)), *coarse)
     finer_mean, finer_sd = _mixture(weights, *better)
     unit = np.maximum(sd, 1e-12)  # an effect may be fixed
     return BasisCheck(
@@ -79,18 +82,18 @@ def check_basis(likelihood: Likelihood, scales: Floats, slack: int = 1) -> Basis
         effect_shift=float(np.max(np.abs(finer_mean - mean) / unit)),
         effect_sd_change=float(np.max(np.abs(finer_sd - sd) / unit)),
         overlap=effective_size(weights) / len(weights),
-        log_likelihood_error=float(np.median(np.abs(log_finer - log_own))),
+        log_likelihood_error=float(np.median(np.abs(log_finer - log_coarse))),
     )
 
 
-def _effects(likelihood: Likelihood, scales: Floats) -> list[Floats]:
-    batches = likelihood.in_batches(partial(_moments, likelihood), scales)
+def _effects(likelihood: Likelihood, theta: Floats) -> list[Floats]:
+    batches = likelihood.in_batches(partial(_moments, likelihood), theta)
     return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 
 
-def _moments(likelihood: Likelihood, scales: Floats) -> tuple[Floats, Floats, Floats]:
-    law = coefficient_law(likelihood, scales)
-    return law.log_likelihood, law.mean[..., 0], law.variance()[..., 0]
+def _moments(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats, Floats]:
+    given = coefficient_posterior(likelihood, theta)
+    return given.log_likelihood, given.mean[..., 0], given.variance()[..., 0]
 
 
 def _mixture(weights: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:

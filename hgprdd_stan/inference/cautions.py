@@ -10,9 +10,9 @@ from hgprdd_stan.inference.basis_check import LARGEST_SHIFT
 from hgprdd_stan.inference.convergence import convergence_warnings
 from hgprdd_stan.inference.posterior import Posterior
 from hgprdd_stan.inference.second_mode import NOTABLE_SHIFT
-from hgprdd_stan.likelihood.equation import SIDE_NAMES
 from hgprdd_stan.likelihood.pooled_noise import wild_outcome
 from hgprdd_stan.likelihood.rounding import LARGEST_SIGNAL_TO_NOISE, signal_to_noise
+from hgprdd_stan.model.layout import SIDE_NAMES, group_of, side_of
 from hgprdd_stan.results.summaries import pooled
 
 # The usual rule for instruments: an F statistic under 10.
@@ -35,8 +35,8 @@ def fit_warnings(posteriors: dict[str, Posterior], named: dict[str, Floats]) -> 
             f"{wild[1]:.3g}. It inflates the noise and the default priors. If it is a code, list "
             "it under --missing."
         )
-    if outcome.held_cells:
-        cells = [f"{labels[c // 2]!r} ({SIDE_NAMES[c % 2]} side)" for c in outcome.held_cells]
+    if len(noiseless := np.flatnonzero(outcome.model.errors.noiseless)):
+        cells = [f"{labels[group_of(c)]!r} ({SIDE_NAMES[side_of(c)]} side)" for c in noiseless]
         yield (
             f"The outcome is constant, or fitted exactly, in {listed(cells)}. The noise cannot be "
             "estimated there, so it is set to the pooled noise of the other rows."
@@ -62,7 +62,7 @@ def fit_warnings(posteriors: dict[str, Posterior], named: dict[str, Floats]) -> 
         about = "" if name == "outcome" else "For take-up: "
         for warning in convergence_warnings(fit.chains, fit.equation.priors):
             yield about + warning
-        ratios = signal_to_noise(fit.equation, fit.chains.all_scales)
+        ratios = signal_to_noise(fit.equation, fit.chains.all_theta)
         if np.mean(ratios > LARGEST_SIGNAL_TO_NOISE / 10) > 0.05:
             yield (
                 f"{about}The curves dwarf the noise almost beyond double precision, which limits "

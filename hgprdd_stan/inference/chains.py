@@ -13,7 +13,7 @@ from hgprdd_stan.inference.record import ClosedForm, ImportanceRecord, SamplerRe
 class Chains:
     """Draws of one equation, in standard units."""
 
-    scales: Floats  # (chain, draw, scale)
+    theta: Floats  # (chain, draw, hyperparameter)
     coefficients: Floats  # (chain, draw, 1 + J, L): shared, then by group; the jump first
     method: str
     stats: dict[str, Floats] = field(default_factory=dict)
@@ -24,16 +24,16 @@ class Chains:
     closed_form: ClosedForm | None = None
 
     @property
-    def all_scales(self) -> Floats:
-        return self.scales.reshape(-1, self.scales.shape[-1])
+    def all_theta(self) -> Floats:
+        return self.theta.reshape(-1, self.theta.shape[-1])
 
     def stretched_to(self, draws: int) -> "Chains":
         """With draws repeated side by side, where the effective sample size sees them."""
-        index = np.arange(draws) * self.scales.shape[1] // draws
+        index = np.arange(draws) * self.theta.shape[1] // draws
         stats = {name: values[:, index] for name, values in self.stats.items()}
         return replace(
             self,
-            scales=self.scales[:, index],
+            theta=self.theta[:, index],
             coefficients=self.coefficients[:, index],
             stats=stats,
         )

@@ -7,28 +7,32 @@ from hgprdd_stan.inference.chains import Chains
 from hgprdd_stan.model.priors import Priors
 
 EFFECT_RHAT = 1.01
-SCALE_RHAT = 1.05
+HYPERPARAMETER_RHAT = 1.05
 LEAST_ESS = 400
-# The effects are drawn exactly given the scales, so a stray divergence hardly touches them.
+# The effects are drawn exactly given θ, so a stray divergence hardly touches them.
 DIVERGENT_SHARE = 0.01
 
 
-def troubles(chains: Chains, priors: Priors) -> list[str]:
+def convergence_problems(chains: Chains, priors: Priors) -> list[str]:
     found = []
     effects = chains.coefficients[:, :, 1:, 0]
     if (worst := np.nanmax(rhat(effects), initial=1)) >= EFFECT_RHAT:
         found.append(f"an effect has an R-hat of {worst:.3f}, which should be under {EFFECT_RHAT}")
     if (least := np.nanmin(ess_bulk(effects), initial=np.inf)) < LEAST_ESS:
         found.append(f"an effect has an effective sample size of {least:.0f}, under {LEAST_ESS}")
-    # A free scale that never moved has no R-hat.
-    by_scale = np.nan_to_num(rhat(chains.scales[..., priors.free]), nan=np.inf)
+    # A free hyperparameter that never moved has no R-hat.
+    by_hyperparameter = np.nan_to_num(rhat(chains.theta[..., priors.free]), nan=np.inf)
     if effects.shape[-1] == 1:
         # One group cannot tell its own curve from the shared one, and no result depends on which.
-        by_scale[: priors.free_kernel_count] = 1
-    if by_scale.max(initial=1) >= SCALE_RHAT:
-        position = priors.free[by_scale.argmax()]
-        name = priors.names[position] if position < len(priors.names) else "a noise level"
-        found.append(f"{name} has an R-hat of {by_scale.max():.2f}")
+        by_hyperparameter[: priors.free_kernel_count] = 1
+    if by_hyperparameter.max(initial=1) >= HYPERPARAMETER_RHAT:
+        position = priors.free[by_hyperparameter.argmax()]
+        name = (
+            priors.layout.kernel_names[position]
+            if position < priors.layout.kernel_count
+            else "a noise level"
+        )
+        found.append(f"{name} has an R-hat of {by_hyperparameter.max():.2f}")
     if (
         "diverging" in chains.stats
         and (share := chains.stats["diverging"].mean()) > DIVERGENT_SHARE
@@ -38,9 +42,11 @@ def troubles(chains: Chains, priors: Priors) -> list[str]:
 
 
 def convergence_warnings(chains: Chains, priors: Priors) -> list[str]:
-    if chains.method not in ("nuts", "gibbs") or not (found := troubles(chains, priors)):
+    if chains.method not in ("nuts", "gibbs") or not (
+        found := convergence_problems(chains, priors)
+    ):
         return []
-    draws = max(2000, 4 * chains.scales.shape[1])
+    draws = max(2000, 4 * chains.theta.shape[1])
     return [
         f"The chains may not have converged: {'; '.join(found)}. Do not rely on these numbers. "
         f"Run again with --warmup 1000 --draws {draws}; if that fails too, try a window."

@@ -7,8 +7,8 @@ from hgprdd_stan.inference.posterior import Posterior
 from hgprdd_stan.inference.result import CurveDraws
 from hgprdd_stan.inference.units import slopes
 from hgprdd_stan.likelihood import chebyshev
-from hgprdd_stan.likelihood.basis import Points
 from hgprdd_stan.likelihood.curve_posterior import draw_curves
+from hgprdd_stan.model.kernels import Points
 
 _FEWEST_NODES, _MOST_NODES = 6, 96
 # A tail panel with fewer distinct values is a few stray rows, and gets no curve.
@@ -36,8 +36,8 @@ def _curve_draws(posteriors: dict[str, Posterior], rng: np.random.Generator) -> 
 
     drawn = {}
     for name, fit in posteriors.items():
-        scales = fit.chains.all_scales
-        picked = scales[np.arange(count) * len(scales) // count]
+        theta = fit.chains.all_theta
+        picked = theta[np.arange(count) * len(theta) // count]
         if (picked == picked[0]).all():
             picked, own_pairs = picked[:1], pairs * count
         else:

@@ -10,7 +10,7 @@ from hgprdd_stan.inference.importance import Particles, importance_rounds
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.inference.pilot import Pilot
 from hgprdd_stan.inference.record import ClosedForm, ImportanceRecord
-from hgprdd_stan.likelihood.conditional import coefficient_law, draw_coefficients
+from hgprdd_stan.likelihood.conditional import coefficient_posterior, draw_coefficients
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.settings import Settings
 
@@ -54,33 +54,33 @@ def run_laplace(
     """Repeats of a particle stay side by side, so R-hat and the effective sizes see them."""
     total = settings.chains * (settings.draws or DRAWS)
     picked = particles.pick(min(total, int(1.5 * particles.effective_size)), rng)
-    scales = likelihood.equation.priors.scales(picked)[np.arange(total) * len(picked) // total]
-    return _chains(likelihood, scales, settings, rng, "laplace")
+    theta = likelihood.equation.priors.theta_at(picked)[np.arange(total) * len(picked) // total]
+    return _chains(likelihood, theta, settings, rng, "laplace")
 
 
 def run_closed_form(likelihood: Likelihood, settings: Settings, rng: np.random.Generator) -> Chains:
     equation = likelihood.equation
-    law = coefficient_law(likelihood, equation.priors.median[None])
-    if not np.isfinite(law.log_likelihood).all():
+    given = coefficient_posterior(likelihood, equation.priors.median[None])
+    if not np.isfinite(given.log_likelihood).all():
         raise np.linalg.LinAlgError("the fixed values are beyond double precision")
     exact = ClosedForm(
-        mean=(equation.rows.unit * law.mean[0, 1:, 0]).tolist(),
-        sd=(equation.rows.unit * np.sqrt(law.variance()[0, 1:, 0])).tolist(),
+        mean=(equation.rows.unit * given.mean[0, 1:, 0]).tolist(),
+        sd=(equation.rows.unit * np.sqrt(given.variance()[0, 1:, 0])).tolist(),
     )
-    scales = np.tile(equation.priors.median, (settings.chains * (settings.draws or DRAWS), 1))
-    return replace(_chains(likelihood, scales, settings, rng, "exact"), closed_form=exact)
+    theta = np.tile(equation.priors.median, (settings.chains * (settings.draws or DRAWS), 1))
+    return replace(_chains(likelihood, theta, settings, rng, "exact"), closed_form=exact)
 
 
 def _chains(
     likelihood: Likelihood,
-    scales: Floats,
+    theta: Floats,
     settings: Settings,
     rng: np.random.Generator,
     method: str,
 ) -> Chains:
-    coefficients = draw_coefficients(likelihood, scales, rng)
+    coefficients = draw_coefficients(likelihood, theta, rng)
     return Chains(
-        scales.reshape(settings.chains, -1, scales.shape[1]),
+        theta.reshape(settings.chains, -1, theta.shape[1]),
         coefficients.reshape(settings.chains, -1, *coefficients.shape[1:]),
         method,
     )

@@ -11,7 +11,13 @@ from hgprdd_stan.engines.stan_data import Whitening, compressed_job, dense_job
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.basis_check import check_basis
 from hgprdd_stan.inference.nuts import from_stan
-from hgprdd_stan.inference.pilot import MOST_NODES, first_pilot, likelihood_on, pilot_on, sketch
+from hgprdd_stan.inference.pilot import (
+    MOST_NODES,
+    approximate_posterior,
+    first_pilot,
+    likelihood_on,
+    pilot_on,
+)
 from hgprdd_stan.inference.posterior import Posterior, check_before_sampling, checked, dense_basis
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.equation import Equation
@@ -19,32 +25,34 @@ from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.settings import Settings
 
 
-def job_for_elsewhere(
+def external_job(
     equation: Equation, settings: Settings, rng: np.random.Generator
 ) -> tuple[StanJob, dict[str, Any]]:
     if not len(equation.priors.free):
         raise InputError("Every hyperparameter is fixed, so Stan has nothing to sample. Use fit.")
     pilot, basis = first_pilot(equation, rng)
-    rough, dense = sketch(pilot, rng), True
+    approximation, dense = approximate_posterior(pilot, rng), True
     while dense and settings.likelihood != "dense" and basis.size <= MOST_NODES:
-        dense = not check_before_sampling(partial(check_basis, pilot.likelihood), rough, rng)[0]
+        dense = not check_before_sampling(
+            partial(check_basis, pilot.likelihood), approximation, rng
+        )[0]
         # One step finer even when it passes, since it cannot be enlarged after the run.
         basis = basis.finer()
         pilot = pilot_on(equation, basis, pilot.mode)
-        rough = sketch(pilot, rng)
+        approximation = approximate_posterior(pilot, rng)
     if dense:
         basis = dense_basis(equation, settings)
-    whitening = {name: values.tolist() for name, values in asdict(rough.whitening).items()}
+    whitening = {name: values.tolist() for name, values in asdict(approximation.whitening).items()}
     state = {"dense": dense, "counts": list(basis.counts), "whitening": whitening}
     return _job(pilot.likelihood, state), state
 
 
-def posterior_from_elsewhere(
+def external_posterior(
     equation: Equation, state: dict[str, Any], draws: StanDraws, engine: dict[str, str]
 ) -> Posterior:
-    likelihood = likelihood_on(equation, Basis(equation.layout.panels, tuple(state["counts"])))
+    likelihood = likelihood_on(equation, Basis(equation.partition.panels, tuple(state["counts"])))
     chains = from_stan(draws, _job(likelihood, state), engine)
-    check = None if state["dense"] else check_basis(likelihood, chains.all_scales)
+    check = None if state["dense"] else check_basis(likelihood, chains.all_theta)
     return checked(likelihood, chains, check, [])
 
 

@@ -1,7 +1,7 @@
 """Adaptive multiple importance sampling of the hyperparameters, from the Laplace approximation.
 
-Each round adds a multivariate t, fitted to the weighted draws of the kernels' scales so far, and
-all draws are weighted against the mixture of all rounds.
+Each round adds a multivariate t, fitted to the weighted draws of the kernels' hyperparameters
+so far, and all draws are weighted against the mixture of all rounds.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ _ROUND = 128
 _DEGREES = 8
 _WORST_SHAPE = 0.7
 
-# From the kernels' scales to the noise's, and the log density with which those were drawn.
+# From the kernels' hyperparameters to the noise's, and the log density with which those were drawn.
 DrawNoise = Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
 
 

@@ -1,4 +1,4 @@
-"""The posterior mode of the stretched scales, and the curvature there."""
+"""The posterior mode of the stretched hyperparameters, and the curvature there."""
 
 from collections import deque
 
@@ -8,6 +8,7 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.gradient import value_and_gradient
 from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.model.kernels import SquaredExponential
 from hgprdd_stan.model.priors import log_prior, log_prior_slope, stretch_slope
 
 # (amplitude, length scale) in standard units, from a gentle trend to fast wiggles.
@@ -15,27 +16,30 @@ _TRIALS = ((6, 2.5), (1, 1), (0.1, 1), (3, 0.7), (1, 0.4), (0.1, 0.3), (1, 0.18)
 
 
 def log_posterior(likelihood: Likelihood, u: Floats) -> Floats:
-    return likelihood(likelihood.equation.priors.scales(u)) + log_prior(u).sum(axis=-1)
+    return likelihood(likelihood.equation.priors.theta_at(u)) + log_prior(u).sum(axis=-1)
 
 
-def survey(equation: Equation) -> Floats:
+def starting_point(equation: Equation) -> Floats:
     """A start, from a coarse search on a fine basis: a small one would take wiggles for noise."""
-    priors, fits = equation.priors, equation.survey
-    kernels = len(priors.names)
-    scales = np.ones(len(priors.median))
-    if "r_break_f" in priors.names:  # starts small, lest it take the place of the smooth curves
-        scales[priors.names.index("r_break_f")] = 0.1
-    scales[kernels:] = np.sqrt(
-        (fits.residual_squares + 3 * equation.noise**2) / (fits.residual_count + 3)
+    priors, fits = equation.priors, equation.initial
+    theta = np.ones(len(priors.median))
+    if (
+        "r_break_f" in priors.layout.kernel_names
+    ):  # starts small, lest it take the place of the smooth curves
+        theta[priors.layout.position("r_break_f")] = 0.1
+    theta[priors.layout.noise] = np.sqrt(
+        (fits.residual_squares + 3 * equation.model.errors.pooled_sd**2) / (fits.residual_count + 3)
     )
-    best = priors.scales(priors.stretched(scales))
+    best = priors.theta_at(priors.stretched(theta))
     likelihood = Likelihood(equation, fits)
-    for pair in dict.fromkeys((term.amplitude, term.length) for term in equation.terms):
-        if pair[1] is not None:
+    for kernel in equation.model.curves.kernels:
+        if isinstance(kernel, SquaredExponential):
             trials = np.tile(best, (len(_TRIALS), 1))
-            trials[:, [priors.names.index(str(name)) for name in pair]] = _TRIALS
+            trials[:, list(map(priors.layout.position, (kernel.amplitude, kernel.length)))] = (
+                _TRIALS
+            )
             u = priors.stretched(trials)
-            best = priors.scales(u[np.argmax(log_posterior(likelihood, u))])
+            best = priors.theta_at(u[np.argmax(log_posterior(likelihood, u))])
     return priors.stretched(best)
 
 
@@ -45,7 +49,7 @@ def rough_spread(likelihood: Likelihood, u: Floats) -> Floats:
     rows = compressed.residual_count + np.bincount(
         compressed.cell, minlength=len(compressed.residual_count)
     )
-    evidence = 2 * np.r_[np.full(len(priors.names), 2), rows][priors.free]
+    evidence = 2 * np.r_[np.full(priors.layout.kernel_count, 2), rows][priors.free]
     return 1 / np.sqrt(1 + evidence * (stretch_slope(u) / priors.power[priors.free]) ** 2)
 
 
@@ -73,7 +77,7 @@ def find_mode(likelihood: Likelihood, start: Floats) -> Floats:
 
 
 def kernel_spread(likelihood: Likelihood, mode: Floats) -> Floats:
-    """The Cholesky factor of the Laplace covariance of the kernels' scales, given the noise."""
+    """The Cholesky factor of the Laplace covariance of the kernels' θ, given the noise."""
     count, step = likelihood.equation.priors.free_kernel_count, 0.01
     slopes = np.array(
         [
@@ -91,7 +95,7 @@ def _value_and_slope(likelihood: Likelihood, u: Floats) -> tuple[float, Floats]:
     priors = likelihood.equation.priors
     try:
         with np.errstate(all="ignore"):
-            value, by_log = value_and_gradient(likelihood, priors.scales(u))
+            value, by_log = value_and_gradient(likelihood, priors.theta_at(u))
     except np.linalg.LinAlgError:
         return -np.inf, np.zeros_like(u)
     slope = (by_log / priors.power)[priors.free] * stretch_slope(u) + log_prior_slope(u)

@@ -12,6 +12,7 @@ from hgprdd_stan.base.threads import map_in_threads
 from hgprdd_stan.inference.mode import rough_spread
 from hgprdd_stan.likelihood.gradient import sensitivity
 from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.model.layout import group_of
 from hgprdd_stan.model.priors import log_prior, stretch
 
 _BINS = 160
@@ -39,7 +40,7 @@ class NoiseProposal:
         self.sd = np.sqrt((self._mass * np.square(middles - self.mean[:, None])).sum(axis=1))
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """(count, free cells) stretched noise scales, and their (count,) log density."""
+        """(count, free cells) stretched noise hyperparameters, and their (count,) log density."""
         cells = np.arange(len(self._mass))
         # One search serves all cells, once their distribution functions are laid end to end.
         cumulative = (self._mass.cumsum(axis=1) + 2 * cells[:, None]).ravel()
@@ -56,7 +57,7 @@ class NoiseProposal:
     def with_shared_part(self, part: float) -> tuple[float, Floats]:
         """The gain in log evidence, and the new mean, if part² were added to each σ² a priori."""
         priors = self._likelihood.equation.priors
-        free = priors.free[priors.free_kernel_count :, None]
+        free = priors.free_noise[:, None]
         whole = priors.median[free] * np.exp(stretch(self._edges) / priors.power[free])
         rest = np.sqrt(np.maximum(whole**2 - part**2, 0))
         new, old = (np.diff(priors.below(edges, free)) for edges in (rest, whole))
@@ -64,7 +65,7 @@ class NoiseProposal:
         total = mass.sum(axis=1)
         return float(np.log(total).sum()), (mass * self._middles).sum(axis=1) / total
 
-    def hold(self, kernels: Floats, _rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def at_mean(self, kernels: Floats, _rng: np.random.Generator) -> tuple[Floats, Floats]:
         return np.tile(self.mean, (len(kernels), 1)), np.zeros(len(kernels))
 
     def draw_alike(self, kernels: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -93,25 +94,25 @@ class NoiseProposal:
 def _conditional_likelihood(likelihood: Likelihood, mode: Floats, grid: Floats) -> Floats:
     """Up to constants. Adding Δ to one cell's variance is a diagonal update of its block of Λ⁻¹."""
     priors, compressed = likelihood.equation.priors, likelihood.compressed
-    free = priors.free[priors.free_kernel_count :]
-    cells, scales = free - len(priors.names), priors.scales(mode)
+    free = priors.free_noise
+    cells, theta = priors.layout.cell_at(free), priors.theta_at(mode)
     variance = (priors.median[free, None] * np.exp(stretch(grid) / priors.power[free, None])) ** 2
     log_likelihood = -0.5 * (
         compressed.residual_squares[cells, None] / variance
         + compressed.residual_count[cells, None] * np.log(variance)
     )
 
-    parts = sensitivity(likelihood, scales[None])
-    group, inside = cells[:, None] // 2, likelihood.cell[cells // 2] == cells[:, None]
+    parts = sensitivity(likelihood, theta[None])
+    group, inside = group_of(cells[:, None]), likelihood.cell[group_of(cells)] == cells[:, None]
     # Each cell's own rows, padded with others that count for nothing.
     rows = np.argsort(~inside, axis=1, kind="stable")[:, : inside.sum(axis=1).max(initial=0)]
     inside = np.take_along_axis(inside, rows, axis=1)
     block = parts.precision[0][group[..., None], rows[..., None], rows[:, None]]
     values, vectors = np.linalg.eigh(block * inside[:, None] * inside[..., None])
     residual = ((parts.residual[0][group, rows] * inside)[:, None] @ vectors)[:, 0]
-    change = variance - scales[free, None] ** 2
+    change = variance - theta[free, None] ** 2
     # No eigenvalue of the block exceeds 1 / σ², whatever rounding says.
-    least = np.minimum(1, variance / scales[free, None] ** 2)
+    least = np.minimum(1, variance / theta[free, None] ** 2)
     for value, along in zip(np.maximum(values, 0).T, residual.T, strict=True):
         growth = np.maximum(1 + change * value[:, None], least)
         log_likelihood += 0.5 * (change * along[:, None] ** 2 / growth - np.log(growth))

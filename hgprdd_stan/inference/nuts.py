@@ -12,8 +12,8 @@ from hgprdd_stan.engines.run import NutsPlan, StanDraws, StanJob
 from hgprdd_stan.engines.stan_data import Whitening
 from hgprdd_stan.errors import EngineError
 from hgprdd_stan.inference.chains import Chains
-from hgprdd_stan.inference.convergence import troubles
-from hgprdd_stan.inference.pilot import Sketch
+from hgprdd_stan.inference.convergence import convergence_problems
+from hgprdd_stan.inference.pilot import PosteriorApproximation
 from hgprdd_stan.inference.record import SamplerRecord
 from hgprdd_stan.settings import Settings
 
@@ -24,15 +24,15 @@ _SHORT_WARMUP, _LONG_WARMUP = 75, 300
 def run_nuts(
     make_job: Callable[[Whitening], StanJob],
     basis_serves: Callable[[Floats], bool],
-    sketch: Sketch,
+    approximation: PosteriorApproximation,
     settings: Settings,
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Chains:
     """Unless the user set the draws, a run that falls short is repeated with more care."""
-    engine, priors = choose_engine(settings.engine), sketch.equation.priors
-    whitening, starts = sketch.whitening, sketch.draw(settings.chains, rng)
-    warmup = _SHORT_WARMUP if sketch.kernels.effective_size >= 50 else _LONG_WARMUP
+    engine, priors = choose_engine(settings.engine), approximation.equation.priors
+    whitening, starts = approximation.whitening, approximation.draw(settings.chains, rng)
+    warmup = _SHORT_WARMUP if approximation.kernels.effective_size >= 50 else _LONG_WARMUP
     draws, acceptance = settings.draws or DRAWS, 0.8
     for attempt in (1, 2):
         plan = NutsPlan(
@@ -48,11 +48,11 @@ def run_nuts(
             output = engine.sample(job, plan, advance)
         sampler = SamplerRecord(warmup=plan.warmup, target_acceptance=acceptance, runs=attempt)
         chains = replace(from_stan(output, job, engine.describe()), sampler=sampler)
-        if settings.draws is not None or not troubles(chains, priors):
+        if settings.draws is not None or not convergence_problems(chains, priors):
             break
-        if not basis_serves(chains.all_scales):  # a larger one must be sampled anyway
+        if not basis_serves(chains.all_theta):  # a larger one must be sampled anyway
             break
-        visited = priors.stretched(chains.scales)
+        visited = priors.stretched(chains.theta)
         whitening, starts = _whitening_of(visited, whitening), visited[:, -1]
         warmup, draws, acceptance = _LONG_WARMUP, 2 * DRAWS, 0.95
     return chains
@@ -67,12 +67,12 @@ def from_stan(output: StanDraws, job: StanJob, engine: dict[str, str]) -> Chains
             "Stan could not draw the effects, because rounding defeated a factorisation. "
             "The curves may dwarf the noise: try a window, or tighter priors on r_g and r_f."
         )
-    return Chains(variables["scales"], coefficients, "nuts", output.stats, job, engine)
+    return Chains(variables["theta"], coefficients, "nuts", output.stats, job, engine)
 
 
 def _positions(whitening: Whitening, u: Floats) -> Floats:
     joint, shifted = len(whitening.joint_spread), u - whitening.centre
-    positions = shifted / whitening.own_spread
+    positions = shifted / whitening.marginal_sd
     positions[:, :joint] = np.linalg.solve(whitening.joint_spread, shifted[:, :joint].T).T
     return positions
 
@@ -83,5 +83,5 @@ def _whitening_of(visited: Floats, earlier: Whitening) -> Whitening:
     # A little of the earlier spread keeps it positive definite where chains were stuck.
     covariance = shifted[:, :joint].T @ shifted[:, :joint] / len(u)
     covariance += 0.01 * earlier.joint_spread @ earlier.joint_spread.T
-    spread = np.hypot(u.std(axis=0), 0.1 * earlier.own_spread)
+    spread = np.hypot(u.std(axis=0), 0.1 * earlier.marginal_sd)
     return Whitening(u.mean(axis=0), np.linalg.cholesky(covariance), spread)

@@ -7,7 +7,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.engines.stan_data import Whitening
 from hgprdd_stan.inference.importance import Particles, Student, importance_rounds
-from hgprdd_stan.inference.mode import find_mode, kernel_spread, survey
+from hgprdd_stan.inference.mode import find_mode, kernel_spread, starting_point
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.compress import compress
@@ -23,16 +23,16 @@ _NEARBY_DRAWS = 40
 
 
 class BeyondPrecisionError(np.linalg.LinAlgError):
-    def __init__(self, scales: Floats) -> None:
+    def __init__(self, theta: Floats) -> None:
         super().__init__("the mode is at the limit of double precision")
-        self.scales = scales
+        self.theta = theta
 
 
 @dataclass(frozen=True)
 class Pilot:
     likelihood: Likelihood
     mode: Floats
-    laplace: Student  # of the kernels' scales
+    laplace: Student  # of the kernels' hyperparameters
 
     @property
     def basis(self) -> Basis:
@@ -40,7 +40,7 @@ class Pilot:
 
 
 @dataclass(frozen=True)
-class Sketch:
+class PosteriorApproximation:
     """The posterior, well enough to start and to whiten a Markov chain."""
 
     equation: Equation
@@ -53,7 +53,7 @@ class Sketch:
         return Whitening(
             centre=np.r_[fitted.centre, self.noise.mean],
             joint_spread=fitted.spread,
-            own_spread=np.r_[np.linalg.norm(fitted.spread, axis=1), self.noise.sd],
+            marginal_sd=np.r_[np.linalg.norm(fitted.spread, axis=1), self.noise.sd],
         )
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
@@ -61,33 +61,33 @@ class Sketch:
         kernels = picked[:, : len(self.kernels.kernels.centre)]
         u = np.hstack([kernels, self.noise.draw(count, rng)[0]])
         return np.where(
-            is_computable(self.equation, self.equation.priors.scales(u))[:, None], u, picked
+            is_computable(self.equation, self.equation.priors.theta_at(u))[:, None], u, picked
         )
 
 
 def likelihood_on(equation: Equation, basis: Basis) -> Likelihood:
-    return Likelihood(equation, compress(equation.rows, equation.layout, basis))
+    return Likelihood(equation, compress(equation.rows, equation.partition, basis))
 
 
 def pilot_on(equation: Equation, basis: Basis, start: Floats) -> Pilot:
     likelihood = likelihood_on(equation, basis)
     mode = find_mode(likelihood, start)
-    if not is_computable(equation, equation.priors.scales(mode), room=3):
-        raise BeyondPrecisionError(equation.priors.scales(mode))
+    if not is_computable(equation, equation.priors.theta_at(mode), room=3):
+        raise BeyondPrecisionError(equation.priors.theta_at(mode))
     spread = kernel_spread(likelihood, mode)
     return Pilot(likelihood, mode, Student(mode[: len(spread)], spread))
 
 
 def first_pilot(equation: Equation, rng: np.random.Generator) -> tuple[Pilot, Basis]:
     """A pilot, and the basis that it asks for. They differ only if that one is too large."""
-    start = survey(equation)
-    wanted = needed_basis(equation, equation.priors.scales(start[None]), TOLERANCE).finer()
+    start = starting_point(equation)
+    wanted = needed_basis(equation, equation.priors.theta_at(start[None]), TOLERANCE).finer()
     while True:
         basis = _affordable(wanted)
         pilot = pilot_on(equation, basis, start)
         nearby = np.tile(pilot.mode, (_NEARBY_DRAWS, 1))
         nearby[:, : len(pilot.laplace.centre)] = pilot.laplace.draw(_NEARBY_DRAWS, rng)
-        needed = needed_basis(equation, equation.priors.scales(nearby), TOLERANCE)
+        needed = needed_basis(equation, equation.priors.theta_at(nearby), TOLERANCE)
         if needed.size > MOST_NODES:
             return pilot, needed
         if basis != wanted or all(np.less_equal(needed.counts, basis.counts)):
@@ -103,8 +103,8 @@ def _affordable(basis: Basis) -> Basis:
     return basis
 
 
-def sketch(pilot: Pilot, rng: np.random.Generator) -> Sketch:
+def approximate_posterior(pilot: Pilot, rng: np.random.Generator) -> PosteriorApproximation:
     noise = NoiseProposal(pilot.likelihood, pilot.mode)
-    rounds = importance_rounds(pilot.likelihood, pilot.laplace, noise.hold, rng)
+    rounds = importance_rounds(pilot.likelihood, pilot.laplace, noise.at_mean, rng)
     kernels = next(so_far for so_far in rounds if so_far.reach(150) or so_far.rounds >= 6)
-    return Sketch(pilot.likelihood.equation, kernels, noise)
+    return PosteriorApproximation(pilot.likelihood.equation, kernels, noise)

@@ -7,10 +7,11 @@ from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.pilot import likelihood_on
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.inference.units import standard_scales
+from hgprdd_stan.inference.units import standard_theta
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.curve_posterior import draw_curves
 from hgprdd_stan.likelihood.equation import equations
+from hgprdd_stan.model.layout import group_of
 from hgprdd_stan.results.summaries import pooled
 
 MOST_NUMBERS = 10**8
@@ -31,19 +32,21 @@ def pointwise(result: Result) -> tuple[Floats, Floats]:
         )
     equation = equations(design, result.settings)["outcome"]
     rows, priors = equation.rows, equation.priors
-    basis = Basis(equation.layout.panels, tuple(result.record.basis.counts))
-    scales = pooled(standard_scales(priors, result.posterior))
+    basis = Basis(equation.partition.panels, tuple(result.record.basis.counts))
+    theta = pooled(standard_theta(priors, result.posterior))
     rng = np.random.default_rng([result.settings.seed or 0, 2])
     with one_blas_thread():
-        unknowns = draw_curves(likelihood_on(equation, basis), scales, basis.points, 1, rng)[::2]
+        unknowns = draw_curves(likelihood_on(equation, basis), theta, basis.points, 1, rng)[::2]
 
-    mean, sd = np.empty((2, len(scales), shape[-1]))
-    for block in equation.layout.blocks:
-        own, index = unknowns[:, 1 + block.cell // 2], block.index
-        nodes = own[:, basis.starts[block.panel] : basis.starts[block.panel + 1]]
+    mean, sd = np.empty((2, len(theta), shape[-1]))
+    for block in equation.partition.blocks:
+        of_group, index = unknowns[:, 1 + group_of(block.cell)], block.index
+        nodes = of_group[:, basis.starts[block.panel] : basis.starts[block.panel + 1]]
         mean[:, index] = nodes @ basis.interpolation(block.panel, rows.z(index)).T
-        mean[:, index] += own[:, basis.size + 1 :] @ rows.x(index).T
-        sd[:, index] = scales[:, len(priors.names) + block.cell, None] / rows.weights(index) ** 0.5
+        mean[:, index] += of_group[:, basis.size + 1 :] @ rows.x(index).T
+        sd[:, index] = (
+            theta[:, priors.layout.noise_position(block.cell), None] / rows.weights(index) ** 0.5
+        )
     mean, sd = rows.centre + rows.unit * mean, rows.unit * sd
     log_likelihood = -0.5 * (np.square((design.outcome - mean) / sd) + np.log(2 * np.pi)) - np.log(
         sd

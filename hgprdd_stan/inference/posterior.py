@@ -18,6 +18,7 @@ from hgprdd_stan.inference.basis_check import (
     slack_after,
     thinned,
 )
+from hgprdd_stan.inference.break_test import break_probability
 from hgprdd_stan.inference.chains import Chains
 from hgprdd_stan.inference.direct import run_closed_form, run_laplace, weigh_laplace
 from hgprdd_stan.inference.gibbs import run_gibbs
@@ -27,15 +28,14 @@ from hgprdd_stan.inference.pilot import (
     TOLERANCE,
     BeyondPrecisionError,
     Pilot,
-    Sketch,
+    PosteriorApproximation,
+    approximate_posterior,
     first_pilot,
     likelihood_on,
     pilot_on,
-    sketch,
 )
 from hgprdd_stan.inference.record import BasisRecord, BreakTest, SecondMode
 from hgprdd_stan.inference.second_mode import kept_smooth, second_mode
-from hgprdd_stan.inference.smoothness import break_probability
 from hgprdd_stan.likelihood.basis import Basis, even_basis
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
@@ -83,7 +83,7 @@ def sample_equation(
     try:
         return _sample_on_growing_bases(equation, settings, rng, progress)
     except BeyondPrecisionError as error:
-        if (held := equation.holding_vanished_noise(error.scales)) is None:
+        if (held := equation.fixing_collapsed_noise(error.theta)) is None:
             raise
         return sample_equation(held, settings, rng, progress)
 
@@ -93,9 +93,9 @@ def _sample_on_growing_bases(
 ) -> Posterior:
     pilot, basis = first_pilot(equation, rng)
     failed: list[int] = []
-    scales, wanted = equation.priors.scales(pilot.mode[None]), basis.size
+    theta, wanted = equation.priors.theta_at(pilot.mode[None]), basis.size
     while settings.likelihood != "dense":
-        if wanted > _SLOW_NODES and (smooth := kept_smooth(pilot.likelihood, scales)):
+        if wanted > _SLOW_NODES and (smooth := kept_smooth(pilot.likelihood, theta)):
             held = sample_equation(smooth, settings, rng, progress)
             return replace(held, held_smooth=True)
         if basis.size > MOST_NODES:
@@ -106,12 +106,12 @@ def _sample_on_growing_bases(
             pilot = pilot_on(equation, basis, pilot.mode)
         make_job = partial(compressed_job, equation, pilot.likelihood.compressed)
         check = partial(check_basis, pilot.likelihood, slack=slack_after(len(failed)))
-        chains, scales = _sample(pilot, make_job, check, settings, rng, progress)
-        if chains is not None and (result := check(scales)).passed:
+        chains, theta = _sample(pilot, make_job, check, settings, rng, progress)
+        if chains is not None and (result := check(theta)).passed:
             return checked(pilot.likelihood, chains, result, failed)
         failed.append(basis.size)
         basis = basis.finer()
-        wanted = max(basis.size, needed_basis(equation, thinned(scales), TOLERANCE).size)
+        wanted = max(basis.size, needed_basis(equation, thinned(theta), TOLERANCE).size)
     return checked(*_sample_densely(pilot, settings, rng, progress), None, failed)
 
 
@@ -148,7 +148,7 @@ def dense_basis(equation: Equation, settings: Settings) -> Basis:
     """The exact basis, if it may serve in place of one that is too large."""
     rows = len(equation.rows.response)
     if settings.likelihood != "compressed" and rows <= MOST_DENSE_ROWS:
-        return even_basis(equation.layout.panels, MOST_DENSE_ROWS)
+        return even_basis(equation.partition.panels, MOST_DENSE_ROWS)
     other = "" if rows > MOST_DENSE_ROWS else ", or let the likelihood be auto or dense"
     limit = "" if other else f", and the dense likelihood is limited to {MOST_DENSE_ROWS:,} rows"
     raise InputError(
@@ -167,20 +167,22 @@ def checked(
         failed_nodes=failed,
         **({} if check is None else asdict(check)),
     )
-    typical, break_test = np.median(chains.all_scales, axis=0), None
-    if all(term.side is None for term in likelihood.equation.terms):
+    typical, break_test = np.median(chains.all_theta, axis=0), None
+    if likelihood.equation.model.curves.smooth_at_cutoff:
         break_test = BreakTest(p_value=break_probability(likelihood, typical))
     remote = second_mode(likelihood, typical)
     return Posterior(likelihood, chains, basis, check is None, remote, break_test)
 
 
 def check_before_sampling(
-    check: Callable[[Floats], BasisCheck], rough: Sketch, rng: np.random.Generator
+    check: Callable[[Floats], BasisCheck],
+    approximation: PosteriorApproximation,
+    rng: np.random.Generator,
 ) -> tuple[bool, Floats]:
-    """Whether the basis passes, and the scales that it was checked at."""
-    scales = rough.equation.priors.scales(rough.draw(CHECKED_DRAWS, rng))
+    """Whether the basis passes, and the hyperparameters that it was checked at."""
+    theta = approximation.equation.priors.theta_at(approximation.draw(CHECKED_DRAWS, rng))
     # With room to spare, since a failure after sampling costs a whole run.
-    return check(scales).within(0.5), scales
+    return check(theta).within(0.5), theta
 
 
 def _sample(
@@ -191,35 +193,37 @@ def _sample(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> tuple[Chains | None, Floats]:
-    """The chains and their scales, or just some scales at which the basis is seen to fail."""
+    """The chains and their draws of θ, or just some values of θ at which the basis is seen to fail."""
     likelihood, priors = pilot.likelihood, pilot.likelihood.equation.priors
     importance = None
     if settings.method == "laplace":
         particles, importance = weigh_laplace(pilot, rng)
         if importance.reliable:
             chains = run_laplace(likelihood, particles, settings, rng)
-            return replace(chains, importance=importance), chains.all_scales
-        scales = priors.scales(particles.pick(CHECKED_DRAWS, rng))
-        if not check(scales).passed:
-            return None, scales
-    rough = sketch(pilot, rng)
-    passes, scales = check_before_sampling(check, rough, rng)
+            return replace(chains, importance=importance), chains.all_theta
+        theta = priors.theta_at(particles.pick(CHECKED_DRAWS, rng))
+        if not check(theta).passed:
+            return None, theta
+    approximation = approximate_posterior(pilot, rng)
+    passes, theta = check_before_sampling(check, approximation, rng)
     if not passes:
-        return None, scales
+        return None, theta
     if settings.method == "gibbs":
-        chains = run_gibbs(likelihood, rough, settings, rng, progress)
+        chains = run_gibbs(likelihood, approximation, settings, rng, progress)
     else:
-        chains = run_nuts(make_job, lambda at: check(at).passed, rough, settings, rng, progress)
-    return replace(chains, importance=importance), chains.all_scales
+        chains = run_nuts(
+            make_job, lambda at: check(at).passed, approximation, settings, rng, progress
+        )
+    return replace(chains, importance=importance), chains.all_theta
 
 
 def _closed_form(equation: Equation, settings: Settings, rng: np.random.Generator) -> Posterior:
-    scales = equation.priors.median[None]
-    basis = needed_basis(equation, scales, _CLOSED_FORM_TOLERANCE)
+    theta = equation.priors.median[None]
+    basis = needed_basis(equation, theta, _CLOSED_FORM_TOLERANCE)
     check = None
     if settings.likelihood != "dense" and basis.size <= MOST_NODES:
         likelihood = likelihood_on(equation, basis)
-        check = check_basis(likelihood, scales)
+        check = check_basis(likelihood, theta)
     if check is None or not check.passed:
         basis, check = dense_basis(equation, settings), None
         likelihood = likelihood_on(equation, basis)

@@ -6,7 +6,6 @@ one that is sampled.
 """
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.inference.pilot import TOLERANCE
 from hgprdd_stan.inference.record import SecondMode
-from hgprdd_stan.likelihood.conditional import coefficient_law
+from hgprdd_stan.likelihood.conditional import coefficient_posterior
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.resolution import needed_basis
@@ -25,14 +24,14 @@ NOTABLE_SHIFT = 0.25
 _SHARES = np.linspace(0.3, 1.1, 9)
 
 
-def second_mode(likelihood: Likelihood, scales: Floats) -> SecondMode | None:
+def second_mode(likelihood: Likelihood, theta: Floats) -> SecondMode | None:
     """Its rough log odds, and its largest change to an effect in standard deviations.
 
-    None unless it outweighs the mode at `scales`, whose other kernels it is taken to share.
+    None unless it outweighs the mode at `theta`, whose other kernels it is taken to share.
     """
     if _may_have_one(likelihood.equation):
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            return _compared(likelihood, scales)
+            return _compared(likelihood, theta)
     return None
 
 
@@ -45,32 +44,32 @@ def kept_smooth(likelihood: Likelihood, draws: Floats) -> Equation | None:
     equation, priors = likelihood.equation, likelihood.equation.priors
     if not _may_have_one(equation):
         return None
-    length = priors.names.index("l_f")
+    length = priors.layout.position("l_f")
     typical = np.median(draws, axis=0)
     smooth = np.where(np.arange(len(typical)) == length, priors.median, typical)
     enough = needed_basis(equation, smooth[None], TOLERANCE).size < likelihood.nodes
     if not (enough and second_mode(likelihood, typical)):
         return None
-    return replace(equation, priors=replace(priors, free=priors.free[priors.free != length]))
+    return equation.with_priors(priors.fixing(length, priors.median[length]))
 
 
 def _may_have_one(equation: Equation) -> bool:
     """A row's weight, or a curve that is pinned at the cutoff, tells the curves from the noise."""
     priors, rows = equation.priors, equation.rows
-    free = {priors.names[k] for k in priors.free[: priors.free_kernel_count]}
+    free = {priors.layout.kernel_names[k] for k in priors.free[: priors.free_kernel_count]}
     noise_is_free = len(priors.free) > len(free)
     plain = rows.design.weights is None and len(rows.sides) == 2
     return plain and noise_is_free and {"r_f", "l_f"} <= free
 
 
-def _compared(likelihood: Likelihood, scales: Floats) -> SecondMode | None:
+def _compared(likelihood: Likelihood, theta: Floats) -> SecondMode | None:
     equation, priors = likelihood.equation, likelihood.equation.priors
-    amplitude, length = priors.names.index("r_f"), priors.names.index("l_f")
-    flat = scales.copy()
-    flat[amplitude] = 1e-6 * equation.noise
-    (smooth, _), (pooled, noise) = _evidence(likelihood, scales), _evidence(likelihood, flat)
+    amplitude, length = priors.layout.position("r_f"), priors.layout.position("l_f")
+    flat = theta.copy()
+    flat[amplitude] = 1e-6 * equation.model.errors.pooled_sd
+    (smooth, _), (pooled, noise) = _evidence(likelihood, theta), _evidence(likelihood, flat)
 
-    edges = _SHARES * equation.noise
+    edges = _SHARES * equation.model.errors.pooled_sd
     gains, means = zip(*map(noise.with_shared_part, (edges[1:] + edges[:-1]) / 2), strict=True)
     by_share = np.array(gains) + np.log(np.diff(priors.below(edges, amplitude)))
     log_odds = pooled - smooth + np.logaddexp.reduce(by_share)
@@ -79,24 +78,24 @@ def _compared(likelihood: Likelihood, scales: Floats) -> SecondMode | None:
     if not log_odds > 0:
         return None
     kernels = priors.stretched(flat)[: priors.free_kernel_count]
-    white = priors.scales(np.r_[kernels, means[by_share.argmax()]])
-    law = coefficient_law(likelihood, np.array([scales, white]))
-    shift = np.abs(law.mean[1] - law.mean[0]) / np.maximum(np.sqrt(law.variance()[0]), 1e-12)
+    white = priors.theta_at(np.r_[kernels, means[by_share.argmax()]])
+    given = coefficient_posterior(likelihood, np.array([theta, white]))
+    shift = np.abs(given.mean[1] - given.mean[0]) / np.maximum(np.sqrt(given.variance()[0]), 1e-12)
     return SecondMode(log_odds=float(log_odds), effect_shift=float(shift[:, 0].max()))
 
 
-def _evidence(likelihood: Likelihood, scales: Floats) -> tuple[float, NoiseProposal]:
-    """The log-likelihood of the kernels' scales, with the noise integrated out."""
+def _evidence(likelihood: Likelihood, theta: Floats) -> tuple[float, NoiseProposal]:
+    """The log-likelihood of the kernels' hyperparameters, with the noise integrated out."""
     priors = likelihood.equation.priors
-    u, count = priors.stretched(scales), priors.free_kernel_count
+    u, count = priors.stretched(theta), priors.free_kernel_count
     noise = NoiseProposal(likelihood, u)
     u[count:] = noise.mean
-    joint = likelihood(priors.scales(u[None]))[0] + log_prior(noise.mean).sum()
+    joint = likelihood(priors.theta_at(u[None]))[0] + log_prior(noise.mean).sum()
     return float(joint - noise.log_density(noise.mean)), noise
 
 
 def _white_length(equation: Equation) -> float:
     """A length scale that leaves the rows of each group unrelated, but for a pair or two."""
-    blocks, rows = equation.layout.blocks, equation.rows
+    blocks, rows = equation.partition.blocks, equation.rows
     gaps = np.concatenate([np.diff(np.sort(rows.z(block.index))) for block in blocks])
     return float(np.partition(np.r_[gaps, np.ones(3)], 2)[2] / 2)

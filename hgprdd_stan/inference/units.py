@@ -8,19 +8,14 @@ from hgprdd_stan.likelihood.equation import TAKEUP_PREFIX, Equation
 from hgprdd_stan.model.priors import Priors
 
 
-def named_scales(priors: Priors, scales: Floats, prefix: str = "") -> dict[str, Floats]:
-    values, kernels = scales * priors.unit, len(priors.names)
-    named = {name: values[..., k] for k, name in enumerate(priors.names)}
-    named["sigma_control"] = values[..., kernels::2]
-    named["sigma_treated"] = values[..., kernels + 1 :: 2]
+def named_hyperparameters(priors: Priors, theta: Floats, prefix: str = "") -> dict[str, Floats]:
+    named = priors.layout.named(theta * priors.unit)
     return {prefix + name: draws for name, draws in named.items()}
 
 
-def standard_scales(priors: Priors, posterior: dict[str, Floats], prefix: str = "") -> Floats:
-    """The inverse of `named_scales`."""
-    noise = np.stack([posterior[prefix + "sigma_control"], posterior[prefix + "sigma_treated"]], -1)
-    kernels = np.stack([posterior[prefix + name] for name in priors.names], -1)
-    return np.concatenate([kernels, noise.reshape(*kernels.shape[:-1], -1)], -1) / priors.unit
+def standard_theta(priors: Priors, posterior: dict[str, Floats]) -> Floats:
+    """The inverse of `named_hyperparameters`."""
+    return priors.layout.packed(posterior) / priors.unit
 
 
 def slopes(equation: Equation, coefficients: Floats) -> Floats:
@@ -36,7 +31,7 @@ def sure_first_stage(design: Design) -> float:
 
 
 def named_draws(
-    equations: dict[str, Equation], scales: dict[str, Floats], coefficients: dict[str, Floats]
+    equations: dict[str, Equation], theta: dict[str, Floats], coefficients: dict[str, Floats]
 ) -> dict[str, Floats]:
     """Everything that `draws.parquet` holds.
 
@@ -55,13 +50,13 @@ def named_draws(
         beta = beta[..., 1:] + through_takeup
     effect = jump / first_stage
     named = {"delta": effect[..., 1:], "mu": effect[..., 0]}
-    named |= named_scales(outcome.priors, scales["outcome"])
+    named |= named_hyperparameters(outcome.priors, theta["outcome"])
     if design.covariate_names:
         named["beta"] = beta[..., 0, :]
-        if "r_beta" in outcome.departures:
+        if "r_beta" in outcome.model.effects.spreads:
             named["beta_group"] = beta[..., 1:, :]
     if design.takeup is not None:
         named |= {"first_stage": first_stage[..., 1:], "reduced_form": jump[..., 1:]}
     if "takeup" in equations:
-        named |= named_scales(equations["takeup"].priors, scales["takeup"], TAKEUP_PREFIX)
+        named |= named_hyperparameters(equations["takeup"].priors, theta["takeup"], TAKEUP_PREFIX)
     return {name: np.ascontiguousarray(draws) for name, draws in named.items()}

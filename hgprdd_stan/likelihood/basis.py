@@ -8,12 +8,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.likelihood import chebyshev
 from hgprdd_stan.likelihood.panels import Panel
-
-
-@dataclass(frozen=True)
-class Points:
-    z: Floats
-    treated: Integers
+from hgprdd_stan.model.kernels import Points
 
 
 @dataclass(frozen=True)

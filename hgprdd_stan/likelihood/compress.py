@@ -10,7 +10,7 @@ from hgprdd_stan.base.threads import map_in_threads
 from hgprdd_stan.data.standardised import CHUNK, Rows, triangular_factor
 from hgprdd_stan.likelihood import chebyshev
 from hgprdd_stan.likelihood.basis import Basis
-from hgprdd_stan.likelihood.panels import Block, Layout
+from hgprdd_stan.likelihood.panels import Block, Partition
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,15 @@ class Compressed:
     log_constant: float
 
 
-def compress(rows: Rows, layout: Layout, basis: Basis) -> Compressed:
+def compress(rows: Rows, partition: Partition, basis: Basis) -> Compressed:
     reduce = partial(_reduce, rows, basis)
     many = len(rows.response) > 16 * CHUNK
-    reduced = map_in_threads(reduce, layout.blocks) if many else list(map(reduce, layout.blocks))
-    cells = [block.cell for block in layout.blocks]
+    reduced = (
+        map_in_threads(reduce, partition.blocks) if many else list(map(reduce, partition.blocks))
+    )
+    cells = [block.cell for block in partition.blocks]
     sizes = np.array([len(part) for part, _, _ in reduced])
-    counts = np.array([len(block.index) for block in layout.blocks])
+    counts = np.array([len(block.index) for block in partition.blocks])
     total = partial(np.bincount, cells, minlength=2 * len(rows.design.labels))
     log_weights = sum(log_weight for _, _, log_weight in reduced)
     return Compressed(

@@ -11,84 +11,69 @@ from hgprdd_stan.data.standardised import Rows, standardise
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.compress import Compressed, compress
-from hgprdd_stan.likelihood.panels import Layout, lay_out
+from hgprdd_stan.likelihood.panels import Partition, partition_rows
 from hgprdd_stan.likelihood.pooled_noise import (
     NEGLIGIBLE,
     noiseless_cells,
     pooled_noise,
     wild_outcome,
 )
-from hgprdd_stan.model.choose_priors import DIFFUSE, Default, Wishes, choose_priors
-from hgprdd_stan.model.curve_models import bias_allowance, curve_terms
-from hgprdd_stan.model.effect_prior import EffectPrior, effect_prior
+from hgprdd_stan.model.choose_priors import PriorOverrides
+from hgprdd_stan.model.errors import Errors
+from hgprdd_stan.model.layout import Layout
+from hgprdd_stan.model.model import Model, choose_model
 from hgprdd_stan.model.priors import Priors
-from hgprdd_stan.model.terms import Term, smooth_kernel
 from hgprdd_stan.settings import Settings
 
-# Nodes a panel of the basis on which the noise is first measured and short length scales are tried.
-SURVEY_NODES = 28
+# Nodes a panel of the basis on which the noise is first measured and short length theta are tried.
+INITIAL_NODES = 28
 TAKEUP_PREFIX = "takeup_"
-SIDE_NAMES = ("control", "treated")
-_VANISHED = 1e-4  # as a share of the pooled noise
+_COLLAPSED = 1e-4  # as a share of the pooled noise
 
 
 @dataclass(frozen=True)
 class Equation:
     rows: Rows
-    layout: Layout
-    survey: Compressed
-    terms: tuple[Term, ...]
-    # For the jump and then each regressor: the scale of the groups' departures, if they have any.
-    departures: tuple[str | None, ...]
-    effects: EffectPrior
-    priors: Priors
-    noise: float
-    held_cells: tuple[int, ...]  # whose rows show no noise, so that it is set to the pooled one
+    partition: Partition
+    initial: Compressed
+    model: Model
+
+    @property
+    def priors(self) -> Priors:
+        return self.model.priors
+
+    @property
+    def layout(self) -> Layout:
+        return self.model.priors.layout
 
     @property
     def groups(self) -> int:
-        return len(self.rows.design.labels)
+        return self.layout.groups
+
+    @property
+    def coefficient_count(self) -> int:
+        """L: the jump and the regressors."""
+        return len(self.model.effects.spreads)
 
     @cached_property
     def cell_weights(self) -> Floats:
         """(2J,) each cell's rows, or their total weight."""
-        weights = np.zeros(2 * self.groups)
-        for block in self.layout.blocks:
+        weights = np.zeros(self.layout.cells)
+        for block in self.partition.blocks:
             weights[block.cell] += self.rows.weights(block.index).sum()
         return weights
 
-    @property
-    def shared_sd(self) -> Floats:
-        return np.array([self.priors.mu_sd] + [DIFFUSE] * (len(self.departures) - 1))
+    def with_priors(self, priors: Priors) -> "Equation":
+        return replace(self, model=replace(self.model, priors=priors))
 
-    def holding_vanished_noise(self, scales: Floats) -> "Equation | None":
-        """With the cells held whose noise has all but vanished at these scales, if any has.
+    def fixing_collapsed_noise(self, theta: Floats) -> "Equation | None":
+        """Fix σ at the pooled value in cells where it has collapsed to zero. None if none has.
 
         Rows can lie on a smooth curve and be too few for `noiseless_cells` to see it.
         """
-        priors, kernels = self.priors, len(self.priors.names)
-        noise = priors.free[priors.free_kernel_count :]
-        vanished = noise[scales[noise] < _VANISHED * self.noise]
-        if not len(vanished):
-            return None
-        median = priors.median.copy()
-        median[vanished] = self.noise
-        priors = replace(priors, median=median, free=np.setdiff1d(priors.free, vanished))
-        held = sorted([*self.held_cells, *(vanished - kernels).tolist()])
-        return replace(self, priors=priors, held_cells=tuple(held))
-
-    def spread(self, scales: Floats) -> Floats:
-        """(B, L) the standard deviations of the independent departures."""
-        names = self.priors.names
-        positions = [names.index(name or "r_delta") for name in self.departures]
-        return scales[:, positions] * [name is not None for name in self.departures]
-
-    def effect_covariance(self, scales: Floats) -> Floats:
-        """(B, J, J) K_δ, where the effects are correlated."""
-        names, correlation = self.priors.names, np.asarray(self.effects.correlation)
-        if self.effects.coordinate is not None:
-            correlation = smooth_kernel(self.effects.coordinate, scales[:, names.index("l_delta")])
-        return scales[:, names.index("r_delta"), None, None] ** 2 * correlation
+        free = self.priors.free_noise
+        cells = self.layout.cell_at(free[theta[free] < _COLLAPSED * self.model.errors.pooled_sd])
+        return replace(self, model=self.model.with_noiseless(cells)) if len(cells) else None
 
 
 def equations(design: Design, settings: Settings) -> dict[str, Equation]:
@@ -99,7 +84,7 @@ def equations(design: Design, settings: Settings) -> dict[str, Equation]:
     rows = {"outcome": standardise(design, design.outcome, treated_above=above, takeup=takeup)}
     if takeup is not None:
         rows["takeup"] = standardise(design, takeup, treated_above=above, sides=sides)
-    return {name: _equation(name, own, settings, bool(sides)) for name, own in rows.items()}
+    return {name: _equation(name, part, settings, bool(sides)) for name, part in rows.items()}
 
 
 def uncertain_sides(design: Design) -> tuple[int, ...]:
@@ -117,34 +102,20 @@ def _equation(name: str, rows: Rows, settings: Settings, fuzzy: bool) -> Equatio
             "lost to rounding. If it is a code, list it under --missing. Otherwise leave that row "
             "out, with --window if it lies far from the cutoff, or take logarithms."
         )
-    layout = lay_out(rows)
-    survey = compress(rows, layout, even_basis(layout.panels, SURVEY_NODES))
-    wishes = _wishes(settings, name, fuzzy)
-    noise = pooled_noise(rows, layout, survey)
+    partition = partition_rows(rows)
+    initial = compress(rows, partition, even_basis(partition.panels, INITIAL_NODES))
+    overrides = _overrides(settings, name, fuzzy)
+    noise = pooled_noise(rows, partition, initial)
     if noise < NEGLIGIBLE:
-        noise = _without_noise(name, settings, wishes)
-    terms = curve_terms(rows, settings, takeup=name == "takeup")
-    effects = effect_prior(rows.design, settings)
-    covariates = len(rows.design.covariate_names)
-    departures = (
-        None if effects.correlated else "r_delta",
-        *(["r_selection"] if fuzzy and name == "outcome" else []),
-        *["r_beta" if settings.covariate_pooling == "partial" else None] * covariates,
-    )
-    defaults = _defaults(rows, terms, departures, effects, noise)
-    noiseless = noiseless_cells(rows, layout, survey)
-    unused = ~np.isin(np.arange(len(noiseless)) % 2, rows.sides)
-    priors = choose_priors(defaults, rows, noise, noiseless | unused, wishes)
-    held = tuple(
-        int(cell)
-        for cell in np.flatnonzero(noiseless)
-        if not {"sigma", f"sigma_{SIDE_NAMES[cell % 2]}"} & wishes.fixed.keys()
-    )
-    return Equation(rows, layout, survey, terms, departures, effects, priors, noise, held)
+        noise = _without_noise(name, settings, overrides)
+    errors = Errors(noise, noiseless_cells(rows, partition, initial))
+    takeup = name == "takeup"
+    model = choose_model(rows, settings, errors, overrides, takeup, fuzzy and not takeup)
+    return Equation(rows, partition, initial, model)
 
 
-def _wishes(settings: Settings, equation: str, fuzzy: bool) -> Wishes:
-    def own(given: dict[str, object] | None) -> dict[str, object]:
+def _overrides(settings: Settings, equation: str, fuzzy: bool) -> PriorOverrides:
+    def of_equation(given: dict[str, object] | None) -> dict[str, object]:
         if not fuzzy:
             return given or {}
         return {
@@ -153,11 +124,13 @@ def _wishes(settings: Settings, equation: str, fuzzy: bool) -> Wishes:
             if name.startswith(TAKEUP_PREFIX) == (equation == "takeup")
         }
 
-    return Wishes(settings.prior_preset == "paper", own(settings.priors), own(settings.fixed))
+    return PriorOverrides(
+        settings.prior_preset == "paper", of_equation(settings.priors), of_equation(settings.fixed)
+    )
 
 
-def _without_noise(equation: str, settings: Settings, wishes: Wishes) -> float:
-    if "sigma" in wishes.fixed or {"sigma_control", "sigma_treated"} <= wishes.fixed.keys():
+def _without_noise(equation: str, settings: Settings, overrides: PriorOverrides) -> float:
+    if "sigma" in overrides.fixed or {"sigma_control", "sigma_treated"} <= overrides.fixed.keys():
         return 1.0
     column = settings.outcome if equation == "outcome" else settings.treatment
     sigma = "sigma" if equation == "outcome" else TAKEUP_PREFIX + "sigma"
@@ -165,26 +138,3 @@ def _without_noise(equation: str, settings: Settings, wishes: Wishes) -> float:
         f"{column!r} shows no noise: in each group it is an exact function of the other columns. "
         f"Check that it is the right column, or fix the noise, as in --fixed {sigma}=0.1."
     )
-
-
-def _defaults(
-    rows: Rows,
-    terms: tuple[Term, ...],
-    departures: tuple[str | None, ...],
-    effects: EffectPrior,
-    noise: float,
-) -> dict[str, Default]:
-    # Effects are sized by the noise, since a steep curve says nothing of how much they differ.
-    defaults = {"r_delta": Default(noise, rows.unit)}
-    if effects.coordinate is not None:
-        defaults["l_delta"] = Default(1.0, effects.coordinate_unit, is_length=True)
-    held = {"r_mean": DIFFUSE, "r_bias": bias_allowance(rows, noise)}
-    for term in terms:
-        median = held.get(term.amplitude, noise if term.amplitude == "r_break_f" else 1.0)
-        defaults[term.amplitude] = Default(median, rows.unit, free=term.amplitude not in held)
-        if term.length:
-            defaults[term.length] = Default(1.0, abs(rows.distance_unit), is_length=True)
-    for name in departures[1:]:
-        if name:
-            defaults[name] = Default(noise / np.sqrt(departures.count(name)), rows.unit)
-    return defaults

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.likelihood.marginal import Likelihood, information_of
+from hgprdd_stan.likelihood.gaussian import Conditioning, information_of
+from hgprdd_stan.likelihood.marginal import Likelihood
 
 _COMPLEX_STEP = 1e-20
 
@@ -21,21 +22,20 @@ class Sensitivity:
     shared_precision: Floats  # (B, K, K) R' Λ⁻¹ R
 
 
-def sensitivity(likelihood: Likelihood, scales: Floats) -> Sensitivity:
-    factors = likelihood.factors(likelihood.covariance(scales, shared=False), scales)
+def sensitivity(likelihood: Likelihood, theta: Floats) -> Sensitivity:
+    factors = likelihood.factors(likelihood.covariance(theta, shared=False), theta)
     whitening = np.linalg.inv(factors)
     white = whitening @ likelihood.table
     information = information_of(white)
-    prior = likelihood.covariance(scales, shared=True)
-    gain = information[:, :-1, :-1] @ prior + np.eye(likelihood.shared_size)
-    solved = np.linalg.solve(gain, information[:, :-1])
-    posterior_covariance = np.linalg.solve(gain.swapaxes(1, 2), prior)
+    prior = likelihood.covariance(theta, shared=True)
+    shared = Conditioning(prior, information)
+    solved, posterior_covariance = shared.marginal_information(), shared.observed_covariance()
 
     weighted = whitening.swapaxes(2, 3) @ white
     loading = weighted[..., :-1]
     fitted = prior @ solved[..., -1:]
     return Sensitivity(
-        log_likelihood=likelihood.from_whitened(scales, factors, information),
+        log_likelihood=likelihood.from_whitened(theta, factors, information),
         residual=weighted[..., -1] - (loading @ fitted[:, None])[..., 0],
         precision=whitening.swapaxes(2, 3) @ whitening
         - loading @ posterior_covariance[:, None] @ loading.swapaxes(2, 3),
@@ -44,26 +44,26 @@ def sensitivity(likelihood: Likelihood, scales: Floats) -> Sensitivity:
     )
 
 
-def value_and_gradient(likelihood: Likelihood, scales: Floats) -> tuple[Floats, Floats]:
-    """The log-likelihood and its derivatives by the logarithms of the scales, for one point."""
-    parts = sensitivity(likelihood, scales[None])
+def value_and_gradient(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats]:
+    """The log-likelihood and its derivatives by log θ, for one point."""
+    parts = sensitivity(likelihood, theta[None])
     residual, weights = parts.residual[0], likelihood.weights
     by_block = (residual[:, :, None] * residual[:, None] - parts.precision[0]) / 2
-    by_own = weights.reshape(-1, likelihood.own_size).T @ (by_block @ weights).reshape(
-        -1, likelihood.own_size
+    by_group = weights.reshape(-1, likelihood.group_size).T @ (by_block @ weights).reshape(
+        -1, likelihood.group_size
     )
     shared = parts.shared_residual[0]
     by_shared = (np.outer(shared, shared) - parts.shared_precision[0]) / 2
 
     # A tiny imaginary step differentiates any kernel exactly.
-    count = len(likelihood.equation.priors.names)
-    stepped = scales[:count] * (1 + 1j * _COMPLEX_STEP * np.eye(count))
+    layout = likelihood.equation.layout
+    stepped = theta * (1 + 1j * _COMPLEX_STEP * np.eye(layout.kernel_count, layout.size))
     kernel = sum(
         (likelihood.covariance(stepped, level).imag * slope).sum(axis=(1, 2)) / _COMPLEX_STEP
-        for level, slope in ((False, by_own), (True, by_shared))
+        for level, slope in ((False, by_group), (True, by_shared))
     )
 
-    variance, compressed = scales[count:] ** 2, likelihood.compressed
+    variance, compressed = theta[layout.noise] ** 2, likelihood.compressed
     diagonal = np.diagonal(by_block, axis1=1, axis2=2)
     by_variance = np.bincount(likelihood.cell.ravel(), diagonal.ravel(), len(variance) + 1)[:-1]
     noise = 2 * variance * by_variance + compressed.residual_squares / variance

@@ -9,6 +9,7 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.model.layout import cell_of
 
 # In upper quartiles of a side's distances: the longest side that one panel covers.
 _LONGEST_SINGLE = 5
@@ -32,18 +33,18 @@ class Panel:
 class Block:
     """The rows of one group in one panel."""
 
-    cell: int  # 2 * group + treated
+    cell: int
     panel: int
     index: Integers
 
 
 @dataclass(frozen=True)
-class Layout:
+class Partition:
     panels: tuple[Panel, ...]
     blocks: tuple[Block, ...]  # in the order of their cells
 
 
-def lay_out(rows: Rows) -> Layout:
+def partition_rows(rows: Rows) -> Partition:
     design = rows.design
     panels: list[Panel] = []
     row_panel = np.zeros(len(design.distance), np.int16)
@@ -60,7 +61,7 @@ def lay_out(rows: Rows) -> Layout:
             first = not panels or panels[-1].treated != side
             panels.append(_panel(side, size[inside], first, float(weight)))
         row_panel[on_side] = number
-    return Layout(tuple(panels), _blocks(rows, row_panel, panels))
+    return Partition(tuple(panels), _blocks(rows, row_panel, panels))
 
 
 def _rank_of_panel(size: Floats) -> Integers:
@@ -100,5 +101,5 @@ def _blocks(rows: Rows, row_panel: Integers, panels: list[Panel]) -> tuple[Block
         group, panel = divmod(int(value), len(panels))
         if panels[panel].treated in rows.sides:
             index = order[ends[value] - counts[value] : ends[value]]
-            blocks.append(Block(2 * group + panels[panel].treated, panel, index))
+            blocks.append(Block(cell_of(group, panels[panel].treated), panel, index))
     return tuple(blocks)

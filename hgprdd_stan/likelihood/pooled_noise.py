@@ -8,7 +8,7 @@ from hgprdd_stan.base.arrays import Flags, Floats
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.compress import Compressed, compress
-from hgprdd_stan.likelihood.panels import Layout
+from hgprdd_stan.likelihood.panels import Partition
 
 # In standard deviations of the outcome. Below it, double precision cannot hold the likelihood.
 NEGLIGIBLE = 1e-6
@@ -18,11 +18,11 @@ _INTERPOLATED = 8
 _WILD = 50
 
 
-def pooled_noise(rows: Rows, layout: Layout, survey: Compressed) -> float:
+def pooled_noise(rows: Rows, partition: Partition, initial: Compressed) -> float:
     """The residual standard deviation of polynomials fitted to each group and side alone."""
-    fits = survey
+    fits = initial
     if fits.residual_count.sum() < 30:
-        fits = compress(rows, layout, even_basis(layout.panels, 3))
+        fits = compress(rows, partition, even_basis(partition.panels, 3))
     if fits.residual_count.sum() < 5:
         return 1.0
     return float(np.sqrt(fits.residual_squares.sum() / fits.residual_count.sum()))
@@ -37,11 +37,11 @@ def wild_outcome(rows: Rows) -> tuple[float, float] | None:
     return (float(extreme), float(spread)) if 0 < _WILD * spread < abs(extreme - middle) else None
 
 
-def noiseless_cells(rows: Rows, layout: Layout, survey: Compressed) -> Flags:
+def noiseless_cells(rows: Rows, partition: Partition, initial: Compressed) -> Flags:
     """(2J,) cells that a curve fits exactly, where the paper's posterior is improper."""
-    spare = survey.residual_count
-    noiseless = (spare > 0) & (survey.residual_squares <= spare * NEGLIGIBLE**2)
-    for cell, blocks in groupby(layout.blocks, lambda block: block.cell):
+    spare = initial.residual_count
+    noiseless = (spare > 0) & (initial.residual_squares <= spare * NEGLIGIBLE**2)
+    for cell, blocks in groupby(partition.blocks, lambda block: block.cell):
         indices = [block.index for block in blocks]
         if spare[cell] < 100:  # otherwise the residuals have settled it
             index = np.concatenate(indices)

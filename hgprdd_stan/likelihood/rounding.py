@@ -1,4 +1,4 @@
-"""The scales at which double precision can hold the likelihood.
+"""The hyperparameters at which double precision can hold the likelihood.
 
 A kernel's entries are rounded to a part in 1e16 of its amplitude squared. Once the data are precise
 enough to see that error, the computed likelihood can take any value, even a huge one. So the priors
@@ -13,15 +13,11 @@ from hgprdd_stan.likelihood.equation import Equation
 LARGEST_SIGNAL_TO_NOISE = 1e15
 
 
-def amplitude_positions(equation: Equation) -> list[int]:
-    return [k for k, name in enumerate(equation.priors.names) if name.startswith("r_")]
-
-
-def signal_to_noise(equation: Equation, scales: Floats) -> Floats:
+def signal_to_noise(equation: Equation, theta: Floats) -> Floats:
     """The sum of the amplitudes squared, times the sum of the rows' precisions."""
-    signal = np.square(scales[..., amplitude_positions(equation)]).sum(axis=-1)
-    return signal * (scales[..., len(equation.priors.names) :] ** -2.0 @ equation.cell_weights)
+    signal = np.square(theta[..., equation.layout.amplitudes]).sum(axis=-1)
+    return signal * (theta[..., equation.layout.noise] ** -2.0 @ equation.cell_weights)
 
 
-def is_computable(equation: Equation, scales: Floats, room: float = 1) -> np.ndarray:
-    return room * signal_to_noise(equation, scales) <= LARGEST_SIGNAL_TO_NOISE
+def is_computable(equation: Equation, theta: Floats, room: float = 1) -> np.ndarray:
+    return room * signal_to_noise(equation, theta) <= LARGEST_SIGNAL_TO_NOISE

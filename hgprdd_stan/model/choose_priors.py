@@ -6,23 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Flags, Floats
+from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.errors import InputError, suggestion
+from hgprdd_stan.model.errors import Errors
+from hgprdd_stan.model.layout import NOISE_NAMES, Layout, side_of
 from hgprdd_stan.model.priors import Priors
 
 # The prior standard deviation of what is meant to be left to the data, in those of the outcome.
 DIFFUSE = 10.0
-NOISE_NAMES = {
-    "sigma": slice(None),
-    "sigma_control": slice(0, None, 2),
-    "sigma_treated": slice(1, None, 2),
-}
 
 
 @dataclass(frozen=True)
-class Default:
-    """A kernel scale's default prior, in standard units."""
+class DefaultPrior:
+    """A kernel hyperparameter's default prior, in standard units."""
 
     median: float
     unit: float
@@ -31,7 +28,7 @@ class Default:
 
 
 @dataclass(frozen=True)
-class Wishes:
+class PriorOverrides:
     """What the user asked of one equation's priors, in the user's units."""
 
     paper: bool
@@ -40,33 +37,35 @@ class Wishes:
 
 
 def choose_priors(
-    defaults: dict[str, Default], rows: Rows, noise: float, held: Flags, wishes: Wishes
+    defaults: dict[str, DefaultPrior], rows: Rows, errors: Errors, overrides: PriorOverrides
 ) -> Priors:
-    """`held` marks the cells whose noise cannot be estimated: it stays at the pooled `noise`."""
-    kernels, cells = list(defaults.values()), len(held)
+    layout = Layout(tuple(defaults), len(rows.design.labels))
+    kernels, cells, noise = list(defaults.values()), layout.cells, errors.pooled_sd
+    estimable = ~errors.noiseless & np.isin(side_of(np.arange(cells)), rows.sides)
     noise_unit = rows.unit * np.sqrt(rows.weight_unit)
     unit = np.array([default.unit for default in kernels] + [noise_unit] * cells)
     median = np.array([default.median for default in kernels] + [noise] * cells)
     # A length's prior is on 1 / l², as in the paper; an amplitude's is on the amplitude itself.
     power = np.array([1.0 + default.is_length for default in kernels] + [1.0] * cells)
-    free = np.array([default.free for default in kernels] + list(~held))
-    if wishes.paper:
+    free = np.array([default.free for default in kernels] + list(estimable))
+    if overrides.paper:
         median[free], power[:] = 1 / unit[free], 2
 
-    positions = {name: np.array([k]) for k, name in enumerate(defaults)}
-    positions |= {name: len(kernels) + np.arange(cells)[part] for name, part in NOISE_NAMES.items()}
-    for setting, given in (("priors", wishes.priors), ("fixed", wishes.fixed)):
+    positions = layout.positions()
+    for setting, given in (("priors", overrides.priors), ("fixed", overrides.fixed)):
         _check_names(setting, given, [*positions, "mu"])
     for name, where in positions.items():
-        if name in wishes.priors:
-            values = _positive("priors", name, wishes.priors[name], len(where)) / unit[where]
-            may_vary = free[where] | (name not in NOISE_NAMES)
+        if name in overrides.priors:
+            values = _positive("priors", name, overrides.priors[name], len(where)) / unit[where]
+            may_vary = free[where] | (name in defaults)
             median[where[may_vary]], free[where] = values[may_vary], may_vary
-        if name in wishes.fixed:
-            median[where] = _positive("fixed", name, wishes.fixed[name], len(where)) / unit[where]
+        if name in overrides.fixed:
+            median[where] = (
+                _positive("fixed", name, overrides.fixed[name], len(where)) / unit[where]
+            )
             free[where] = False
-    mean, sd = _mu_prior(wishes, rows.unit)
-    return Priors(tuple(defaults), unit, median, power, np.flatnonzero(free), mean, sd)
+    mean, sd = _mu_prior(overrides, rows.unit)
+    return Priors(layout, unit, median, power, np.flatnonzero(free), mean, sd)
 
 
 def _check_names(setting: str, given: Mapping[str, Any], known: list[str]) -> None:
@@ -80,7 +79,7 @@ def _check_names(setting: str, given: Mapping[str, Any], known: list[str]) -> No
 
 def _positive(setting: str, name: str, value: Any, count: int) -> Floats:
     values = np.atleast_1d(np.asarray(value, float))
-    by_group = name in ("sigma_control", "sigma_treated")
+    by_group = name in NOISE_NAMES
     if len(values) != 1 and not (by_group and len(values) == count):
         allowed = f", or one for each of the {count} groups" if by_group else ""
         raise InputError(f"{name} in {setting} must be one number{allowed}.")
@@ -91,14 +90,14 @@ def _positive(setting: str, name: str, value: Any, count: int) -> Floats:
     return np.broadcast_to(values, count)
 
 
-def _mu_prior(wishes: Wishes, unit: float) -> tuple[float, float]:
-    if "mu" in wishes.fixed:
-        if np.ndim(wishes.fixed["mu"]):
+def _mu_prior(overrides: PriorOverrides, unit: float) -> tuple[float, float]:
+    if "mu" in overrides.fixed:
+        if np.ndim(overrides.fixed["mu"]):
             raise InputError("mu in fixed must be one number.")
-        return wishes.fixed["mu"] / unit, 0.0
-    if "mu" not in wishes.priors:
+        return overrides.fixed["mu"] / unit, 0.0
+    if "mu" not in overrides.priors:
         return 0.0, DIFFUSE
-    prior = wishes.priors["mu"]
+    prior = overrides.priors["mu"]
     if np.shape(prior) != (2,) or prior[1] <= 0:
         raise InputError(
             "mu in priors must be a mean and a positive standard deviation: "
@@ -112,16 +111,16 @@ def describe(priors: Priors) -> dict[str, Any]:
     medians = priors.median * priors.unit
     free = np.isin(np.arange(len(medians)), priors.free)
     described: dict[str, Any] = {}
-    for k, name in enumerate(priors.names):
+    for k, name in enumerate(priors.layout.kernel_names):
         prior = {"half_cauchy_median": float(medians[k]), "power": int(priors.power[k])}
         described[name] = prior if free[k] else {"fixed": float(medians[k])}
-    for side, name in enumerate(("sigma_control", "sigma_treated")):
-        own = slice(len(priors.names) + side, None, 2)
+    for name in NOISE_NAMES:
+        side = priors.layout.positions()[name]
         described[name] = {
-            "half_cauchy_median": np.where(free[own], medians[own], np.array(None)).tolist(),
+            "half_cauchy_median": np.where(free[side], medians[side], np.array(None)).tolist(),
             "power": int(priors.power[-1]),
-            "fixed": np.where(free[own], np.array(None), medians[own]).tolist(),
+            "fixed": np.where(free[side], np.array(None), medians[side]).tolist(),
         }
-    unit = float(priors.unit[priors.names.index("r_delta")])
+    unit = float(priors.unit[priors.layout.position("r_delta")])
     normal = {"normal_mean": priors.mu_mean * unit, "normal_sd": priors.mu_sd * unit}
     return described | {"mu": normal if priors.mu_sd else {"fixed": priors.mu_mean * unit}}

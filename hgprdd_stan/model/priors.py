@@ -1,14 +1,15 @@
-"""Half-Cauchy priors on the positive hyperparameters, which are here called scales.
+"""Half-Cauchy priors on the hyperparameters θ (section 3.1 of the paper).
 
-(scale / median)^power is standard half-Cauchy, so w = power × log(scale / median) has the density
+(θ / median)^power is standard half-Cauchy, so w = power × log(θ / median) has the density
 sech(w) / π. Samplers see u, with w = stretch(u), whose prior is close to standard normal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.model.layout import Layout
 
 
 def stretch(u: Floats) -> Floats:
@@ -38,11 +39,11 @@ def log_prior_slope(u: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Priors:
-    """The scales are the kernels' own, then the noise of each group's control and treated side."""
+    """Each array has an element for each hyperparameter, in the order of the layout."""
 
-    names: tuple[str, ...]  # of the kernels' scales
-    unit: Floats  # takes a scale to the user's units
-    median: Floats  # where a scale is not free, its value
+    layout: Layout
+    unit: Floats  # takes a hyperparameter to the user's units
+    median: Floats  # where a hyperparameter is not free, its value
     power: Floats
     free: Integers  # rising
     mu_mean: float
@@ -50,21 +51,32 @@ class Priors:
 
     @property
     def free_kernel_count(self) -> int:
-        return int(np.searchsorted(self.free, len(self.names)))
+        return int(np.searchsorted(self.free, self.layout.kernel_count))
 
-    def scales(self, u: Floats) -> Floats:
-        scales = np.tile(self.median, (*u.shape[:-1], 1))
+    @property
+    def free_noise(self) -> Integers:
+        return self.free[self.free_kernel_count :]
+
+    def theta_at(self, u: Floats) -> Floats:
+        theta = np.tile(self.median, (*u.shape[:-1], 1))
         # Far beyond any posterior, and short of overflow.
-        scales[..., self.free] *= np.exp(np.clip(stretch(u) / self.power[self.free], -60, 60))
-        return scales
+        theta[..., self.free] *= np.exp(np.clip(stretch(u) / self.power[self.free], -60, 60))
+        return theta
 
-    def stretched(self, scales: Floats) -> Floats:
-        ratio = scales[..., self.free] / self.median[self.free]
+    def stretched(self, theta: Floats) -> Floats:
+        ratio = theta[..., self.free] / self.median[self.free]
         return unstretch(self.power[self.free] * np.log(ratio))
 
+    def fixing(self, positions: Integers | int, value: Floats | float) -> "Priors":
+        median = self.median.copy()
+        median[positions] = value
+        return replace(self, median=median, free=np.setdiff1d(self.free, positions))
+
     def below(self, value: Floats | float, position: Integers | int) -> Floats:
-        """The prior probability that the scale at this position is below the value."""
+        """The prior probability that the hyperparameter at this position is below the value."""
         return np.arctan((value / self.median[position]) ** self.power[position]) * 2 / np.pi
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        return self.scales(unstretch(np.log(np.abs(rng.standard_cauchy((count, len(self.free)))))))
+        return self.theta_at(
+            unstretch(np.log(np.abs(rng.standard_cauchy((count, len(self.free))))))
+        )

@@ -3,15 +3,16 @@ int<lower=1> J;                       // groups
 int<lower=1> M;                       // points at which the curves are evaluated
 int<lower=1> L;                       // coefficients: the jump, then the covariates
 
-// The scales: H of the kernels, then each group's control and treated noise.
-int<lower=1> H;
-vector<lower=0>[H + 2 * J] prior_median;
-vector<lower=0>[H + 2 * J] prior_power;
+// The hyperparameters theta. Whatever is called a position is an index into them.
+int<lower=1> n_theta;
+array[2 * J] int<lower=1, upper=n_theta> noise_position;  // by cell: each group's control, treated
+vector<lower=0>[n_theta] prior_median;
+vector<lower=0>[n_theta] prior_power;
 int<lower=0> n_free;
-array[n_free] int<lower=1, upper=H + 2 * J> free;
+array[n_free] int<lower=1, upper=n_theta> free;
 
 // The priors are cut off where rounding in the kernels would show through the noise.
-vector<lower=0, upper=1>[H] is_amplitude;
+vector<lower=0, upper=1>[n_theta] is_amplitude;
 vector<lower=0>[2 * J] cell_weights;
 real<lower=0> largest_signal_to_noise;
 
@@ -19,21 +20,31 @@ real<lower=0> largest_signal_to_noise;
 int<lower=0, upper=n_free> n_joint;
 vector[n_free] centre;
 matrix[n_joint, n_joint] joint_spread;
-vector<lower=0>[n_free] own_spread;
+vector<lower=0>[n_free] marginal_sd;
 
-int<lower=1> n_terms;
-array[n_terms, 4] int<lower=0, upper=H> terms;
+// The curves: the kernels of the shared g, then those of a group's departure from it.
+int SMOOTH;                           // the codes of the kernels' families
+int PINNED;
+int FIXED_SHAPE;
+int<lower=2> n_kernels;
+int<lower=1, upper=n_kernels - 1> n_shared_kernels;
+array[n_kernels] int family;
+array[n_kernels] int<lower=1, upper=n_theta> amplitude_position;
+array[n_kernels] int<lower=0, upper=n_theta> length_position;
+int<lower=0> n_shapes;
+array[n_kernels] int<lower=0, upper=n_shapes> shape_number;
+array[n_shapes] matrix[M, M] shapes;
 vector[M] z;
-matrix[M, n_terms] envelopes;
+vector<lower=0, upper=1>[M] modelled; // 0 on a side where the response is a known constant
 
 // A coefficient is a shared value plus, where `varies` is 1, a departure for each group.
 vector<lower=0>[L] shared_sd;
-array[L] int<lower=1, upper=H> departure_scale;
+array[L] int<lower=1, upper=n_theta> spread_position;
 vector<lower=0, upper=1>[L] varies;
 
 // Correlated effects, in place of independent departures of the jump.
 int<lower=0, upper=1> correlated;
-int<lower=0, upper=H> effect_length;
+int<lower=0, upper=n_theta> effect_length;
 vector[correlated * J] coordinate;
 matrix[correlated * J, correlated * J] correlation;
 

@@ -26,7 +26,7 @@ vector standard_normals_rng(int n) {
 }
 
 /* log N(c | 0, R prior R' + S), less the terms -log|2 pi S| / 2. */
-real integrate_out(matrix prior, matrix information) {
+real integrate_out(matrix prior, matrix information, real least_log_determinant) {
   int n = rows(prior);
   matrix[n, n] precision = information[1:n, 1:n];
   vector[n] score = information[1:n, n + 1];
@@ -37,7 +37,7 @@ real integrate_out(matrix prior, matrix information) {
   real misfit = information[n + 1, n + 1]
                 + dot_product(fitted, precision * fitted + weights - 2 * score);
   real log_gain = log_determinant(gain);
-  if (!(log_gain > -0.01)) {
+  if (!(log_gain > least_log_determinant)) {
     reject("Rounding has made a determinant that is at least 1 come out as ", exp(log_gain));
   }
   return -0.5 * (misfit + log_gain);

@@ -3,9 +3,9 @@
  * (the curve at its nodes, the jump, the covariates' coefficients), then the response.
  */
 
-/* The Cholesky factor of S = R own R' + diag(noise variances), for one group's rows. */
-matrix group_factor(matrix weights, matrix own, vector noise_variances) {
-  return cholesky_decompose(add_diag(quad_form_sym(own, weights'), noise_variances));
+/* The Cholesky factor of S = R group_covariance R' + diag(noise variances), for one group's rows. */
+matrix group_factor(matrix weights, matrix group_covariance, vector noise_variances) {
+  return cholesky_decompose(add_diag(quad_form_sym(group_covariance, weights'), noise_variances));
 }
 
 /*
@@ -27,10 +27,10 @@ matrix with_effects(matrix information, matrix by_jump, int jump) {
 }
 
 /*
- * A draw of one group's own coefficients, whose prior standard deviations are `spread`, given the
+ * A draw of one group's departures, whose prior standard deviations are `spread`, given the
  * shared unknowns. They are the last of the K.
  */
-vector own_coefficients_rng(matrix information, vector shared, vector spread) {
+vector departures_rng(matrix information, vector shared, vector spread) {
   int K = rows(shared);
   int L = rows(spread);
   vector[L] pull = information[(K - L + 1):K, K + 1] - information[(K - L + 1):K, 1:K] * shared;

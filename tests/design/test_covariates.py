@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hgprdd_stan.data.window import apply_window
+from hgprdd_stan.data.subsets import subset
+from hgprdd_stan.data.support import check_support
 from tests.design.samples import design_of, refusal, said, sample
 
 RNG = np.random.default_rng(3)
@@ -70,7 +71,8 @@ def test_a_covariate_that_would_absorb_the_effect_is_refused(x):
 def test_a_window_leaves_covariates_of_full_rank():
     frame = FRAME.assign(kind=FRAME.kind.where(FRAME.z.abs() < 0.7, "far"))
     at_once = design_of(frame, covariates="kind", window=0.5)
-    later = apply_window(design_of(frame, covariates="kind"), 0.5)
+    # As the checks narrow a fit.
+    later = check_support(subset(design_of(frame, covariates="kind"), frame.z.abs() <= 0.5))
     assert at_once.warnings == ()
     for design in (at_once, later):
         centred = design.covariates - design.covariates.mean(axis=0)

@@ -5,7 +5,6 @@ import pytest
 import hgprdd_stan as hg
 from hgprdd_stan.data import bandwidth
 from hgprdd_stan.data.subsets import subset
-from hgprdd_stan.data.window import apply_window
 from tests.design.samples import design_of, public_file, refusal, said, sample
 
 FRAME = sample(600)
@@ -73,8 +72,8 @@ def test_a_window_that_reads_like_its_ends_is_pointed_out():
 
 
 def test_a_group_that_the_window_empties_stays():
-    whole = design_of(FRAME.assign(g=np.where(FRAME.z > 0.8, "far", "near")), group="g")
-    design = apply_window(whole, 0.5)
+    frame = FRAME.assign(g=np.where(FRAME.z > 0.8, "far", "near"))
+    design = design_of(frame, group="g", window=0.5)
     assert design.labels == ("far", "near")
     assert design.counts()[0].tolist() == [0, 0]
     assert design.left_out == {"outside the window": (FRAME.z.abs() > 0.5).sum()}

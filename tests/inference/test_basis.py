@@ -33,10 +33,10 @@ def test_fast_wiggles_are_not_taken_for_noise(speed):
 
 def test_the_check_tells_a_small_basis_from_a_large_one():
     equation = outcome_equation(wiggly())
-    scales = np.r_[1, 1, 0.09, 0.2, 2, np.full(6, 0.2)][None]
+    theta = np.r_[1, 1, 0.09, 0.2, 2, np.full(6, 0.2)][None]
     small, large = (
         check_basis(
-            pilot.likelihood_on(equation, even_basis(equation.layout.panels, count)), scales
+            pilot.likelihood_on(equation, even_basis(equation.partition.panels, count)), theta
         )
         for count in (12, 32)
     )
@@ -49,7 +49,7 @@ def test_a_failed_basis_is_enlarged(method, monkeypatch):
     table = wiggly(rows=450, speed=12)
     expected = quick_fit(table)
     monkeypatch.setattr(
-        pilot, "needed_basis", lambda equation, *_: even_basis(equation.layout.panels, 4)
+        pilot, "needed_basis", lambda equation, *_: even_basis(equation.partition.panels, 4)
     )
     fit = quick_fit(table, method=method)
     assert fit.record["basis"]["failed_nodes"][0] == 8

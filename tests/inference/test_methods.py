@@ -34,9 +34,9 @@ def test_agrees_with_stan(by_method, method):
 
 
 def test_gibbs_tunes_its_steps(by_method):
-    assert by_method["gibbs"]._result.sample_stats["acceptance_rate"].mean() == pytest.approx(
-        0.44, abs=0.04
-    )
+    assert by_method["gibbs"].to_arviz().sample_stats[
+        "acceptance_rate"
+    ].mean().item() == pytest.approx(0.44, abs=0.04)
 
 
 @pytest.mark.parametrize(

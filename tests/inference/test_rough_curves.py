@@ -25,7 +25,7 @@ def alike(groups=30, rows=24):
 def noise_proposal(table, **settings):
     equation = outcome_equation(table, **settings)
     start = np.zeros(len(equation.priors.free))
-    pilot = pilot_on(equation, even_basis(equation.layout.panels, 8), start)
+    pilot = pilot_on(equation, even_basis(equation.partition.panels, 8), start)
     return pilot, NoiseProposal(pilot.likelihood, pilot.mode)
 
 
@@ -33,9 +33,9 @@ def noise_proposal(table, **settings):
 def rough():
     pilot, noise = noise_proposal(alike(groups=10))
     equation = pilot.likelihood.equation
-    scales = equation.priors.scales(pilot.mode)
-    scales[3:5] = 0.7 * equation.noise, 0.04
-    return pilot.likelihood, noise, np.tile(equation.priors.stretched(scales)[:5], (60, 1))
+    theta = equation.priors.theta_at(pilot.mode)
+    theta[3:5] = 0.7 * equation.model.errors.pooled_sd, 0.04
+    return pilot.likelihood, noise, np.tile(equation.priors.stretched(theta)[:5], (60, 1))
 
 
 def test_tailored_noise_has_even_weights_where_that_of_the_mode_has_not(rough):
@@ -135,11 +135,11 @@ def with_wiggles(table, size):
 )
 def test_curves_are_kept_smooth_only_where_they_take_up_noise(table, at, held):
     equation = outcome_equation(table)
-    priors, scales = equation.priors, equation.priors.median.copy()
-    for name, value in ({"r_f": equation.noise / 3, "l_f": 0.02} | at).items():
-        scales[priors.names.index(name)] = value
-    likelihood = likelihood_on(equation, even_basis(equation.layout.panels, 48))
-    assert (kept_smooth(likelihood, scales[None]) is not None) == held
+    priors, theta = equation.priors, equation.priors.median.copy()
+    for name, value in ({"r_f": equation.model.errors.pooled_sd / 3, "l_f": 0.02} | at).items():
+        theta[priors.layout.position(name)] = value
+    likelihood = likelihood_on(equation, even_basis(equation.partition.panels, 48))
+    assert (kept_smooth(likelihood, theta[None]) is not None) == held
 
 
 @pytest.mark.filterwarnings("error:This fit may take many minutes")

@@ -15,7 +15,7 @@ from tests.simulated import assert_recovers, outcome_equation, quick_fit, sharp
 def test_no_far_point_outweighs_the_mode(example):
     equation, rng = outcome_equation(example), np.random.default_rng(1)
     mode = first_pilot(equation, rng)[0].mode
-    likelihood = likelihood_on(equation, even_basis(equation.layout.panels, 6))
+    likelihood = likelihood_on(equation, even_basis(equation.partition.panels, 6))
     far = np.tile(mode, (3000, 1))
     far[:, :5] = rng.normal(0, 6, (3000, 5))
     ceiling = log_posterior(likelihood, mode[None])[0] + 0.5

@@ -7,12 +7,12 @@ from scipy import stats
 from hgprdd_stan.data import standardised as rows
 from hgprdd_stan.inference.pilot import likelihood_on
 from hgprdd_stan.inference.pointwise import pointwise
-from hgprdd_stan.inference.units import named_scales
+from hgprdd_stan.inference.units import named_hyperparameters
 from hgprdd_stan.likelihood import panels
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.gradient import value_and_gradient
 from tests.reference import VARIANTS, Dense, assert_draws_follow, random_table, some_theta
-from tests.simulated import outcome_equation, quick_fit
+from tests.simulated import outcome_equation, quick_fit, quick_result
 
 every_variant = pytest.mark.parametrize(("seed", "name"), list(enumerate(VARIANTS)))
 
@@ -82,9 +82,8 @@ def test_curves(seed, name):
 def test_pointwise_draws_follow_the_dense_fit():
     table, variant = random_table(4), VARIANTS["everything"]
     dense = Dense(table, some_theta(variant), **variant)
-    log_likelihood, predictive = pointwise(
-        quick_fit(table, fixed=some_theta(variant), **variant)._result
-    )
+    result = quick_result(table, fixed=some_theta(variant), **variant)
+    log_likelihood, predictive = pointwise(result)
     precision = np.linalg.inv(dense.covariance)
     miss = dense.noise * (precision @ dense.residual)
     variance = dense.noise - dense.noise**2 * np.diag(precision)
@@ -98,17 +97,17 @@ def test_pointwise_draws_follow_the_dense_fit():
 def test_numpy_likelihood_and_gradient(seed, name):
     table = random_table(seed, rows=160)
     equation = outcome_equation(table, **VARIANTS[name])
-    likelihood = likelihood_on(equation, even_basis(equation.layout.panels, 24))
+    likelihood = likelihood_on(equation, even_basis(equation.partition.panels, 24))
     rng = np.random.default_rng(seed)
-    scales = equation.priors.scales(rng.normal(0, 0.3, (12, len(equation.priors.free))))
+    theta = equation.priors.theta_at(rng.normal(0, 0.3, (12, len(equation.priors.free))))
 
-    def expected(scales):
-        dense = Dense(table, named_scales(equation.priors, scales), **VARIANTS[name])
+    def expected(theta):
+        dense = Dense(table, named_hyperparameters(equation.priors, theta), **VARIANTS[name])
         return dense.log_likelihood() + len(table) * np.log(dense.sd)
 
-    np.testing.assert_allclose(likelihood(scales), [expected(own) for own in scales], atol=1e-4)
-    direction = np.zeros(scales.shape[1])
+    np.testing.assert_allclose(likelihood(theta), [expected(own) for own in theta], atol=1e-4)
+    direction = np.zeros(theta.shape[1])
     direction[equation.priors.free] = rng.normal(size=len(equation.priors.free))
-    ahead, behind = (expected(scales[0] * np.exp(step * direction)) for step in (1e-4, -1e-4))
-    _, gradient = value_and_gradient(likelihood, scales[0])
+    ahead, behind = (expected(theta[0] * np.exp(step * direction)) for step in (1e-4, -1e-4))
+    _, gradient = value_and_gradient(likelihood, theta[0])
     assert gradient @ direction == pytest.approx((ahead - behind) / 2e-4, abs=2e-3)

@@ -8,7 +8,7 @@ from scipy import stats
 from hgprdd_stan.engines.embedded import EmbeddedEngine
 from hgprdd_stan.engines.run import NutsPlan
 from hgprdd_stan.engines.stan_data import Whitening, compressed_job, dense_job
-from hgprdd_stan.inference.units import named_scales
+from hgprdd_stan.inference.units import named_hyperparameters
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.compress import compress
 from tests.reference import VARIANTS, Dense, assert_draws_follow, random_table
@@ -29,10 +29,12 @@ def setting(program, seed, variant, spread):
     if program == "dense":
         job = dense_job(equation, whitening)
     else:
-        basis = even_basis(equation.layout.panels, 24 if spread else 12)
+        basis = even_basis(equation.partition.panels, 24 if spread else 12)
         assert not basis.exact
-        job = compressed_job(equation, compress(equation.rows, equation.layout, basis), whitening)
-    theta = named_scales(equation.priors, equation.priors.scales(centre))
+        job = compressed_job(
+            equation, compress(equation.rows, equation.partition, basis), whitening
+        )
+    theta = named_hyperparameters(equation.priors, equation.priors.theta_at(centre))
     return equation, job, centre, Dense(table, theta, **VARIANTS[variant])
 
 
@@ -40,7 +42,7 @@ def half_cauchy_log_density(priors, u):
     """With the change of variables found numerically."""
 
     def variable(u):
-        return (priors.scales(u) / priors.median)[priors.free] ** priors.power[priors.free]
+        return (priors.theta_at(u) / priors.median)[priors.free] ** priors.power[priors.free]
 
     slope = (variable(u + 1e-6) - variable(u - 1e-6)) / 2e-6
     return (stats.halfcauchy.logpdf(variable(u)) + np.log(slope)).sum()
@@ -56,7 +58,7 @@ def test_log_density(program, seed, variant):
 
 
 def test_conditional_draws(program, seed, variant):
-    # With no spread the scales stay put, wherever the sampler goes.
+    # With no spread the hyperparameters stay put, wherever the sampler goes.
     _, job, centre, dense = setting(program, seed, variant, spread=0.0)
     plan = NutsPlan(np.zeros((1, len(centre))), warmup=0, draws=800, seed=seed, max_depth=1)
     drawn = EmbeddedEngine().sample(job, plan, lambda _: None).variables

@@ -1,7 +1,7 @@
 /*
  * The hyperparameters, all positive, and their priors.
  *
- * (scale / median)^power is standard half-Cauchy, so w = power * log(scale / median) has the
+ * (theta / median)^power is standard half-Cauchy, so w = power * log(theta / median) has the
  * density sech(w) / pi. The sampler sees u, with w = stretch(u): that turns the exponential tails
  * of w into Gaussian ones, which suit NUTS better.
  */
@@ -17,9 +17,9 @@ real stretched_half_cauchy_lpdf(vector u) {
 }
 
 /* An affine map that makes the posterior of `position` roughly standard normal. */
-vector unwhiten(vector position, vector centre, matrix joint_spread, vector own_spread) {
+vector unwhiten(vector position, vector centre, matrix joint_spread, vector marginal_sd) {
   int n_joint = rows(joint_spread);
-  vector[rows(position)] u = centre + own_spread .* position;
+  vector[rows(position)] u = centre + marginal_sd .* position;
   if (n_joint > 0) {
     u[1:n_joint] = centre[1:n_joint] + joint_spread * position[1:n_joint];
   }
@@ -27,8 +27,8 @@ vector unwhiten(vector position, vector centre, matrix joint_spread, vector own_
 }
 
 /* Those that are not free stay at their medians. */
-vector scales_at(vector u, array[] int free, vector prior_median, vector prior_power) {
-  vector[rows(prior_median)] scales = prior_median;
-  scales[free] = prior_median[free] .* exp(stretch(u) ./ prior_power[free]);
-  return scales;
+vector theta_at(vector u, array[] int free, vector prior_median, vector prior_power) {
+  vector[rows(prior_median)] theta = prior_median;
+  theta[free] = prior_median[free] .* exp(stretch(u) ./ prior_power[free]);
+  return theta;
 }

@@ -9,9 +9,9 @@ from hgprdd_stan.likelihood.gradient import sensitivity
 from hgprdd_stan.likelihood.marginal import Likelihood
 
 
-def break_probability(likelihood: Likelihood, scales: Floats) -> float:
+def break_probability(likelihood: Likelihood, theta: Floats) -> float:
     """The p-value of the score test for breaks in the shared curve's slope and curvature."""
-    parts, points = sensitivity(likelihood, scales[None]), likelihood.points
+    parts, points = sensitivity(likelihood, theta[None]), likelihood.points
     # asinh keeps a long tail from deciding the test.
     breaks = (np.arcsinh(points.z) * points.treated)[:, None] ** np.array([1, 2])
     score = parts.shared_residual[0, : likelihood.nodes] @ breaks

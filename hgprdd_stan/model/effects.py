@@ -1,4 +1,4 @@
-"""The prior correlation of the groups' effects."""
+"""The effects δ ~ N(μ, K_δ) of equation (2) of the paper, and the regressors' coefficients."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.data.design import Design
-from hgprdd_stan.data.standardised import on_grid
+from hgprdd_stan.data.standardised import Rows, on_grid
 from hgprdd_stan.errors import InputError
+from hgprdd_stan.model.choose_priors import DefaultPrior
+from hgprdd_stan.model.kernels import squared_exponential
 from hgprdd_stan.settings import Settings
 
 # Correlated effects cost the cube of the number of groups in every gradient.
@@ -18,32 +19,57 @@ _SLACK = 1e-5
 
 
 @dataclass(frozen=True)
-class EffectPrior:
-    """Independent effects have neither a coordinate nor a correlation."""
+class Effects:
+    """Each of the L coefficients, the jump first, is a shared value plus a group's departure."""
 
+    # For each coefficient, the hyperparameter that spreads independent departures, if it has any.
+    spreads: tuple[str | None, ...]
+    default_priors: dict[str, DefaultPrior]
+    # Correlated effects have one of these, in place of independent departures.
     coordinate: Floats | None = None  # (J,) standardised
-    coordinate_unit: float = 1.0
     correlation: Floats | None = None  # (J, J)
 
     @property
     def correlated(self) -> bool:
         return self.coordinate is not None or self.correlation is not None
 
+    def departure_sd(self, theta: dict[str, Floats]) -> Floats:
+        """(B, L) of the independent departures."""
+        return np.stack(
+            [theta[name] if name else 0 * theta["r_delta"] for name in self.spreads], -1
+        )
 
-def effect_prior(design: Design, settings: Settings) -> EffectPrior:
-    groups = len(design.labels)
+    def covariance(self, theta: dict[str, Floats]) -> Floats:
+        """(B, J, J) K_δ, where the effects are correlated."""
+        correlation = np.asarray(self.correlation)
+        if self.coordinate is not None:
+            correlation = squared_exponential(self.coordinate, theta["l_delta"])
+        return theta["r_delta"][:, None, None] ** 2 * correlation
+
+
+def choose_effects(rows: Rows, settings: Settings, noise: float, selection: bool) -> Effects:
+    design = rows.design
+    by_group = "r_beta" if settings.covariate_pooling == "partial" else None
+    slopes = (*["r_selection"] * selection, *[by_group] * len(design.covariate_names))
+    # Effects are sized by the noise, since a steep curve says nothing of how much they differ.
+    priors = {"r_delta": DefaultPrior(noise, rows.unit)}
+    for name in filter(None, slopes):
+        priors[name] = DefaultPrior(noise / np.sqrt(slopes.count(name)), rows.unit)
     if settings.effect_prior == "independent" and settings.effect_correlation is None:
-        return EffectPrior()
+        return Effects(("r_delta", *slopes), priors)
+    groups = len(design.labels)
     if groups > MOST_CORRELATED_GROUPS:
         raise InputError(
             f"Correlated effects are limited to {MOST_CORRELATED_GROUPS} groups, and there are "
             f"{groups}. Use independent effects, or merge groups."
         )
     if settings.effect_correlation is not None:
-        return EffectPrior(correlation=_correlation(settings.effect_correlation, design.labels))
+        correlation = _correlation(settings.effect_correlation, design.labels)
+        return Effects((None, *slopes), priors, correlation=correlation)
     place = np.arange(groups, dtype=float) if design.coordinate is None else design.coordinate
     unit = float(place.std()) or 1.0
-    return EffectPrior(on_grid((place - place.mean()) / unit), unit)
+    priors["l_delta"] = DefaultPrior(1.0, unit, is_length=True)
+    return Effects((None, *slopes), priors, on_grid((place - place.mean()) / unit))
 
 
 def _correlation(setting: dict[str, Any], labels: tuple[str, ...]) -> Floats:

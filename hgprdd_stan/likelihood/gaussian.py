@@ -1,0 +1,105 @@
+"""Gaussian conditioning (section 2.2 of the paper), as in stan/functions/gaussian.stan.
+
+Smooth kernels make a prior covariance singular, so none is inverted, and no jitter is needed. What
+data c = R x + e, e ~ N(0, S), say about x is their information, [R, c]' S⁻¹ [R, c]. Every array
+has a leading axis for a batch of B problems.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats, Integers
+
+# |I + precision × prior| is at least 1, so a logarithm below this is rounding's work. Stan gets it.
+LEAST_LOG_DETERMINANT = -0.01
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """x ~ N(0, prior), given data that weigh the elements `observed` of x."""
+
+    prior: Floats  # (B, n, n)
+    information: Floats  # (B, m + 1, m + 1)
+    observed: Integers | None = None  # (m,) all of them by default
+
+    @property
+    def precision(self) -> Floats:
+        return self.information[:, :-1, :-1]
+
+    @property
+    def score(self) -> Floats:
+        return self.information[:, :-1, -1:]
+
+    @cached_property
+    def _observed(self) -> Integers | slice:
+        return slice(None) if self.observed is None else self.observed
+
+    @cached_property
+    def _observed_prior(self) -> Floats:
+        return self.prior[:, self._observed][:, :, self._observed]
+
+    @cached_property
+    def _gain(self) -> Floats:
+        return self.precision @ self._observed_prior + np.eye(self.precision.shape[-1])
+
+    def log_marginal(self) -> Floats:
+        """(B,) log N(c | 0, R prior R' + S), less the terms -log|2πS| / 2."""
+        weights = np.linalg.solve(self._gain, self.score)
+        fitted = self._observed_prior @ weights
+        # Stationary in `weights`, so the solve's rounding error enters only squared.
+        change = fitted * (self.precision @ fitted + weights - 2 * self.score)
+        misfit = self.information[:, -1, -1] + change.sum((1, 2))
+        sign, log_determinant = np.linalg.slogdet(self._gain)
+        sound = (sign > 0) & (log_determinant > LEAST_LOG_DETERMINANT)
+        return np.where(sound, -0.5 * (misfit + log_determinant), -np.inf)
+
+    def marginal_information(self) -> Floats:
+        """(B, m, m + 1) R' Λ⁻¹ [R, c], where Λ = R prior R' + S."""
+        return np.linalg.solve(self._gain, self.information[:, :-1])
+
+    def observed_covariance(self) -> Floats:
+        """(B, m, m) the posterior covariance, where no root of it is needed."""
+        return np.linalg.solve(self._gain.swapaxes(1, 2), self._observed_prior)
+
+    @cached_property
+    def root(self) -> Floats:
+        """(B, n, n) times its transpose, the posterior covariance."""
+        root = covariance_root(self.prior)
+        seen = root[:, self._observed]
+        inner = seen.swapaxes(1, 2) @ self.precision @ seen + np.eye(root.shape[-1])
+        return solve_lower(np.linalg.cholesky(inner), root.swapaxes(1, 2)).swapaxes(1, 2)
+
+    def mean(self) -> Floats:
+        """(B, n, 1)"""
+        return self.root @ (self.root[:, self._observed].swapaxes(1, 2) @ self.score)
+
+
+def information_of(white: Floats) -> Floats:
+    """From (B, ..., m + 1) rows [R, c] whose errors are independent with variance 1."""
+    stacked = white.reshape(len(white), -1, white.shape[-1])
+    return stacked.swapaxes(1, 2) @ stacked
+
+
+def covariance_root(covariance: Floats) -> Floats:
+    """B with B B' = covariance. Rounding can make an eigenvalue slightly negative."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+
+
+def solve_lower(factors: Floats, right: Floats) -> Floats:
+    """Batched forward substitution, which NumPy lacks. Its general solver serves few matrices."""
+    size = factors.shape[-1]
+    if factors[..., 0, 0].size < 40 or size > 100:
+        return np.linalg.solve(factors, right)
+    solution = np.empty((*factors.shape[:-1], right.shape[-1]))
+    for k in range(size):
+        row = slice(k, k + 1)
+        known = factors[..., row, :k] @ solution[..., :k, :]
+        np.divide(right[..., row, :] - known, factors[..., row, row], out=solution[..., row, :])
+    return solution
+
+
+def log_determinants(factors: Floats) -> Floats:
+    return np.log(np.diagonal(factors, axis1=-2, axis2=-1)).sum(axis=-1)

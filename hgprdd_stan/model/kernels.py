@@ -1,0 +1,109 @@
+"""The kernels that curves are made of. Each is an amplitude squared times its `shape`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats, Integers
+
+_FAR = 5.0
+
+
+@dataclass(frozen=True)
+class Points:
+    z: Floats  # the standardised distance from the cutoff, positive on the treated side
+    treated: Integers
+
+
+@dataclass(frozen=True)
+class SquaredExponential:
+    """r² exp(-(z - z')² / 2l²), as in section 3 of the paper.
+
+    With a `side`, the process is h(z) - h(0) there and zero on the other, so it adds no jump.
+    """
+
+    amplitude: str
+    length: str
+    side: int | None = None
+
+    def shape(self, points: Points, length: Floats) -> Floats:
+        """(B, n, n) for B length scales."""
+        kernel = squared_exponential(points.z, length)
+        if self.side is None:
+            return kernel
+        with_cutoff = np.exp((-0.5 / length**2)[:, None, None] * np.square(points.z))
+        on_side = points.treated == self.side
+        return (kernel + (1 - with_cutoff - with_cutoff.swapaxes(1, 2))) * np.outer(
+            on_side, on_side
+        )
+
+
+def squared_exponential(inputs: Floats, length: Floats) -> Floats:
+    return np.exp((-0.5 / length**2)[:, None, None] * np.square(inputs[:, None] - inputs))
+
+
+@dataclass(frozen=True)
+class FixedShape(ABC):
+    """A kernel with no length scale. Stan gets its shape as data, so it needs no Stan code."""
+
+    amplitude: str
+
+    @abstractmethod
+    def shape(self, points: Points) -> Floats:
+        """(n, n)"""
+
+
+@dataclass(frozen=True)
+class Polynomial(FixedShape):
+    """Σ (z z')^k: powers of z with independent coefficients, the same on both sides."""
+
+    degrees: tuple[int, ...]
+
+    def shape(self, points: Points) -> Floats:
+        powers = points.z[:, None] ** np.array(self.degrees)
+        return powers @ powers.T
+
+
+@dataclass(frozen=True)
+class SidePolynomial(FixedShape):
+    """Powers of z with coefficients of their own on each of the `sides`."""
+
+    degrees: tuple[int, ...]
+    sides: tuple[int, ...]
+
+    def shape(self, points: Points) -> Floats:
+        # z near the cutoff, which levels off long before a wild value.
+        powers = (_FAR * np.tanh(points.z / _FAR))[:, None] ** np.array(self.degrees)
+        return powers @ powers.T * _same_side(points, self.sides)
+
+
+@dataclass(frozen=True)
+class Bend(FixedShape):
+    """A curve on each side that starts as |z| and levels off over the distance `reach`."""
+
+    reach: float
+    sides: tuple[int, ...]
+
+    def shape(self, points: Points) -> Floats:
+        bend = -self.reach * np.expm1(-np.abs(points.z) / self.reach)
+        return np.outer(bend, bend) * _same_side(points, self.sides)
+
+
+Kernel = SquaredExponential | FixedShape
+
+
+def _same_side(points: Points, sides: tuple[int, ...]) -> np.ndarray:
+    return np.equal.outer(points.treated, points.treated) & np.isin(points.treated, sides)
+
+
+def covariance(kernels: tuple[Kernel, ...], theta: dict[str, Floats], points: Points) -> Floats:
+    """(B, n, n) of a sum of kernels. The B values of θ may be complex, to carry derivatives."""
+    total: Floats = np.zeros(())
+    for kernel in kernels:
+        if isinstance(kernel, FixedShape):
+            shape = kernel.shape(points)
+        else:
+            shape = kernel.shape(points, theta[kernel.length])
+        total = total + theta[kernel.amplitude][:, None, None] ** 2 * shape
+    return total

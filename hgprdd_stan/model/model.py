@@ -1,0 +1,58 @@
+"""The model of one regression, in standard units: equation (2) of the paper, with its priors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.model.choose_priors import DIFFUSE, PriorOverrides, choose_priors
+from hgprdd_stan.model.curves import Curves, choose_curves
+from hgprdd_stan.model.effects import Effects, choose_effects
+from hgprdd_stan.model.errors import Errors
+from hgprdd_stan.model.layout import NOISE_NAMES, side_of
+from hgprdd_stan.model.priors import Priors
+from hgprdd_stan.settings import Settings
+
+
+@dataclass(frozen=True)
+class Model:
+    curves: Curves
+    effects: Effects
+    errors: Errors
+    priors: Priors
+
+    @property
+    def shared_sd(self) -> Floats:
+        """(L,) the prior standard deviations of μ and of the regressors' shared coefficients."""
+        return np.array([self.priors.mu_sd] + [DIFFUSE] * (len(self.effects.spreads) - 1))
+
+    def with_noiseless(self, cells: Integers) -> "Model":
+        """With σ fixed at the pooled value in these cells too."""
+        noiseless = self.errors.noiseless.copy()
+        noiseless[cells] = True
+        positions = self.priors.layout.noise_position(cells)
+        return replace(
+            self,
+            errors=replace(self.errors, noiseless=noiseless),
+            priors=self.priors.fixing(positions, self.errors.pooled_sd),
+        )
+
+
+def choose_model(
+    rows: Rows,
+    settings: Settings,
+    errors: Errors,
+    overrides: PriorOverrides,
+    takeup: bool,
+    selection: bool,
+) -> Model:
+    curves = choose_curves(rows, settings, errors.pooled_sd, takeup)
+    effects = choose_effects(rows, settings, errors.pooled_sd, selection)
+    # The order of the draws' columns: the effects' own first, and the regressors' last.
+    first = {name: prior for name, prior in effects.default_priors.items() if "delta" in name}
+    defaults = first | curves.default_priors | effects.default_priors
+    priors = choose_priors(defaults, rows, errors, overrides)
+    by_user = np.array([bool({"sigma", name} & overrides.fixed.keys()) for name in NOISE_NAMES])
+    noiseless = errors.noiseless & ~by_user[side_of(np.arange(priors.layout.cells))]
+    return Model(curves, effects, replace(errors, noiseless=noiseless), priors)
