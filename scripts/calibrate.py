@@ -36,20 +36,20 @@ def template(method: str) -> tuple[Equation, Settings]:
 
 def ranks(equation: Equation, settings: Settings, replication: int) -> pd.Series:
     rng, rows = np.random.default_rng(replication), equation.rows
-    scales = equation.priors.draw(1, rng)[0]
-    coefficients, y = draw_from_prior(equation, scales, np.arange(len(rows.response)), rng)
+    theta = equation.priors.draw(1, rng)[0]
+    coefficients, y = draw_from_prior(equation, theta, np.arange(len(rows.response)), rng)
     rows = replace(rows, response=rows.centre + rows.unit * y)
-    survey = compress(rows, equation.layout, equation.survey.basis)
+    initial = compress(rows, equation.partition, equation.initial.basis)
     chains = sample_equation(
-        replace(equation, rows=rows, survey=survey), settings, rng, False
+        replace(equation, rows=rows, initial=initial), settings, rng, False
     ).chains
 
-    def table(scales: np.ndarray, coefficients: np.ndarray) -> pd.DataFrame:
-        parts = ({"outcome": part} for part in (equation, scales, coefficients))
+    def table(theta: np.ndarray, coefficients: np.ndarray) -> pd.DataFrame:
+        parts = ({"outcome": part} for part in (equation, theta, coefficients))
         return draws_table(named_draws(*parts)).iloc[:, 3:]
 
-    truth = table(scales[None, None], coefficients[None, None]).iloc[0]
-    return (table(chains.scales, chains.coefficients)[::THINNING] < truth).sum()
+    truth = table(theta[None, None], coefficients[None, None]).iloc[0]
+    return (table(chains.theta, chains.coefficients)[::THINNING] < truth).sum()
 
 
 if __name__ == "__main__":

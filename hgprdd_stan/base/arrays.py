@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer]
 Flags = NDArray[np.bool_]
+
+
+def pooled(draws: Floats) -> Floats:
+    """With the chains end to end."""
+    return draws.reshape(-1, *draws.shape[2:])

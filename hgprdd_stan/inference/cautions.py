@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.inference.basis_check import LARGEST_SHIFT
 from hgprdd_stan.inference.convergence import convergence_warnings
@@ -13,7 +13,6 @@ from hgprdd_stan.inference.second_mode import NOTABLE_SHIFT
 from hgprdd_stan.likelihood.pooled_noise import wild_outcome
 from hgprdd_stan.likelihood.rounding import LARGEST_SIGNAL_TO_NOISE, signal_to_noise
 from hgprdd_stan.model.layout import SIDE_NAMES, group_of, side_of
-from hgprdd_stan.results.summaries import pooled
 
 # The usual rule for instruments: an F statistic under 10.
 WEAK_FIRST_STAGE = 10**0.5

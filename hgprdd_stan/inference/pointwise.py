@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.pilot import likelihood_on
@@ -12,7 +12,6 @@ from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.curve_posterior import draw_curves
 from hgprdd_stan.likelihood.equation import equations
 from hgprdd_stan.model.layout import group_of
-from hgprdd_stan.results.summaries import pooled
 
 MOST_NUMBERS = 10**8
 

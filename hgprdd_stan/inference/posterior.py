@@ -193,7 +193,7 @@ def _sample(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> tuple[Chains | None, Floats]:
-    """The chains and their draws of θ, or just some values of θ at which the basis is seen to fail."""
+    """The chains and their draws of θ, or just some θ at which the basis is seen to fail."""
     likelihood, priors = pilot.likelihood, pilot.likelihood.equation.priors
     importance = None
     if settings.method == "laplace":

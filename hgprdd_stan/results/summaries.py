@@ -5,15 +5,10 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.settings import Settings
-
-
-def pooled(draws: Floats) -> Floats:
-    """With the chains end to end."""
-    return draws.reshape(-1, *draws.shape[2:])
 
 
 def sd_of(draws: Floats) -> Floats:
