@@ -1,0 +1,27 @@
+"""Wrote the archives in tests/release/archives, with release 0.1.1 first on PYTHONPATH.
+
+They stand for users' old archives, so never write them again with a later release.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+from interface import COLUMNS, sample
+
+import hgprdd_stan as hg
+
+FITS = {
+    "robust": {"model": "robust", "window": 0.8},
+    "fuzzy": {"treatment": "d", "covariates": "x", "covariate_pooling": "partial"},
+    "no_rows": {"method": "nuts", "engine": "embedded", "level": 0.9},
+}
+
+if __name__ == "__main__":
+    for name, settings in FITS.items():
+        sampling = {"method": "laplace", "chains": 2, "draws": 25, "seed": 1}
+        result = hg.fit(sample(), **COLUMNS | sampling | settings)._result
+        # The draws of the curves would be most of the archive.
+        curves = result.curve_draws
+        few = replace(curves, groups=curves.groups[::50], shared=curves.shared[::50])
+        fit = hg.Fit(replace(result, make_curves=lambda few=few: few))
+        fit.save(Path(__file__).with_name("archives") / name, rows=name != "no_rows")

@@ -1,0 +1,67 @@
+"""Archives that release 0.1.1 wrote."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hgprdd_stan as hg
+from hgprdd_stan.output.archive.read import read_archive
+from tests.release.interface import sample
+
+pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
+ARCHIVES = Path(__file__).with_name("archives")
+
+
+@pytest.fixture(params=["robust", "fuzzy", "no_rows"])
+def folder(request):
+    return ARCHIVES / request.param
+
+
+def assert_saved_tables(fit, folder):
+    for name in ("effects", "tests", "curves", "draws"):
+        saved = pd.read_parquet(folder / f"{name}.parquet")
+        today = getattr(fit, name)()[saved.columns]
+        pd.testing.assert_frame_equal(today, saved, check_dtype=False, rtol=1e-8)
+
+
+def test_it_gives_the_tables_that_it_was_saved_with(folder):
+    assert_saved_tables(hg.load(folder), folder)
+
+
+def test_it_keeps_its_settings_record_and_warnings(folder):
+    fit, manifest = hg.load(folder), json.loads((folder / "manifest.json").read_bytes())
+    settings, record = json.loads(json.dumps([fit.settings, fit.record]))
+    assert {name: settings[name] for name in manifest["settings"]} == manifest["settings"]
+    for key in ["versions", *manifest["contents"]["record"]]:
+        assert record[key] == manifest[key]
+    assert record["versions"]["hgprdd-stan"] == "0.1.1"
+    assert list(fit.warnings) == manifest["warnings"]
+
+
+def test_saving_it_again_loses_nothing(folder, tmp_path):
+    copy = hg.load(folder).save(tmp_path / "copy")
+    assert {path.name for path in folder.iterdir()} <= {path.name for path in copy.iterdir()}
+    assert_saved_tables(hg.load(copy), folder)
+
+
+def test_it_gives_a_report_with_every_figure(folder, tmp_path):
+    page = hg.load(folder).report(tmp_path / "page.html").read_text("utf-8")
+    assert page.count("data:image/svg+xml") >= 3
+
+
+def test_the_rows_are_those_that_were_fitted():
+    table, design = sample(), read_archive(ARCHIVES / "fuzzy").design
+    rows = np.column_stack([design.outcome, design.distance, design.covariates, design.takeup])
+    np.testing.assert_allclose(rows, table[["y", "z", "x", "d"]])
+    assert len(read_archive(ARCHIVES / "robust").design.outcome) == (table.z.abs() <= 0.8).sum()
+    assert read_archive(ARCHIVES / "no_rows").design is None
+
+
+@pytest.mark.parametrize("name", ["robust", "fuzzy"])
+def test_the_pointwise_likelihood_comes_from_the_saved_rows(name):
+    fit = hg.load(ARCHIVES / name)
+    values = fit.to_arviz(pointwise=True)["log_likelihood"]["outcome"].values
+    assert values.shape == (2, 25, fit.record["rows"]) and np.isfinite(values).all()
