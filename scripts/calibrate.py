@@ -60,11 +60,11 @@ if __name__ == "__main__":
     setting = template(arguments.method)
     found = pd.DataFrame([ranks(*setting, k + 1) for k in range(arguments.replications)])
     print("| parameter | ranks in tenths | p | coverage of the 90% interval |\n|---|---|---|---|")
-    for name, own in found.items():
-        counts = np.bincount(own * BINS // (KEPT + 1), minlength=BINS)
+    for name, parameter_ranks in found.items():
+        counts = np.bincount(parameter_ranks * BINS // (KEPT + 1), minlength=BINS)
         cells = (
             " ".join(map(str, counts)),
             stats.chisquare(counts).pvalue,
-            own.between(5, 94).mean(),
+            parameter_ranks.between(5, 94).mean(),
         )
         print("| `{}` | {} | {:.2f} | {:.2f} |".format(name, *cells))

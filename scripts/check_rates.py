@@ -51,8 +51,8 @@ def main() -> None:
     warnings.simplefilter("ignore", hg.FitWarning)
     for fault, count in (*((f, arguments.faulty) for f in FAULTS), (None, arguments.sound)):
         summaries = [fit_simulated(seed, fault).check(fault).summary() for seed in range(count)]
-        for check, own in pd.concat(summaries).groupby("check", sort=False) if count else ():
-            verdicts = own["verdict"].value_counts().to_dict()
+        for check, rows in pd.concat(summaries).groupby("check", sort=False) if count else ():
+            verdicts = rows["verdict"].value_counts().to_dict()
             print(f"{'faulty' if fault else 'sound':8}{check:14}{verdicts}", flush=True)
 
 

@@ -68,7 +68,7 @@ def remake_page(sample: pd.DataFrame, analysis: dict[str, Any]) -> None:
     windowed = [refit(window=window) for window in WINDOWS]
     others = compare(sample, estimators="LLR-IK,LLR-RBC,GPR,HRDD", **analysis).table
     compared = [["HGPR", *_cells(fit.effects()[_LIMITS])]]
-    compared += [[name, *_cells(own[_LIMITS])] for name, own in others.groupby("estimator")]
+    compared += [[name, *_cells(rows[_LIMITS])] for name, rows in others.groupby("estimator")]
     compared += [[f"{name}, in the paper", *_cells(cells)] for name, cells in PAPER.items()]
     change = fit.contrast(periods[-1], periods[0])
     checks = fit.check(data=sample, balance="presdemvoteshlag1,demvoteshlag1,demvoteshlag2,dopen")
@@ -82,7 +82,7 @@ def remake_page(sample: pd.DataFrame, analysis: dict[str, Any]) -> None:
             ],
         ),
         "priors": _table(header, [_row("defaults", fit), *priors]),
-        "windows": _table(header, [_row(_window(own), own) for own in windowed]),
+        "windows": _table(header, [_row(_window(fit), fit) for fit in windowed]),
         "compared": _table(["", *periods], compared),
         "checks": _table(["check", "verdict", "detail"], checks.summary().to_numpy().tolist()),
         "rough": _table(

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="simultaneous",
         choices=("simultaneous", "separate"),
-        help="all pairs (the default question), with intervals that hold at once or each alone",
+        help="all pairs (the default question), with simultaneous or marginal (separate) intervals",
     )
     question.add_argument(
         "--average",

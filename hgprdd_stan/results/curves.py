@@ -22,7 +22,7 @@ def curves_table(result: Result, at: Any, level: float) -> pd.DataFrame:
     distance, treated = _grid(result) if at is None else _given(result, at)
     weights = _interpolation(curves, distance, treated, result.axis)
     groups = len(result.labels)
-    own = np.concatenate([_band(curves.groups[:, j], weights, level) for j in range(groups)])
+    by_group = np.concatenate([_band(curves.groups[:, j], weights, level) for j in range(groups)])
     shared = np.tile(_band(curves.shared, weights, level), (groups, 1))
     distances = np.tile(distance, groups)
     return pd.DataFrame(
@@ -31,7 +31,7 @@ def curves_table(result: Result, at: Any, level: float) -> pd.DataFrame:
             "running": running_at(result.axis, distances),
             "distance": distances,
             "treated": np.tile(treated.astype(bool), groups),
-            **dict(zip(("estimate", "conf.low", "conf.high"), own.T, strict=True)),
+            **dict(zip(("estimate", "conf.low", "conf.high"), by_group.T, strict=True)),
             **dict(zip(("shared.estimate", "shared.low", "shared.high"), shared.T, strict=True)),
         }
     )
@@ -57,7 +57,7 @@ def _panels(curves: CurveDraws) -> list[Integers]:
 
 
 def _grid(result: Result) -> tuple[Floats, Integers]:
-    """Rising, with the cutoff once for each side."""
+    """Distances in rising order, and their sides. The cutoff comes once for each side."""
     curves = result.curve_draws
     distance, treated = [], []
     for nodes in sorted(_panels(curves), key=lambda nodes: curves.distance[nodes].mean()):
@@ -88,13 +88,13 @@ def _given(result: Result, at: Any) -> tuple[Floats, Integers]:
 
 
 def _interpolation(curves: CurveDraws, distance: Floats, treated: Integers, axis: Axis) -> Floats:
-    """(points, nodes)"""
+    """The (point, node) matrix that takes a curve from its nodes to the given distances."""
     weights = np.zeros((len(distance), len(curves.distance)))
     placed = np.zeros(len(distance), bool)
     spans = []
     for nodes in _panels(curves):
         first, last = curves.distance[nodes[[0, -1]]]
-        # A little beyond the outermost row, as for a round number, the polynomial still holds.
+        # Extrapolate slightly, so that a round number just past the last row is accepted.
         reach = abs(last - first) * (0.5 + min(0.02, 1 / len(nodes) ** 2))
         inside = (np.abs(distance - (first + last) / 2) <= reach) & ~placed
         inside &= treated == curves.treated[nodes[0]]

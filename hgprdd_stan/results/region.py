@@ -1,4 +1,4 @@
-"""The paper's simultaneous credible ellipsoid, and the two tests that rest on it."""
+"""The simultaneous credible ellipsoid of the paper's section 3.2, and the two joint tests."""
 
 import math
 from typing import Any
@@ -11,14 +11,19 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.summaries import pooled, sd_of
 
-# In draws for each effect. With few, the draws lie closer to their own centre than a new one would,
-# and with fewer still their covariance is mostly noise.
+# Both count draws per effect. Below the first, distances are taken leave-one-out, since draws lie
+# closer to their sample mean than a new draw would. Below the second, correlations are too noisy
+# to use, and the covariance is diagonal.
 _ENOUGH_TO_REUSE, _ENOUGH_FOR_CORRELATIONS = 50, 3
 _FLAT = 1e-12
 
 
 class Region:
-    """The effects δ with (δ - centre)' covariance⁻¹ (δ - centre) <= critical_value."""
+    """The effects δ with (δ - centre)' covariance⁻¹ (δ - centre) <= critical_value.
+
+    This is C(α) of the paper's section 3.2, and the critical value is its R_α. The paper takes the
+    covariance from batch means; here the default is the covariance of the draws.
+    """
 
     def __init__(
         self,
@@ -43,7 +48,7 @@ class Region:
             self._covariance = np.diag(centred.var(axis=0, ddof=1))
         self._variances, self._axes = np.linalg.eigh(self._covariance)
         # A prior can tie effects together or fix them, and then the ellipsoid is flat.
-        self._open = self._variances > _FLAT
+        self._has_width = self._variances > _FLAT
 
         distances = self._distances(centred)
         if not batch_means and correlated and count < _ENOUGH_TO_REUSE * size:
@@ -58,7 +63,8 @@ class Region:
 
     @property
     def log_volume(self) -> float:
-        if not self._open.all():
+        """The logarithm of Vol(C(α)) in the paper's section 3.2."""
+        if not self._has_width.all():
             return -math.inf
         half = len(self.centre) / 2
         ball = half * math.log(math.pi * self.critical_value) - math.lgamma(half + 1)
@@ -66,14 +72,14 @@ class Region:
 
     @property
     def volume(self) -> float:
-        """With many groups it may overflow or vanish, where `log_volume` does not."""
+        """With many groups this may overflow or underflow: use `log_volume` then."""
         with np.errstate(over="ignore"):
             return float(np.exp(self.log_volume))
 
     def distance(self, effects: Any) -> float:
         """The squared Mahalanobis distance of effects, given in the table's order or by label."""
         offset = (self._vector(effects) - self.centre) / self._unit
-        if np.square(offset @ self._axes[:, ~self._open]).sum() > 100 * _FLAT * len(offset):
+        if np.square(offset @ self._axes[:, ~self._has_width]).sum() > 100 * _FLAT * len(offset):
             return math.inf
         return float(self._distances(offset))
 
@@ -81,8 +87,8 @@ class Region:
         return self.distance(effects) <= self.critical_value
 
     def _distances(self, offsets: Floats) -> Floats:
-        along = offsets @ self._axes[:, self._open]
-        return np.square(along) @ (1 / self._variances[self._open])
+        along = offsets @ self._axes[:, self._has_width]
+        return np.square(along) @ (1 / self._variances[self._has_width])
 
     def _vector(self, effects: Any) -> Floats:
         try:
@@ -107,7 +113,7 @@ def _is_unlabelled(effects: Any) -> bool:
 
 
 def _batch_means(centred: Floats) -> Floats:
-    """The paper's estimator (Vats, Flegal and Jones 2019), with batches of √draws."""
+    """Σ̂ of the paper's section 3.2 (Vats, Flegal and Jones 2019), with batches of √draws."""
     chains, draws, size = centred.shape
     length = math.isqrt(draws)
     means = centred[:, : draws // length * length].reshape(-1, length, size).mean(axis=1)
@@ -126,7 +132,7 @@ def credible_region(result: Result, level: float, covariance: str = "sample") ->
 
 
 def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.DataFrame:
-    """The tests of no effect and of equal effects, by the ellipsoid of the paper's section 3.2.
+    """The tests of no effect and of equal effects (the paper's section 5), by the ellipsoid.
 
     Equal effects are rejected if the ellipsoid holds no constant vector. The distance to the
     nearest one equals the distance of zero from the J - 1 contrasts between the effects. The paper
@@ -138,17 +144,17 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.
     deviations = draws - draws.mean(axis=2, keepdims=True)
     differences = Region(deviations, labels, level, covariance == "batch_means", effects._unit)
     rows = []
-    for name, own in (("sharp_null", effects), ("homogeneity", differences)):
-        statistic = own.distance(np.zeros(len(labels)))
+    for name, region in (("sharp_null", effects), ("homogeneity", differences)):
+        statistic = region.distance(np.zeros(len(labels)))
         rows.append(
             {
                 "hypothesis": name,
                 "statistic": statistic,
                 "critical.value": effects.critical_value,
                 "reject": statistic > effects.critical_value,
-                "critical.value.contrasts": own.critical_value,
-                "reject.contrasts": statistic > own.critical_value,
-                "tail.probability": float(np.mean(own._reference >= statistic)),
+                "critical.value.contrasts": region.critical_value,
+                "reject.contrasts": statistic > region.critical_value,
+                "tail.probability": float(np.mean(region._reference >= statistic)),
             }
         )
     return pd.DataFrame(rows)

@@ -12,7 +12,7 @@ from hgprdd_stan.settings import Settings
 
 
 def sd_of(draws: Floats) -> Floats:
-    """Scaled first, since squares overflow or vanish in extreme units."""
+    """Each column's standard deviation. It is scaled first, so that no square overflows."""
     size = np.maximum(np.abs(draws).max(axis=0), np.finfo(float).tiny)
     return size * (draws / size).std(axis=0, ddof=1)
 
@@ -41,7 +41,10 @@ def centre_and_spread(draws: Floats, ratio: bool) -> tuple[Floats, Floats]:
 
 
 def estimates(draws: Floats, level: float, ratio: bool, simultaneous: bool) -> dict[str, Floats]:
-    """broom's columns. Simultaneous intervals hold all columns of a draw at once, at that level."""
+    """Posterior means and marginal intervals (the paper's section 3.2), under broom's names.
+
+    Ratios get medians. Simultaneous intervals hold all the columns with probability `level`.
+    """
     centre, spread = centre_and_spread(draws, ratio)
     low, high = interval(draws, level)
     if simultaneous:

@@ -71,9 +71,9 @@ def estimate_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
         "ess.bulk": ".0f",
         "prob.positive": ".3f",
     }
-    for name, own_style in extras.items():
+    for name, column_style in extras.items():
         if name in table:
-            cells = [name, *(format(value, own_style) for value in table[name])]
+            cells = [name, *(format(value, column_style) for value in table[name])]
             rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
     return rows
 

@@ -35,7 +35,7 @@ def simulate_from_prior(data: Any, settings: dict[str, Any]) -> PriorDraws:
         parts = equations(design, checked)
         drawn = {name: _draw(equation, index, count, rng) for name, equation in parts.items()}
     scales, coefficients, outcomes = (
-        {name: own[k][None] for name, own in drawn.items()} for k in range(3)
+        {name: arrays[k][None] for name, arrays in drawn.items()} for k in range(3)
     )
     rows = parts["outcome"].rows
     table = {
@@ -52,5 +52,5 @@ def _draw(
     equation: Equation, index: Integers, count: int, rng: np.random.Generator
 ) -> list[Floats]:
     scales = equation.priors.draw(count, rng)
-    draws = [draw_from_prior(equation, own, index, rng) for own in scales]
+    draws = [draw_from_prior(equation, values, index, rng) for values in scales]
     return [scales, *(np.array(part) for part in zip(*draws, strict=True))]

@@ -95,7 +95,7 @@ def _gaps(old: Result, new: Result, *effects: pd.DataFrame) -> Floats:
     for share, column in ((tail, "ess.tail"), (0.5, "ess.bulk"), (1 - tail, "ess.tail")):
         quantile = np.quantile(np.concatenate(samples), share, axis=0)
         below = [(sample <= quantile).mean(axis=0) for sample in samples]
-        # Antithetic draws have a bulk ESS above their number, which their median does not share.
+        # Cap the ESS at the number of draws: antithetic draws improve a mean, but not a median.
         sizes = [
             np.fmin(table[column].to_numpy(float), len(sample))
             for table, sample in zip(effects, samples, strict=True)

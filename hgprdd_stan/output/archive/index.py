@@ -97,7 +97,7 @@ def read_files(folder: Path, checksums: Mapping[str, str]) -> dict[str, bytes]:
 
 
 def _own_checksum(index: Mapping[str, Any]) -> str:
-    # Of the content, so that other indentation or line ends do no harm.
+    # Hash the parsed content, so that other indentation or line ends do no harm.
     return checksum(json.dumps(index, sort_keys=True, separators=(",", ":")).encode())
 
 

@@ -47,7 +47,7 @@ def write_archive(
 
 
 def _files(result: Result, rows: bool, pointwise: bool) -> Iterator[tuple[str, Content]]:
-    """One at a time, so that only one is in memory."""
+    """The archive's files, made one at a time to save memory."""
     level = result.settings.level
     effects = effects_table(result, level)
     tables = {

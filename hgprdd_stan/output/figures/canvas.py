@@ -45,7 +45,7 @@ _STYLE = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": MAKER,
 }
-# For scripts that Matplotlib's own font lacks. Only those that are installed are named to it.
+# Fallback fonts, where installed, for scripts that Matplotlib's default font lacks.
 _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
     "Microsoft YaHei",

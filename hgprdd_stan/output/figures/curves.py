@@ -46,10 +46,10 @@ def draw_curves(result: Result, chosen: list[int], level: float, rows: bool) -> 
     table = table[table["distance"].between(span[0] - slack, span[1] + slack)]
     dots, hidden = None, 0
     if rows and (design := result.design) is not None:
-        own = np.isin(design.group, chosen)
-        inside = own & (design.distance >= span[0]) & (design.distance <= span[1])
+        in_groups = np.isin(design.group, chosen)
+        inside = in_groups & (design.distance >= span[0]) & (design.distance <= span[1])
         dots = make_dots(design, inside, span, bins=20 if columns <= 3 else 10)
-        hidden = int(own.sum() - inside.sum())
+        hidden = int(in_groups.sum() - inside.sum())
     limits = _outcome_limits(table, dots)
     notes = _notes(result, chosen, level, dots, limits, hidden) + notes
     if dots is None and not whole["distance"].between(span[0] - slack, span[1] + slack).all():
@@ -115,12 +115,12 @@ def _panel(
 ) -> None:
     for side, colour in enumerate(SIDE_COLOURS):
         if dots is not None:
-            own = (dots.group == group) & (dots.treated == side)
+            in_cell = (dots.group == group) & (dots.treated == side)
             area = (9 if dots.binned else 5) * (1 if columns <= 3 else 0.5)
             axes.scatter(
-                positions(axis, dots.distance[own]),
-                dots.outcome[own],
-                s=area * (0.15 + 0.85 * dots.weight[own]),
+                positions(axis, dots.distance[in_cell]),
+                dots.outcome[in_cell],
+                s=area * (0.15 + 0.85 * dots.weight[in_cell]),
                 color="#444444",
                 alpha=0.7 if dots.binned else 0.35,
                 linewidths=0,

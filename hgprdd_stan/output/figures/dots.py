@@ -21,7 +21,7 @@ class Dots:
 
 
 def make_dots(design: Design, shown: Flags, span: tuple[float, float], bins: int) -> Dots:
-    """Of the rows that `shown` marks. No bin crosses the cutoff."""
+    """The dots for the rows that `shown` marks. No bin crosses the cutoff."""
     distance, outcome = design.distance[shown], design.outcome[shown]
     treated, group = design.treated[shown], design.group[shown].astype(np.intp)
     weight = np.ones(len(group)) if design.weights is None else design.weights[shown]

@@ -16,7 +16,7 @@ MOST_LABELLED = 100
 def draw_forest(result: Result, chosen: list[int], level: float) -> Figure:
     table = effects_table(result, level, simultaneous=False).iloc[chosen]
     centre = "medians" if is_ratio(result) else "means"
-    notes = [f"Posterior {centre} with {100 * level:g}% credible intervals, each on its own."]
+    notes = [f"Posterior {centre} with marginal {100 * level:g}% credible intervals."]
     if table["borrowed"].any():
         notes.append("Open circles: no rows on one side, so the effect rests on the other groups.")
     labelled = len(table) <= MOST_LABELLED

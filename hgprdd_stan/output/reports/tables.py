@@ -22,8 +22,10 @@ def render(table: pd.DataFrame, sheet: Sheet, form: str) -> str:
 
 def interval_note(result: Result, level: float, simultaneous: bool) -> str:
     centre = "medians" if is_ratio(result) else "means"
-    scope = "which hold all at once" if simultaneous else "each on its own"
-    return f"Posterior {centre} with {100 * level:g}% credible intervals, {scope}."
+    intervals = f"{100 * level:g}% credible intervals"
+    if simultaneous:
+        return f"Posterior {centre} with {intervals}, which hold all at once."
+    return f"Posterior {centre} with marginal {intervals}."
 
 
 def effects_sheet(result: Result, effects: pd.DataFrame, level: float, simultaneous: bool) -> Sheet:

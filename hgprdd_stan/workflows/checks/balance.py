@@ -8,18 +8,18 @@ from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.fields import items
-from hgprdd_stan.workflows.checks.context import Subject, Variant, as_sharp, variant
+from hgprdd_stan.workflows.checks.context import CheckContext, Variant, as_sharp, variant
 
 
-def balance_variants(subject: Subject, given: Any) -> list[Variant]:
-    columns = subject.settings.covariates or () if given is None else items(given)
+def balance_variants(context: CheckContext, given: Any) -> list[Variant]:
+    columns = context.settings.covariates or () if given is None else items(given)
     names = dict.fromkeys(str(name) for name in columns)
-    return [one for name in names for one in _of_column(subject, name)]
+    return [one for name in names for one in _of_column(context, name)]
 
 
-def _of_column(subject: Subject, column: str) -> Iterator[Variant]:
+def _of_column(context: CheckContext, column: str) -> Iterator[Variant]:
     """A factor gives one variant for each of its dummies."""
-    source, settings = as_sharp(_holding(subject, column), subject.settings)
+    source, settings = as_sharp(_holding(context, column), context.settings)
     # The user's priors are in the outcome's units, and are about the outcome.
     settings = replace(
         settings,
@@ -34,12 +34,12 @@ def _of_column(subject: Subject, column: str) -> Iterator[Variant]:
         fixed=None,
     )
     names = source.covariate_names
-    own = [names.index(column)] if column in names else _dummies(names, column)
-    if source.covariates is None or not own:
+    positions = [names.index(column)] if column in names else _dummies(names, column)
+    if source.covariates is None or not positions:
         reason = "it is constant, or the groups, the running variable or other covariates fix it"
         yield Variant(column, None, settings, reason)
         return
-    for k in own:
+    for k in positions:
         design = replace(
             source, outcome=source.covariates[:, k], covariates=None, covariate_names=()
         )
@@ -50,16 +50,16 @@ def _dummies(names: tuple[str, ...], column: str) -> list[int]:
     return [k for k, name in enumerate(names) if name.startswith(column + "=")]
 
 
-def _holding(subject: Subject, column: str) -> Design:
-    settings = subject.settings
+def _holding(context: CheckContext, column: str) -> Design:
+    settings = context.settings
     if column in (settings.covariates or ()):
-        return subject.design
-    if subject.data is None:
+        return context.design
+    if context.data is None:
         raise InputError(
             f"{column!r} is not among the fit's covariates, so the fit does not hold it. Give the "
             "data too (--data, data=)."
         )
-    # One column at a time, so that its gaps cost no other column a row.
-    alone = replace(settings, covariates=(column,), factors=None, window=subject.design.axis.window)
-    design = prepare(subject.data, alone)
-    return replace(design, warnings=subject.design.warnings)
+    # One column at a time, so that a value missing from one drops no row from another.
+    alone = replace(settings, covariates=(column,), factors=None, window=context.design.axis.window)
+    design = prepare(context.data, alone)
+    return replace(design, warnings=context.design.warnings)

@@ -32,11 +32,11 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Subject:
+class CheckContext:
     result: Result
     design: Design
     data: Any  # None unless the user gave the table again
-    settings: Settings  # the fit's, with the refits' way of sampling
+    settings: Settings  # the fit's, with the sampler settings of the refits
 
     @cached_property
     def unwindowed(self) -> Design:
@@ -49,7 +49,7 @@ class Subject:
         return f"{width:.12g}" + " days" * self.design.axis.dates
 
 
-def make_subject(result: Result, data: Any, method: str) -> Subject:
+def make_context(result: Result, data: Any, method: str) -> CheckContext:
     sampling = {"method": method, "engine": "auto", "likelihood": "auto", "chains": 4}
     options = result.settings.to_options() | sampling | {"warmup": None, "draws": None}
     settings = Settings.from_options(options)
@@ -64,7 +64,7 @@ def make_subject(result: Result, data: Any, method: str) -> Subject:
             "These are not the data that were fitted: the groups, their numbers of rows or the "
             "values differ. Give the same table, or fit the new one and check that."
         )
-    return Subject(result, design, data, settings)
+    return CheckContext(result, design, data, settings)
 
 
 def _same_rows(design: Design, result: Result) -> bool:
@@ -80,7 +80,7 @@ def _same_rows(design: Design, result: Result) -> bool:
 
 
 def variant(name: str, design: Design, settings: Settings) -> Variant:
-    """To be skipped if a side has too little data."""
+    """A refit on these rows, marked as skipped if a side has too little data."""
     above = design.treated == (settings.treated == "above")
     for side, rows in (("below", ~above), ("above", above)):
         count, values = int(rows.sum()), len(np.unique(design.distance[rows]))
@@ -94,7 +94,7 @@ def variant(name: str, design: Design, settings: Settings) -> Variant:
 
 
 def refit(design: Design, settings: Settings) -> Result:
-    """Its warnings are in the result, and are not raised."""
+    """Fit again. Warnings are kept in the result, and are not raised."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         supported = check_support(
@@ -104,12 +104,12 @@ def refit(design: Design, settings: Settings) -> Result:
 
 
 def as_sharp(design: Design, settings: Settings) -> tuple[Design, Settings]:
-    """For the jump in the outcome itself, where a ratio to the first stage would have no sense."""
+    """Drop take-up, so that the refit measures the jump in the outcome and not a ratio."""
     return replace(design, takeup=None), replace(settings, treatment=None)
 
 
 def round_quantiles(sizes: Floats, shares: tuple[float, ...]) -> list[float]:
-    """To two digits, or to three where two would move them far; each once."""
+    """Distinct quantiles, rounded to two digits, or to three if two would shift them too far."""
     found = []
     for size in np.quantile(sizes, shares, method="lower"):
         digits = 1 - math.floor(math.log10(size)) if size else 0

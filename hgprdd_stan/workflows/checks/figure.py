@@ -33,7 +33,7 @@ def _refits(finding: Finding, result: Result) -> Figure:
             table[column] /= table["variant"].map(finding.drawing)
     overall, groups = table[table["group"].isna()], table[table["group"].notna()]
     level = f"{100 * result.settings.level:g}%"
-    notes = [f"Estimates with {level} intervals, each on its own."]
+    notes = [f"Estimates with marginal {level} intervals."]
     if len(groups):
         notes = [f"Averages over the groups with {level} intervals; ticks are the groups."]
     if table["flagged"].any():

@@ -76,7 +76,7 @@ def make_finding(
     tried = table.loc[table["variant"] != AS_FITTED, "variant"].nunique()
     detail = wording.held + ("" if name == "manipulation" else f" ({tried} tried)")
     if len(flagged):
-        places = [_place(name, key, own) for key, own in flagged.groupby("variant", sort=False)]
+        places = [_place(name, key, refit) for key, refit in flagged.groupby("variant", sort=False)]
         detail = f"{wording.flagged}: {listed(places)}"
     detail += "." + f" Skipped: {skipped}." * bool(skipped)
     if name in ("donut", "window"):
@@ -108,15 +108,15 @@ def _variant_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
     grouped = table["group"].notna().any()
     header = ["variant", "n", "average" if grouped else "estimate", _interval(level), measure]
     rows = [header + ["worst group", "its " + measure] * int(grouped) + ["flagged"]]
-    for name, own in table.groupby("variant", sort=False):
-        overall, groups = own.iloc[0], own.iloc[1:]
+    for name, refit in table.groupby("variant", sort=False):
+        overall, groups = refit.iloc[0], refit.iloc[1:]
         cells = [_measure(overall)]
         if grouped:
             worst = (
                 groups.iloc[groups["statistic"].fillna(0).abs().argmax()] if len(groups) else None
             )
             cells += ["", ""] if worst is None else [worst["group"], _measure(worst)]
-        cells.append("yes" if own["flagged"].any() else "no")
+        cells.append("yes" if refit["flagged"].any() else "no")
         rows.append(
             [str(name), *_estimate(overall), *(cell * (name != AS_FITTED) for cell in cells)]
         )

@@ -13,7 +13,7 @@ from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.summaries import estimates, is_ratio, pooled
 
-# The least standard error of a difference between nested samples, in that of the smaller sample.
+# A floor on the standard error of a nested difference, as a share of the larger error.
 _LEAST_ERROR = 0.5
 # How far the limit of an interval may move with the priors, in standard errors of the fit.
 MOST_PRIOR_SHIFT = 1.0
@@ -37,7 +37,7 @@ def against_zero(table: pd.DataFrame, level: float) -> pd.DataFrame:
 
 
 def against_fit(table: pd.DataFrame, fitted: pd.DataFrame, level: float) -> pd.DataFrame:
-    """As in Hausman's test: of nested samples, the difference has the difference of variances."""
+    """Hausman's test: for nested samples, Var(difference) is the difference of the variances."""
     estimate, error = _repeated(fitted, len(table))
     larger, smaller = np.maximum(error, table["std.error"]), np.minimum(error, table["std.error"])
     share = np.sqrt(1 - np.square(_ratio(smaller, larger)))

@@ -12,11 +12,12 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.subsets import above_cutoff
 from hgprdd_stan.inference.cautions import listed
-from hgprdd_stan.workflows.checks.context import Subject
+from hgprdd_stan.workflows.checks.context import CheckContext
 
-# On each side. rddensity itself wants 23 distinct values within a bandwidth.
+# The least data on each side. rddensity needs 23 distinct values within a bandwidth.
 FEWEST_ROWS, FEWEST_VALUES = 50, 23
-# In ninth deciles of the distance. The choice of bandwidth starts from the standard deviation.
+# In multiples of the 90th percentile of the distance. Rows further out would inflate the standard
+# deviation, from which the choice of bandwidth starts.
 _WILD = 10
 _MANY_TIES = 100  # rows a value
 
@@ -25,16 +26,16 @@ class NotRun(Exception):
     """Says why a check could not be run."""
 
 
-def density_table(subject: Subject) -> tuple[pd.DataFrame, list[str]]:
+def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
     """The treated side's density less the control side's, and notes on what was left out."""
-    design = subject.unwindowed
+    design = context.unwindowed
     if design.weights is not None:
         raise NotRun("With weights a row need not be one unit, so run rddensity on the units.")
     test = _rddensity()
     # rddensity puts rows at the cutoff above it, so turn the axis if they count as below.
     turned = bool((~above_cutoff(design) & (design.distance == 0)).any())
     distance = (-design.distance if turned else design.distance) + 0.0
-    sign = 1 if (subject.settings.treated == "above") != turned else -1
+    sign = 1 if (context.settings.treated == "above") != turned else -1
     size = np.abs(distance)
     tame = size <= _WILD * np.quantile(size, 0.9)
     notes = [] if tame.all() else [f"Rows far from all others, left out: {(~tame).sum():,}."]
@@ -57,15 +58,15 @@ def density_table(subject: Subject) -> tuple[pd.DataFrame, list[str]]:
     rows: list[dict[str, Any]] = [{"group": None, **overall}]
     skipped = []
     for j, label in enumerate(design.labels if len(design.labels) > 1 else ()):
-        if (own := _jump(test, distance[tame & (design.group == j)], sign)) is None:
+        if (jump := _jump(test, distance[tame & (design.group == j)], sign)) is None:
             skipped.append(repr(label))
         else:
-            rows.append({"group": label, **own})
+            rows.append({"group": label, **jump})
     if skipped:
         notes.append(f"Too small for a test of their own: {listed(skipped)}.")
     table = pd.DataFrame(rows)
     table.insert(0, "variant", "density")
-    half = NormalDist().inv_cdf((1 + subject.settings.level) / 2) * table["std.error"]
+    half = NormalDist().inv_cdf((1 + context.settings.level) / 2) * table["std.error"]
     limits = {"conf.low": table["estimate"] - half, "conf.high": table["estimate"] + half}
     return table.assign(**limits), notes
 
@@ -108,11 +109,11 @@ def running_histogram(design: Design) -> list[tuple[Floats, Floats]]:
         width = step * np.ceil(width / step - 1e-6)
     above, sides = above_cutoff(design), []
     for side in (False, True):
-        own = design.treated == side
-        # Of a lattice, the side without the cutoff's own point starts one step out.
-        start = min(size[own].min(), step) - step / 4 if on_lattice else 0.0
-        bins = max(int(min(reach, size[own].max() - start) / width + 0.5), 1)
+        on_side = design.treated == side
+        # On a lattice, the side that excludes the cutoff starts one step away from it.
+        start = min(size[on_side].min(), step) - step / 4 if on_lattice else 0.0
+        bins = max(int(min(reach, size[on_side].max() - start) / width + 0.5), 1)
         edges = np.arange(bins + 1) * width
-        counts = np.histogram(size[own] - start, edges)[0].astype(float)
-        sides.append((counts, edges if above[own][0] else -edges))
+        counts = np.histogram(size[on_side] - start, edges)[0].astype(float)
+        sides.append((counts, edges if above[on_side][0] else -edges))
     return sides

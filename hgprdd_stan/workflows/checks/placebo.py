@@ -14,7 +14,7 @@ from hgprdd_stan.results.curves import running_at
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.settings.fields import items, number
 from hgprdd_stan.workflows.checks.context import (
-    Subject,
+    CheckContext,
     Variant,
     as_sharp,
     round_quantiles,
@@ -22,13 +22,13 @@ from hgprdd_stan.workflows.checks.context import (
 )
 
 _QUARTILES = (0.25, 0.5, 0.75)
-# What the user believes of the true effects would make up a false one, or hide it.
+# Priors that describe the true effects could create or hide a jump at a false cutoff.
 _OF_THE_EFFECTS = ("mu", "r_delta", "l_delta", "r_selection", "sigma_control", "sigma_treated")
 
 
-def placebo_variants(subject: Subject, given: Any) -> list[Variant]:
-    design, settings = as_sharp(subject.design, subject.settings)
-    settings = _without_beliefs(settings, fuzzy=subject.design.takeup is not None)
+def placebo_variants(context: CheckContext, given: Any) -> list[Variant]:
+    design, settings = as_sharp(context.design, context.settings)
+    settings = _without_beliefs(settings, fuzzy=context.design.takeup is not None)
     above = above_cutoff(design)
     if given is None:
         below = round_quantiles(-design.distance[~above], _QUARTILES)
@@ -59,8 +59,8 @@ def _without_beliefs(settings: Settings, fuzzy: bool) -> Settings:
 
     def kept(given: dict[str, Any] | None) -> dict[str, Any] | None:
         pairs = (given or {}).items()
-        own = {k: v for k, v in pairs if k not in dropped and not k.startswith("takeup_")}
-        return own or None
+        remaining = {k: v for k, v in pairs if k not in dropped and not k.startswith("takeup_")}
+        return remaining or None
 
     return replace(settings, priors=kept(settings.priors), fixed=kept(settings.fixed))
 

@@ -12,14 +12,14 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.workflows.checks import judge
 from hgprdd_stan.workflows.checks.balance import balance_variants
-from hgprdd_stan.workflows.checks.context import Subject, Variant, make_subject, refit
+from hgprdd_stan.workflows.checks.context import CheckContext, Variant, make_context, refit
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, WORDING, Finding, make_finding
 from hgprdd_stan.workflows.checks.manipulation import NotRun, density_table, running_histogram
 from hgprdd_stan.workflows.checks.outcome import Findings
 from hgprdd_stan.workflows.checks.placebo import placebo_variants
 from hgprdd_stan.workflows.checks.sensitivity import donut_variants, prior_variants, window_variants
 
-_PLANS: dict[str, Callable[[Subject, Any], list[Variant]]] = {
+_PLANS: dict[str, Callable[[CheckContext, Any], list[Variant]]] = {
     "placebo": placebo_variants,
     "balance": balance_variants,
     "donut": donut_variants,
@@ -46,16 +46,16 @@ def run_checks(
     progress: bool | None,
 ) -> Findings:
     names = _chosen(only, choices)
-    subject = make_subject(result, data, method)
+    context = make_context(result, data, method)
     # All are planned first, so that a mistake in the last costs no refits.
-    plans = {name: _PLANS[name](subject, choices.get(name)) for name in names if name in _PLANS}
+    plans = {name: _PLANS[name](context, choices.get(name)) for name in names if name in _PLANS}
     findings = []
     cautions: dict[str, list[str]] = {}
     with progress_bar(sum(map(len, plans.values())), progress) as advance:
         for name, variants in plans.items():
-            findings.append(_run(name, variants, subject, cautions, advance))
+            findings.append(_run(name, variants, context, cautions, advance))
     if "manipulation" in names:
-        findings.append(_manipulation(subject))
+        findings.append(_manipulation(context))
     texts = [f"In the refit for {'; '.join(places)}: {text}" for text, places in cautions.items()]
     for text in texts:
         warnings.warn(text, FitWarning, stacklevel=3)
@@ -79,11 +79,11 @@ def _chosen(only: Any, choices: dict[str, Any]) -> list[str]:
 def _run(
     name: str,
     variants: list[Variant],
-    subject: Subject,
+    context: CheckContext,
     cautions: dict[str, list[str]],
     advance: Callable[[int], Any],
 ) -> Finding:
-    result, level = subject.result, subject.settings.level
+    result, level = context.result, context.settings.level
     expects_zero = name in ("placebo", "balance")
     # With the fit's own weights, the average stays the same quantity from one refit to the next.
     sizes = None if expects_zero else result.counts.sum(axis=1)
@@ -114,19 +114,19 @@ def _run(
         judged = rule(table, fitted, level)
         table = pd.concat([fitted.assign(flagged=False), judged], ignore_index=True)[judged.columns]
     notes = [*_READING.get(name, ()), *skipped]
-    if name == "placebo" and subject.design.takeup is not None:
+    if name == "placebo" and context.design.takeup is not None:
         notes = ["These are jumps in the outcome, not divided by a first stage.", *notes]
     return make_finding(
         name, table, level, notes, len(skipped), units if name == "balance" else None
     )
 
 
-def _manipulation(subject: Subject) -> Finding:
+def _manipulation(context: CheckContext) -> Finding:
     try:
-        table, notes = density_table(subject)
+        table, notes = density_table(context)
     except NotRun as reason:
         return Finding("manipulation", "not run", str(reason))
-    level = subject.settings.level
+    level = context.settings.level
     table = judge.against_zero(table, level)
-    histogram = running_histogram(subject.unwindowed)
+    histogram = running_histogram(context.unwindowed)
     return make_finding("manipulation", table, level, notes, drawing=histogram)

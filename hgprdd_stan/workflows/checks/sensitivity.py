@@ -11,7 +11,7 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.record import Record
 from hgprdd_stan.likelihood.equation import TAKEUP_PREFIX
 from hgprdd_stan.settings.fields import items, number
-from hgprdd_stan.workflows.checks.context import Subject, Variant, round_quantiles, variant
+from hgprdd_stan.workflows.checks.context import CheckContext, Variant, round_quantiles, variant
 
 _HOLE_SHARES = (0.01, 0.025, 0.05)
 _WINDOW_SHARES = (0.25, 0.5, 0.75)
@@ -19,13 +19,13 @@ _WINDOW_FACTORS = (0.5, 0.75, 1.5, 2.0)
 PRIOR_FACTOR = 4
 
 
-def donut_variants(subject: Subject, given: Any) -> list[Variant]:
-    design, settings = subject.design, subject.settings
+def donut_variants(context: CheckContext, given: Any) -> list[Variant]:
+    design, settings = context.design, context.settings
     size = np.abs(design.distance)
     radii = round_quantiles(size, _HOLE_SHARES) if given is None else _widths(given, "donuts")
     variants = []
     for radius in radii:
-        name = f"hole of ±{subject.width_text(radius)}"
+        name = f"hole of ±{context.width_text(radius)}"
         # The edge belongs to the hole, whatever the rounding of the distances.
         outside = size > radius + 1e-15 * (radius + 4 * abs(design.axis.cutoff or 0))
         if outside.all():
@@ -35,23 +35,25 @@ def donut_variants(subject: Subject, given: Any) -> list[Variant]:
     return variants
 
 
-def window_variants(subject: Subject, given: Any) -> list[Variant]:
-    held = subject.design.axis.window
+def window_variants(context: CheckContext, given: Any) -> list[Variant]:
+    fitted_window = context.design.axis.window
     windows: list[Any]
     if given is not None:
         windows = _widths(given, "windows")
-    elif held is None:
-        windows = [*round_quantiles(np.abs(subject.design.distance), _WINDOW_SHARES), "ik"]
+    elif fitted_window is None:
+        windows = [*round_quantiles(np.abs(context.design.distance), _WINDOW_SHARES), "ik"]
     else:
-        windows = [tuple(float(f"{f * side:.3g}") for side in held) for f in _WINDOW_FACTORS]
-    return [_windowed(subject, window) for window in windows]
+        windows = [
+            tuple(float(f"{f * side:.3g}") for side in fitted_window) for f in _WINDOW_FACTORS
+        ]
+    return [_windowed(context, window) for window in windows]
 
 
-def _windowed(subject: Subject, window: Any) -> Variant:
-    settings, source = subject.settings, subject.unwindowed
-    name = _window_name(subject, window)
-    if (held := source.axis.window) is not None and (
-        window == "ik" or (np.array(window) > held).any()
+def _windowed(context: CheckContext, window: Any) -> Variant:
+    settings, source = context.settings, context.unwindowed
+    name = _window_name(context, window)
+    if (fitted_window := source.axis.window) is not None and (
+        window == "ik" or (np.array(window) > fitted_window).any()
     ):
         reason = "it needs rows beyond the fit's window, so give the data (--data, data=)"
         return Variant(name, None, settings, reason)
@@ -61,19 +63,19 @@ def _windowed(subject: Subject, window: Any) -> Variant:
         return Variant(name, None, settings, str(error))
     design = replace(subset(source, chosen.rows), axis=chosen.axis)
     if window == "ik":
-        name += f" ({_window_name(subject, [float(f'{w:.3g}') for w in chosen.axis.window or ()])})"
-    if np.array_equal(design.counts(), subject.result.counts):
+        name += f" ({_window_name(context, [float(f'{w:.3g}') for w in chosen.axis.window or ()])})"
+    if np.array_equal(design.counts(), context.result.counts):
         return Variant(name, None, settings, "it holds the same rows as the fit")
     return variant(name, design, settings)
 
 
-def _window_name(subject: Subject, window: Any) -> str:
+def _window_name(context: CheckContext, window: Any) -> str:
     if window == "ik":
         return "IK"
     left, right = np.broadcast_to(window, 2)
     if left == right:
-        return f"within ±{subject.width_text(right)}"
-    return f"{left:.12g} below to {subject.width_text(right)} above"
+        return f"within ±{context.width_text(right)}"
+    return f"{left:.12g} below to {context.width_text(right)} above"
 
 
 def _widths(given: Any, keyword: str) -> list[Any]:
@@ -88,9 +90,9 @@ def _widths(given: Any, keyword: str) -> list[Any]:
     return list(dict.fromkeys(widths))
 
 
-def prior_variants(subject: Subject, _given: Any = None) -> list[Variant]:
-    design, settings = subject.design, subject.settings
-    medians = _free_medians(subject.result.record)
+def prior_variants(context: CheckContext, _given: Any = None) -> list[Variant]:
+    design, settings = context.design, context.settings
+    medians = _free_medians(context.result.record)
     families: dict[str, dict[str, float]] = {"effect spread": {}, "amplitudes": {}, "lengths": {}}
     for name, median in medians.items():
         plain = name.removeprefix(TAKEUP_PREFIX)
@@ -110,7 +112,7 @@ def prior_variants(subject: Subject, _given: Any = None) -> list[Variant]:
 
 
 def _free_medians(record: Record) -> dict[str, float]:
-    """Of the kernels' scales, under the names that the setting `priors` takes."""
+    """The prior medians of the kernels' hyperparameters, named as in the setting `priors`."""
     equations = {"": record.priors, TAKEUP_PREFIX: record.takeup.priors if record.takeup else {}}
     return {
         prefix + name: median

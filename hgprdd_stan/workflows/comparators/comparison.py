@@ -17,7 +17,11 @@ from hgprdd_stan.results.curves import curves_table
 from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
-from hgprdd_stan.workflows.comparators.registry import OWN, chosen_estimators, run_comparator
+from hgprdd_stan.workflows.comparators.registry import (
+    HGPR_VARIANTS,
+    chosen_estimators,
+    run_comparator,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,14 +62,14 @@ def run_comparison(
     cautions = list(design.warnings)
     tables, results, lines = [], {}, {}
     for name in names:
-        if name not in OWN:
+        if name not in HGPR_VARIANTS:
             found = run_comparator(name, design, settings.level, seed)
             columns, lines[name] = found.columns(), found.lines
         else:
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", FitWarning)
-                    chosen = options | OWN[name] | {"seed": seed}
+                    chosen = options | HGPR_VARIANTS[name] | {"seed": seed}
                     result = analyse(*design_and_settings(data, chosen), progress)
             except InputError as error:
                 columns = Estimates.gather([str(error)] * len(design.labels)).columns()
@@ -99,10 +103,10 @@ def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> l
             raise InputError("HGPR-CUT chooses its own window. Leave out either it or the window.")
         names.remove("HGPR-CUT")
     for option in ("treatment", "covariates", "weights"):
-        if getattr(settings, option) is not None and not set(names) <= set(OWN):
+        if getattr(settings, option) is not None and not set(names) <= set(HGPR_VARIANTS):
             raise InputError(
                 f"The other estimators cannot use {option}, so the comparison would not be like "
-                f"for like. Leave it out, or compare only {', '.join(OWN)}."
+                f"for like. Leave it out, or compare only {', '.join(HGPR_VARIANTS)}."
             )
     return names
 

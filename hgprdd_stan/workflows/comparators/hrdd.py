@@ -49,9 +49,9 @@ class LocalRows:
 
 
 def bandwidths(design: Design) -> Floats:
-    """Each group's own, or one from the pooled rows if most groups have a thin side.
+    """A bandwidth for each group, or one from the pooled rows if most groups have a thin side.
 
-    A group too small to choose its own gets the median of the others'.
+    A group too small to choose one gets the median of the other groups' bandwidths.
     """
     chosen = np.full(len(design.labels), np.nan)
     if np.median(design.counts().min(axis=1)) >= _THIN_SIDE:
@@ -94,15 +94,15 @@ def sample(rows: LocalRows, rng: np.random.Generator, draws: int = _DRAWS) -> tu
         sums = omega * (total @ (u[:, None] * products)).reshape(groups, 4, 5)
         prior = np.diag(1 / psi)
         covariance = np.linalg.inv(sums[..., :4] + prior)
-        own, pull = (covariance @ sums[..., 4:])[..., 0], covariance / psi
+        from_rows, pull = (covariance @ sums[..., 4:])[..., 0], covariance / psi
         m_covariance = np.linalg.inv(prior @ (covariance @ sums[..., :4]).sum(axis=0))
-        m_mean = m_covariance @ (own.sum(axis=0) / psi)
+        m_mean = m_covariance @ (from_rows.sum(axis=0) / psi)
         if step >= 0:
-            means[step] = own + pull @ m_mean
+            means[step] = from_rows + pull @ m_mean
             variances[step] = covariance[:, 0, 0] + np.vecdot(pull[:, 0] @ m_covariance, pull[:, 0])
         m = m_mean + np.linalg.cholesky(m_covariance) @ rng.standard_normal(4)
         spread = np.linalg.cholesky(covariance) @ rng.standard_normal((groups, 4, 1))
-        coefficients = own + pull @ m + spread[..., 0]
+        coefficients = from_rows + pull @ m + spread[..., 0]
 
         psi = (1 + ((coefficients - m) ** 2).sum(axis=0) / 2) / rng.gamma(1 + groups / 2, size=4)
         loss = half * (rows.y - np.vecdot(rows.regressors, coefficients[rows.group])) ** 2

@@ -15,11 +15,11 @@ def mixture_summary(weights: Floats, means: Floats, sds: Floats, probabilities: 
 
     def quantile(probability: float) -> float:
         # The mixture's quantile lies among those of its components.
-        own = means + sds * ndtri(probability)
+        quantiles = means + sds * ndtri(probability)
         return brentq(
             lambda value: weights @ ndtr((value - means) / sds) - probability,
-            own.min() - 1e-3 * sd,
-            own.max() + 1e-3 * sd,
+            quantiles.min() - 1e-3 * sd,
+            quantiles.max() + 1e-3 * sd,
             xtol=1e-7 * sd,
         )
 

@@ -14,7 +14,7 @@ from hgprdd_stan.workflows.comparators.hrdd import hrdd
 from hgprdd_stan.workflows.comparators.local_linear import llr_ik, llr_rbc
 
 # The package's own estimators, as keywords of `fit`.
-OWN: dict[str, dict[str, Any]] = {
+HGPR_VARIANTS: dict[str, dict[str, Any]] = {
     "HGPR": {},
     "HGPR-CUT": {"window": "ik"},
     "HGPR-robust": {"model": "robust"},
@@ -26,7 +26,7 @@ COMPARATORS: dict[str, Callable[[Design, float, int], Estimates]] = {
     "GPR": gpr,
     "HRDD": hrdd,
 }
-ESTIMATORS = (*OWN, *COMPARATORS)
+ESTIMATORS = (*HGPR_VARIANTS, *COMPARATORS)
 _PAPER = ("HGPR", "HGPR-CUT", *COMPARATORS)
 _NEEDS_RDROBUST = "LLR-RBC needs the package rdrobust: pip install rdrobust."
 

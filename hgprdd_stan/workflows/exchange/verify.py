@@ -22,17 +22,17 @@ def chains_by_equation(
     found: dict[str, list[Chain]] = {equation: [] for equation in jobs}
     for chain in chains:
         found[_equation(chain, jobs)].append(chain)
-    for equation, own in found.items():
-        if not own:
+    for equation, runs in found.items():
+        if not runs:
             raise InputError(
                 f"No file holds draws for {equation}.data.json. Sample {equation}.stan with it, "
                 "and give its CSV files too."
             )
-        _check_distinct(own)
+        _check_distinct(runs)
         model = stanli.Model(stan_code=jobs[equation].source, data=jobs[equation].data)
-        _check_columns(own, model)
-        _check_log_density(own, model, equation)
-    if len({(len(own), len(own[0].values)) for own in found.values()}) > 1:
+        _check_columns(runs, model)
+        _check_log_density(runs, model, equation)
+    if len({(len(runs), len(runs[0].values)) for runs in found.values()}) > 1:
         raise InputError(
             f"{' and '.join(found)} need the same number of chains, and of draws a chain."
         )

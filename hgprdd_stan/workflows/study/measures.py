@@ -26,8 +26,12 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
         [{"setting": key[0], "estimator": key[1], **_cell(rows)} for key, rows in cells]
     )
     rank = {name: position for position, name in enumerate((*GENERATORS, *ESTIMATORS))}
-    order = table.assign(own=table["setting"].map(rank), by=table["estimator"].map(rank))
-    return table.loc[order.sort_values(["own", "setting", "by"]).index].reset_index(drop=True)
+    order = table.assign(
+        setting_rank=table["setting"].map(rank), estimator_rank=table["estimator"].map(rank)
+    )
+    return table.loc[
+        order.sort_values(["setting_rank", "setting", "estimator_rank"]).index
+    ].reset_index(drop=True)
 
 
 def by_replication(rows: pd.DataFrame) -> pd.DataFrame:

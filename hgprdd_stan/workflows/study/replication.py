@@ -17,7 +17,7 @@ from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.settings.data import DataSettings
 from hgprdd_stan.version import __version__
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS
-from hgprdd_stan.workflows.comparators.registry import OWN, run_comparator
+from hgprdd_stan.workflows.comparators.registry import HGPR_VARIANTS, run_comparator
 from hgprdd_stan.workflows.study.generators import estimator_seed
 
 _COLUMNS: dict[str, Any] = {"outcome": "y", "running": "z", "group": "group"}
@@ -57,7 +57,9 @@ def replicate(task: Replication) -> pd.DataFrame:
     seed = estimator_seed(task.seed, task.setting, task.number)
     started = time.process_time()
     try:
-        order, found = (_fitted if task.estimator in OWN else _compared)(task, table, seed)
+        order, found = (_fitted if task.estimator in HGPR_VARIANTS else _compared)(
+            task, table, seed
+        )
     except (ValueError, ArithmeticError, EngineError) as error:
         order, found = list(range(len(task.truth))), {"failure": str(error) or repr(error)}
     truth = task.truth.iloc[order]
@@ -87,7 +89,12 @@ def _positions(labels: Any, task: Replication) -> list[int]:
 
 
 def _fitted(task: Replication, table: pd.DataFrame, seed: int) -> tuple[list[int], dict[str, Any]]:
-    options = _COLUMNS | OWN[task.estimator] | task.options | {"seed": seed, "level": task.level}
+    options = (
+        _COLUMNS
+        | HGPR_VARIANTS[task.estimator]
+        | task.options
+        | {"seed": seed, "level": task.level}
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         result = analyse(*design_and_settings(table, options), progress=False)

@@ -19,7 +19,7 @@ from hgprdd_stan.settings import Settings
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.settings.model import ModelSettings
 from hgprdd_stan.version import __version__
-from hgprdd_stan.workflows.comparators.registry import OWN, chosen_estimators
+from hgprdd_stan.workflows.comparators.registry import HGPR_VARIANTS, chosen_estimators
 from hgprdd_stan.workflows.study import store
 from hgprdd_stan.workflows.study.generators import GENERATORS, Generator, Sample, built_in, simulate
 from hgprdd_stan.workflows.study.measures import summarise
@@ -41,7 +41,7 @@ class _Plan:
         return list(product(self.generators, self.estimators))
 
     def options(self, estimator: str) -> dict[str, Any]:
-        return self.fit_options if estimator in OWN else {}
+        return self.fit_options if estimator in HGPR_VARIANTS else {}
 
     def sample(self, setting: str, number: int) -> Sample:
         return simulate(setting, number, seed=self.seed, generator=self.generators[setting])
