@@ -10,6 +10,7 @@ from hgprdd_stan.data.reading.column import Labels, Numbers
 from hgprdd_stan.errors import InputError
 
 MOST_COLUMNS = 50
+_MOST_CODES = 20
 
 
 def covariate_matrix(
@@ -33,6 +34,7 @@ def covariate_matrix(
         if isinstance(column, Numbers):
             matrix[:, len(names)] = column.values
             names.append(name)
+            notes += _codes_note(name, column)
             continue
         for level in dummies[name]:
             matrix[:, len(names)] = column.codes == level
@@ -42,6 +44,21 @@ def covariate_matrix(
             f"the reference among its {len(levels[name])} levels."
         )
     return matrix, tuple(names)
+
+
+def _codes_note(name: str, column: Numbers) -> list[str]:
+    """A note on a few whole numbers that repeat. With two, a dummy would give the same fit."""
+    # The first rows rule out most columns without sorting them whole.
+    if column.dates or len(np.unique(column.values[:1000])) > _MOST_CODES:
+        return []
+    values = np.unique(column.values)
+    if not 2 < len(values) <= min(_MOST_CODES, len(column.values) / 3) or (values % 1).any():
+        return []
+    return [
+        f"The covariate {name!r} was used as a number, and has only {len(values)} values, from "
+        f"{values[0]:.0f} to {values[-1]:.0f}. If they are codes of categories, list it under "
+        "factors too."
+    ]
 
 
 def _check_size(widths: dict[str, int]) -> None:

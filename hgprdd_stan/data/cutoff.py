@@ -1,6 +1,7 @@
 """Measures each row's distance from its cutoff, and decides who is treated."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -42,10 +43,13 @@ def find_axis(
         return Axis(None, running.dates)
     if moment is None:
         return Axis(float(settings.cutoff))
-    return Axis(float(days_since_1970(_in_utc(moment, running.zone, settings, notes))), dates=True)
+    moment = _with_zone(moment, running.zone, settings, notes)
+    # In NumPy, since in UTC the moment may lie outside Python's years.
+    in_utc = np.datetime64(moment.replace(tzinfo=None)) - np.timedelta64(moment.utcoffset() or 0)
+    return Axis(float(days_since_1970(in_utc)), dates=True)
 
 
-def _in_utc(
+def _with_zone(
     moment: datetime, zone: str | None, settings: DataSettings, notes: list[str]
 ) -> datetime:
     if zone is None:
@@ -60,14 +64,23 @@ def _in_utc(
                 f"The times in {settings.running!r} have offsets from UTC, so the cutoff needs one "
                 f"too, as in {moment.isoformat()}+00:00."
             )
-        import pandas as pd
-
-        local = pd.Timestamp(moment).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-        if local is pd.NaT:
-            raise InputError(f"Clocks in {zone} change at {moment}. Give the cutoff its offset.")
+        moment = moment.replace(tzinfo=_clocks(zone))
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise InputError(
+                f"Clocks in {zone} change at {moment:%Y-%m-%d %H:%M}. Give the cutoff its offset."
+            )
         notes.append(f"The cutoff is in the time zone of {settings.running!r}, {zone}.")
-        moment = local.to_pydatetime()
-    return moment.astimezone(UTC).replace(tzinfo=None)
+    return moment
+
+
+def _clocks(zone: str) -> tzinfo | None:
+    """Arrow names a time zone by its place or by its offset."""
+    try:
+        return datetime.strptime(zone, "%z").tzinfo if zone[0] in "+-" else ZoneInfo(zone)
+    except (ValueError, KeyError):
+        raise InputError(
+            f"The time zone {zone!r} is not known here. Give the cutoff its offset from UTC."
+        ) from None
 
 
 def to_distance(running: Numbers, cutoffs: Numbers | None, axis: Axis) -> Floats:
@@ -148,5 +161,4 @@ def rounding_warnings(distance: Floats, axis: Axis, settings: DataSettings) -> l
 def _shown(value: float, axis: Axis) -> str:
     if not axis.dates:
         return f"{value:.12g}"
-    moment = datetime(1970, 1, 1) + timedelta(seconds=round(value * 86400))
-    return str(moment).removesuffix(" 00:00:00")
+    return str(np.datetime64(round(value * 86400), "s")).replace("T", " ").removesuffix(" 00:00:00")

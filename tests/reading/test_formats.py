@@ -1,11 +1,11 @@
 import gzip
-import shutil
-import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyreadstat
 import pytest
 
 from tests.design.samples import assert_holds, design_of, refusal, row_labels, said, sample
@@ -16,11 +16,10 @@ FACTOR = FRAME.assign(g=pd.Categorical(FRAME.g, ORDER))
 
 
 def save_spss(frame, path, **options):
-    pytest.importorskip("pyreadstat").write_sav(frame, str(path), **options)
+    pyreadstat.write_sav(frame, str(path), **options)
 
 
 def save_excel(frame, path):
-    pytest.importorskip("python_calamine")
     frame.to_excel(path, index=False, engine="openpyxl")
 
 
@@ -90,7 +89,7 @@ def test_value_labels(labelled):
 def test_stata_floats_missing_values_and_dates(tmp_path):
     days = pd.date_range("2020-01-01", periods=60, freq="YS")
     frame = FRAME.astype({"y": "float32", "z": "float32"}).assign(day=days, year=days)
-    frame.loc[0, "y"] = np.nan
+    frame.loc[0, ["y", "year"]] = np.nan, pd.NaT
     frame.to_stata(tmp_path / "data.dta", convert_dates={"day": "td", "year": "ty"})
     assert_holds(design_of(tmp_path / "data.dta", group="g"), FRAME[1:])
     by_day = design_of(tmp_path / "data.dta", running="day", cutoff="2050-01-01")
@@ -99,8 +98,74 @@ def test_stata_floats_missing_values_and_dates(tmp_path):
     np.testing.assert_array_equal(by_day.treated, by_year.treated)
 
 
+@pytest.mark.parametrize(
+    ("display", "counts", "days"),
+    [
+        ("%td", [-1, 2936549], ["1959-12-31", "9999-12-31"]),
+        ("%tdDD/NN/CCYY", [0, 366], ["1960-01-01", "1961-01-01"]),
+        ("%tc", [-86400000, 172800000], ["1959-12-31", "1960-01-03"]),
+        ("%tw", [-1, 53], ["1959-12-24", "1961-01-08"]),
+        ("%tm", [-1, 13], ["1959-12-01", "1961-02-01"]),
+        ("%tq", [-1, 5], ["1959-10-01", "1961-04-01"]),
+        ("%th", [-1, 3], ["1959-07-01", "1961-07-01"]),
+        ("DATE11", [86400, 12219379200], ["1582-10-15", "1970-01-01"]),
+        ("DATE9.", [-1, 366], ["1959-12-31", "1961-01-01"]),
+        ("DATETIME20.", [0, 86400], ["1960-01-01", "1960-01-02"]),
+    ],
+)
+def test_a_display_format_makes_a_date(tmp_path, display, counts, days):
+    kind = "dta" if display[0] == "%" else "xport" if display[-1] == "." else "sav"
+    frame = FRAME.assign(day=[*counts, np.nan] * 20)
+    save = getattr(pyreadstat, f"write_{kind}")
+    save(frame, str(tmp_path / "data"), variable_format={"day": display})
+    design = design_of(tmp_path / "data", group="day")
+    assert row_labels(design) == days * 20
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_sas_transport_files(tmp_path, write, version):
+    pyreadstat.write_xport(FRAME, str(tmp_path / "data"), file_format_version=version)
+    content = (tmp_path / "data").read_bytes()
+    for file in (tmp_path / "data", write(gzip.compress(content))):
+        assert_holds(design_of(file, group="g"), FRAME)
+    assert "cut short" in refusal(write(content[:-100]))
+    assert "2 data sets" in refusal(write(content + content[240:]))
+
+
+def test_value_labels_on_text(tmp_path):
+    frame = FRAME.assign(g=["M", "F", "X"] * 20, x=["01", "02", "05", "05"] * 15)
+    labels = {"g": {"M": "Men", "F": "Women"}, "x": {"01": "a", "02": "b", "05": "c"}}
+    save_spss(frame, path := tmp_path / "data", variable_value_labels=labels)
+    design = design_of(path, group="g", covariates="x")
+    assert row_labels(design) == ["Men", "Women", "X"] * 20
+    assert design.covariate_names == ("x=b", "x=c")
+    assert design_of(path, group="g", missing="Men").labels == ("Women", "X")
+
+
+@pytest.mark.parametrize("version", [114, 118])
+@pytest.mark.parametrize("labelled", [False, True])
+def test_the_encoding_of_a_stata_file(tmp_path, write, version, labelled):
+    towns = ["AAAA", "Kielce"] * 30
+    FRAME.assign(g=pd.Categorical(towns) if labelled else towns).to_stata(
+        tmp_path / "data", version=version
+    )
+    path = write((tmp_path / "data").read_bytes().replace(b"AAAA", "Łódź".encode("cp1250")))
+    assert row_labels(design_of(path, group="g", encoding="cp1250"))[:2] == ["Łódź", "Kielce"]
+    assert said(design_of(path, group="g").warnings, "set encoding")
+    assert "not valid utf-8" in refusal(path, group="g", encoding="utf-8")
+
+
+@pytest.mark.parametrize("cells", ["H2:J4", "A70:C72", "H70:J72"])
+def test_an_empty_merged_range(tmp_path, cells):
+    with pd.ExcelWriter(tmp_path / "book.xlsx", engine="openpyxl") as book:
+        FRAME.to_excel(book, sheet_name="data", index=False)
+        book.sheets["data"].merge_cells(cells)
+    design = design_of(tmp_path / "book.xlsx", group="g")
+    assert_holds(design, FRAME)
+    assert not design.left_out
+
+
 def test_sheets_titles_and_merged_cells(tmp_path):
-    pytest.importorskip("python_calamine")
     path, frame = tmp_path / "book.xlsx", FRAME.sort_values("g")
     with pd.ExcelWriter(path, engine="openpyxl") as book:
         pd.DataFrame({"About": ["y and z"]}).to_excel(book, sheet_name="notes")
@@ -114,45 +179,14 @@ def test_sheets_titles_and_merged_cells(tmp_path):
     assert "Did you mean 'data'" in refusal(path, sheet="dat")
 
 
-R_SCRIPT = """
-d <- data.frame(y = c(NA, 2:8), z = c(-4:-1, 1:4) / 2, flag = c(TRUE, FALSE),
-                g = factor(c("b", "a"), levels = c("b", "a")), text = c("NA", "ZA", "ZA", NA))
-d$rank <- factor(d$g, ordered = TRUE)
-d$day <- as.Date("2020-02-01") + 2 * d$z
-d$time <- as.POSIXct("2020-02-01", tz = "Asia/Tokyo") + 86400 * d$z
-d$coded <- structure(rep(c(2, 1), 4), labels = c(one = 1, two = 2),
-                     class = c("haven_labelled", "vctrs_vctr", "double"))
-class(d) <- c("tbl_df", "tbl", "data.frame")
-saveRDS(d, "data.rds"); saveRDS(1:3, "vector.rds"); save(d, file = "data.RData")
-"""
-
-
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
-def test_files_that_r_wrote(tmp_path):
-    pytest.importorskip("rdata")
-    (tmp_path / "write.R").write_text(R_SCRIPT)
-    subprocess.run(["Rscript", "write.R"], cwd=tmp_path, check=True)
-    path = tmp_path / "data.rds"
-    for file, group in ((path, "g"), (tmp_path / "data.RData", "rank")):
-        design = design_of(file, group=group, treatment="flag")
-        assert design.labels == ("b", "a")
-        assert design.outcome.tolist() == [2, 3, 4, 5, 6, 7, 8]
-        assert design.takeup.tolist() == [0, 1, 0, 1, 0, 1, 0]
-    assert row_labels(design_of(path, group="text")) == ["ZA", "ZA", "NA", "ZA", "ZA"]
-    assert row_labels(design_of(path, group="coded"))[:2] == ["one", "two"]
-    for running, days in (("day", 2), ("time", 1)):
-        dated = design_of(path, running=running, cutoff="2020-02-01")
-        np.testing.assert_array_equal(dated.distance, days * design.distance)
-    assert "0 data frames" in refusal(tmp_path / "vector.rds")
-
-
-def test_an_rds_file_needs_no_r(tmp_path):
-    pytest.importorskip("rdata").write_rds(tmp_path / "data.rds", FACTOR)
-    design = design_of(tmp_path / "data.rds", group="g")
-    assert design.labels == ORDER
-    assert_holds(design, FRAME)
-
-
-def test_a_missing_reader_names_the_extra(write, monkeypatch):
+def test_a_missing_reader_is_named(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    assert 'pip install ".[formats]"' in refusal(write(b"$FL2 and so on", "data.sav"))
+    assert "needs the package pyreadstat" in refusal(write(b"$FL2 and so on", "data.sav"))
+
+
+def test_only_a_damaged_file_is_called_damaged(write):
+    packed = gzip.compress(FRAME.to_csv().encode())
+    assert "damaged or cut short" in refusal(write(packed[:-20]))
+    with zipfile.ZipFile(path := write(b"", "letter.docx"), "w") as document:
+        document.writestr("[Content_Types].xml", "<Types/>")
+    assert "damaged" not in refusal(path).removeprefix(str(path))

@@ -1,5 +1,7 @@
 """Parquet, Feather and other streams of Arrow batches."""
 
+import json
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -7,15 +9,18 @@ import pyarrow as pa
 
 from hgprdd_stan.data.reading.column import plain
 from hgprdd_stan.data.reading.names import find_columns
-from hgprdd_stan.data.reading.source import CHUNK_ROWS, Chunk, Source, sliced
+from hgprdd_stan.data.reading.source import CHUNK_ROWS, Chunk, Extension, Source, sliced
 from hgprdd_stan.settings.data import DataSettings
 
 
 def open_parquet(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
     from pyarrow import parquet
 
-    # Without a buffer, a row group's columns are read whole however large they are.
-    reader = parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
+    # Without a buffer, a row group's columns are read whole however large they are. As
+    # nanoseconds, Spark's INT96 times would overflow outside the years 1677 to 2262.
+    reader = parquet.ParquetFile(
+        file, buffer_size=1 << 20, pre_buffer=False, coerce_int96_timestamp_unit="us"
+    )
     return _open_batches(
         reader.schema_arrow,
         lambda names: reader.iter_batches(CHUNK_ROWS, columns=names, use_threads=False),
@@ -61,17 +66,27 @@ def _open_batches(
         for name, field in fields.items()
         if any(key.startswith(b"_PL_CATEGORICAL") for key in field.metadata or ())
     }
-    # Parquet stores numeric categories as plain numbers, and only pandas's record tells.
-    categorical = {
-        column["field_name"]
-        for column in (schema.pandas_metadata or {}).get("columns", ())
-        if column.get("pandas_type") == "categorical"
-    }
+    # Numeric categories are stored as plain numbers, and by fastparquet so are periods. Only
+    # pandas's record tells.
+    record = {c.get("field_name"): c for c in (schema.pandas_metadata or {}).get("columns", ())}
+    origins = {name: record.get(field.name, {}) for name, field in fields.items()}
 
     def chunks() -> Iterator[Chunk]:
         for batch in batches([field.name for field in fields.values()]):
             cells = {name: batch[field.name] for name, field in fields.items()}
             yield from sliced(cells | {name: plain(cells[name]) for name in unordered})
 
-    factors = unordered | {name for name, field in fields.items() if field.name in categorical}
-    return Source(chunks(), factors=factors, notes=notes)
+    factors = unordered | {n for n in fields if origins[n].get("pandas_type") == "categorical"}
+    extensions = {n: found for n in fields if (found := _extension(fields[n], origins[n]))}
+    return Source(chunks(), factors=factors, extensions=extensions, notes=notes)
+
+
+def _extension(field: pa.Field, origin: dict[str, Any]) -> Extension | None:
+    """Arrow restores pandas' types only in a process where pandas has registered them."""
+    metadata = field.metadata or {}
+    if name := metadata.get(b"ARROW:extension:name"):
+        return name.decode(), metadata.get(b"ARROW:extension:metadata", b"")
+    period = re.fullmatch(r"period\[(.+)]", origin.get("numpy_type", ""))
+    if period and field.type == pa.int64():
+        return "pandas.period", json.dumps({"freq": period[1]}).encode()
+    return None

@@ -12,7 +12,7 @@ from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.data.reading.missing import MISSING
 from hgprdd_stan.data.reading.source import Cells, Source
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.settings.data import DataSettings, label_text
+from hgprdd_stan.settings.data import DataSettings
 
 MIXED_OFFSETS = "offsets"
 
@@ -45,7 +45,7 @@ class Context:
     def own_missing(self) -> tuple[str, ...]:
         """The user's codes of a missing value, with the codes that they name by value label."""
         given = self.settings.missing or ()
-        named = (label_text(code) for code, name in self.value_labels.items() if name in given)
+        named = (code for code, name in self.value_labels.items() if name in given)
         return (*given, *named)
 
     @property
@@ -53,7 +53,7 @@ class Context:
         return MISSING.union(self.own_missing)
 
     @property
-    def value_labels(self) -> dict[float, str]:
+    def value_labels(self) -> dict[str, str]:
         return self.source.value_labels.get(self.name, {})
 
     def refuse(self, cell: Any, row: int, problem: str) -> NoReturn:
@@ -90,7 +90,8 @@ def plain(cells: Cells) -> Cells:
         return cells
     if pa.types.is_dictionary(cells.type):
         return plain(cells.dictionary).take(cells.indices)
-    if cells.type in (pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view()):
+    strings = (pa.string_view(), pa.binary(), pa.large_binary(), pa.binary_view())
+    if cells.type in strings or pa.types.is_fixed_size_binary(cells.type):
         return cells.cast(pa.large_string())
     return cells
 

@@ -20,6 +20,8 @@ from hgprdd_stan.data.reading.column import (
     present_text,
 )
 from hgprdd_stan.data.reading.source import Cells
+from hgprdd_stan.data.reading.stored_types import is_dated
+from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
 _ISO = "ISO8601"
@@ -36,10 +38,6 @@ _REMEDY = "Write dates as YYYY-MM-DD, or give date_format, such as %d/%m/%Y."
 
 def days_since_1970(moments: Any) -> Floats:
     return (np.asarray(moments, "datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
-
-
-def is_dated(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
 
 
 def looks_like_date(cell: Any) -> bool:
@@ -131,8 +129,16 @@ class DateReader:
                     "and no row shows whether the day or the month comes first. Set date_format "
                     f"to {pattern} or {other}.",
                 )
+        name = self._context.name
+        if len(self._zones) > 1:
+            raise InputError(f"The parts of {name!r} differ in time zone. Save them all in one.")
+        if np.any(days >= days_since_1970("9999-01-01")):
+            self._context.source.warnings.append(
+                f"In {name!r}, a day in the year 9999 was used as a date. If it means no value, "
+                "list it under missing."
+            )
         if pattern != _ISO:
-            self._context.source.notes.append(f"{self._context.name!r} was read as {pattern}.")
+            self._context.source.notes.append(f"{name!r} was read as {pattern}.")
         return Numbers(days, dates=True, zone=next(iter(self._zones), None))
 
 

@@ -16,11 +16,12 @@ from pyarrow import csv as arrow_csv
 
 from hgprdd_stan.data.reading.layout import Layout, find_layout, records, split_lines
 from hgprdd_stan.data.reading.source import Chunk, Source
-from hgprdd_stan.data.reading.text_file import TextFile
+from hgprdd_stan.data.reading.text_file import LONGEST_ROW, TextFile
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
 
 BLOCK_CHARACTERS = 1 << 21
+_MOST_LINES_A_ROW = 100_000
 
 
 def open_delimited(
@@ -106,8 +107,12 @@ class _Blocks:
 
         def feed() -> Iterator[str]:
             yield from lines[:own_lines]
+            characters = 0
             while line := file.lines():  # a quoted cell runs on past the block
                 lines.append(line)
+                characters += len(line)
+                if characters > LONGEST_ROW or len(lines) > own_lines + _MOST_LINES_A_ROW:
+                    raise _open_quote(lines[done], self._lines + done + 1)
                 yield line
 
         cells: dict[str, list[str]] = {name: [] for name in layout.positions}
@@ -151,10 +156,14 @@ class _Blocks:
         else:
             if any(line.count(mark) != self._layout.width - 1 for line in lines):
                 return
-        raise InputError(
-            f"Line {number} opens a double quote that runs on into the next rows: "
-            f"{lines[0].strip()[:80]!r}. Close the quote, or remove it."
-        )
+        raise _open_quote(lines[0], number)
+
+
+def _open_quote(line: str, number: int) -> InputError:
+    return InputError(
+        f"Line {number} opens a double quote that runs on into the next rows: "
+        f"{line.strip()[:80]!r}. Close the quote, or remove it."
+    )
 
 
 def _without_bare_na(text: str, mark: str) -> str:

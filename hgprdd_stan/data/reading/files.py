@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,29 +15,37 @@ import pyarrow as pa
 
 from hgprdd_stan.data.reading import arrow_files, r_files, statistical, workbook
 from hgprdd_stan.data.reading.delimited import open_delimited
+from hgprdd_stan.data.reading.parquet_folder import open_parquet_folder
 from hgprdd_stan.data.reading.source import Source
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings.data import DataSettings
 
-_FORMATS = "CSV, TSV, Parquet, Feather, Stata, SPSS, Excel or R's .rds"
+_FORMATS = "CSV, TSV, Parquet, Feather, Stata, SPSS, SAS, Excel or R's .rds"
 _ZIP = b"PK\x03\x04"
+_SAS = bytes(12) + b"\xc2\xea\x81\x60"
 _READERS = (
     ((b"PAR1",), arrow_files.open_parquet),
     ((b"ARROW1", b"FEA1", b"\xff\xff\xff\xff"), arrow_files.open_feather),
     (statistical.STATA_STARTS, statistical.open_stata),
     ((b"$FL2", b"$FL3"), statistical.open_spss),
+    ((_SAS,), statistical.open_sas),
+    ((b"HEADER RECORD***",), statistical.open_sas_transport),
     (r_files.R_STARTS, r_files.open_r),
     ((_ZIP, b"\xd0\xcf\x11\xe0"), workbook.open_workbook),
 )
+_DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 
 
 def open_file(path: Path, wanted: Sequence[str], settings: DataSettings) -> Source:
+    if path.is_dir():
+        _refuse_sheet(path, settings)
+        return open_parquet_folder(path, wanted, settings)
     _check_path(path)
     with _unpacked(path) as stream:
         start = stream.read(16)
         reader = next((reader for starts, reader in _READERS if start.startswith(starts)), None)
-        if settings.sheet is not None and reader is not workbook.open_workbook:
-            raise InputError(f"sheet was given, but {path} is not a workbook. Leave it out.")
+        if reader is not workbook.open_workbook:
+            _refuse_sheet(path, settings)
         if reader is None:
             return open_delimited(path, lambda: _unpacked(path), wanted, settings)
         packed = not isinstance(stream, io.BufferedReader)
@@ -44,12 +53,16 @@ def open_file(path: Path, wanted: Sequence[str], settings: DataSettings) -> Sour
     return reader(file, wanted, settings)
 
 
+def _refuse_sheet(path: Path, settings: DataSettings) -> None:
+    if settings.sheet is not None:
+        raise InputError(f"sheet was given, but {path} is not a workbook. Leave it out.")
+
+
 def _check_path(path: Path) -> None:
     if path.is_file():
         return
     if path.exists():
-        kind = "a folder" if path.is_dir() else "a pipe or device"
-        raise InputError(f"{path} is {kind}. Give one file: {_FORMATS}.")
+        raise InputError(f"{path} is a pipe or device. Give one file: {_FORMATS}.")
     neighbours = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
     raise InputError(f"There is no file {path}.{suggestion(path.name, neighbours)}")
 
@@ -93,11 +106,17 @@ def read_errors(path: Path | None) -> Iterator[None]:
         raise InputError(
             f"{path} may not be read. Close it in other programs and check its permissions."
         ) from error
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"Reading {path or 'the table'} needs the package {error.name}. Install it, or save "
+            "the data as CSV or Parquet."
+        ) from error
     except Exception as error:
         cause = str(error).strip().rstrip(".") or type(error).__name__
         if path is None:
             raise InputError(f"The table cannot be read: {cause}.") from error
-        raise InputError(
-            f"{path} cannot be read: {cause}. It may be damaged or cut short. Save it again as "
-            f"{_FORMATS}."
-        ) from error
+        if isinstance(error, _DAMAGE):
+            remedy = "It is damaged or cut short. Copy or save it again."
+        else:
+            remedy = "Check that it is whole and opens in its own program, and save it as CSV."
+        raise InputError(f"{path} cannot be read: {cause}. {remedy}") from error

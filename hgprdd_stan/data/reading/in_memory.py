@@ -82,9 +82,7 @@ def as_cells(values: Any, name: str) -> Cells:
         return (values.cast(str) if str(values.dtype) == "Categorical" else values).to_arrow()
     if isinstance(values, list | tuple):
         return python_cells(values)
-    if str(getattr(values, "dtype", "")).startswith("period"):
-        values = values.array.to_timestamp()
-    elif _has_odd_categories(values):
+    if _has_odd_categories(values):
         values = getattr(values, "array", values).rename_categories(str)
     if not isinstance(getattr(values, "dtype", None), np.dtype) and hasattr(values, "isna"):
         try:
@@ -95,10 +93,9 @@ def as_cells(values: Any, name: str) -> Cells:
 
 
 def _has_odd_categories(values: Any) -> bool:
-    """Whether the categories are of a type that Arrow has no labels for, as those of pd.cut."""
+    """Whether the categories are of a type that Arrow has no labels for."""
     categories = getattr(getattr(values, "dtype", None), "categories", None)
-    kinds = ("interval", "period", "mixed", "mixed-integer")
-    return categories is not None and categories.inferred_type in kinds
+    return categories is not None and categories.inferred_type in ("mixed", "mixed-integer")
 
 
 def _numpy_cells(values: np.ndarray, name: str) -> Cells:
@@ -109,7 +106,9 @@ def _numpy_cells(values: np.ndarray, name: str) -> Cells:
     if values.dtype.kind in "OTc":
         return python_cells(values.tolist())
     if values.dtype.kind in "Mm":
-        values = values.astype(f"{values.dtype.kind}8[us]")
+        # Far dates would overflow as microseconds.
+        unit = "us" if np.datetime_data(values.dtype)[0] in ("ms", "us", "ns", "ps") else "s"
+        values = values.astype(f"{values.dtype.kind}8[{unit}]")
     elif values.dtype.kind == "f" and values.dtype.itemsize > 8:
         values = values.astype(np.float64)
     values = values.astype(values.dtype.newbyteorder("="), copy=False)

@@ -11,6 +11,7 @@ from hgprdd_stan.data.reading.labels import LabelReader
 from hgprdd_stan.data.reading.numbers import NumberReader
 from hgprdd_stan.data.reading.source import Cells
 from hgprdd_stan.data.reading.spelling import TRUTH_WORDS, read_number
+from hgprdd_stan.data.reading.stored_types import usable_dates, without_extension
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
@@ -30,6 +31,7 @@ class ColumnReader:
         self._kind = kind
         self._reader: NumberReader | DateReader | LabelReader | None = None
         self._waiting: list[Cells] = []  # chunks before the first value
+        self._rows = 0
         if kind == "label":
             self._reader = LabelReader(context)
         elif kind == "flag":
@@ -40,18 +42,28 @@ class ColumnReader:
     def add(self, cells: Cells) -> None:
         try:
             self._add(cells)
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OverflowError) as error:
             raise InputError(
                 f"The column {self._context.name!r} cannot be read: {error}. Convert it to "
                 "numbers or text."
             ) from error
 
     def _add(self, cells: Cells) -> None:
+        extension = self._context.source.extensions.get(self._context.name)
+        cells = without_extension(cells, extension, as_labels=self._names_levels(cells))
+        cells = usable_dates(cells, self._context, self._rows)
+        self._rows += len(cells)
         self._waiting.append(cells)
         if self._reader is None and (first := self._first_value(plain(cells))) is not None:
             self._reader = self._choose(cells, first)
         while self._reader is not None and self._waiting:
             self._reader.add(self._waiting.pop(0))
+
+    def _names_levels(self, cells: Cells) -> bool:
+        if self._kind != "covariate":
+            return self._kind == "label"
+        coded = not isinstance(cells, list) and pa.types.is_dictionary(cells.type)
+        return coded or self._context.name in self._context.source.factors
 
     def _first_value(self, cells: Cells) -> Any:
         missing = self._context.missing
@@ -65,8 +77,7 @@ class ColumnReader:
         if self._kind == "score":
             dated = context.settings.date_format or looks_like_date(first)
             return DateReader(context, first) if dated else NumberReader(context)
-        coded = not isinstance(cells, list) and pa.types.is_dictionary(cells.type)
-        if coded or context.name in context.source.factors:
+        if self._names_levels(cells) or (isinstance(first, str) and context.value_labels):
             self._kind = "label"
             return LabelReader(context)
         # Without a day it may be a school year, such as 2010-11.
@@ -91,13 +102,13 @@ class ColumnReader:
 
     def _with_value_labels(self, column: Numbers) -> Numbers | Labels:
         context, names = self._context, self._context.value_labels
-        codes = np.unique(column.values[~np.isnan(column.values)]).tolist()
+        codes = list(map(label_text, np.unique(column.values[~np.isnan(column.values)]).tolist()))
         named = [code for code in codes if code in names]
         if not named:
             return column
         if named != codes:
             context.source.warnings.append(
-                f"In {context.name!r}, the value {named[-1]:g} is labelled {names[named[-1]]!r} "
+                f"In {context.name!r}, the value {named[-1]} is labelled {names[named[-1]]!r} "
                 "but was used as a number. If it means no value, list it under missing."
             )
         elif self._kind == "covariate":
@@ -107,6 +118,6 @@ class ColumnReader:
         elif self._kind == "flag" and all(names[code].lower() in TRUTH_WORDS for code in codes):
             values = np.full(len(column.values), np.nan)
             for code in codes:
-                values[column.values == code] = TRUTH_WORDS[names[code].lower()]
+                values[column.values == float(code)] = TRUTH_WORDS[names[code].lower()]
             return Numbers(values)
         return column

@@ -17,7 +17,7 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
 MOST_LABELS = 2000
-_EDGES = re.compile(r"^[\s\0\u200b\ufeff]+|[\s\0\u200b\ufeff]+$")
+_INVISIBLE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\u200b\ufeff"
 
 
 class LabelReader:
@@ -71,7 +71,14 @@ class LabelReader:
         positions = np.full(len(self._code_of) + 1, -1, np.int32)
         positions[[self._code_of[label] for label in labels]] = np.arange(len(labels))
         codes = positions[self._codes.array()]
-        return Labels(codes, self._named(labels) if self._context.value_labels else tuple(labels))
+        names = self._named(labels) if self._context.value_labels else tuple(labels)
+        foreign = [name for name in names if not name.isascii()]
+        if foreign and self._context.source.guessed_encoding:
+            self._warn(
+                f"{foreign[0]!r} was read as cp1252, because the file is not UTF-8. If it looks "
+                "wrong, set encoding."
+            )
+        return Labels(codes, names)
 
     def _without_missing(self, labels: list[str]) -> list[str]:
         doubtful = [label for label in labels if label in PERHAPS_MISSING]
@@ -86,7 +93,7 @@ class LabelReader:
         return labels
 
     def _in_order(self, labels: list[str]) -> list[str]:
-        if self._levels:
+        if self._levels.keys() >= set(labels):
             rank = {level: position for position, level in enumerate(self._levels)}
             return sorted(labels, key=rank.__getitem__)
         numbers = {label: _number(label) for label in labels}
@@ -97,7 +104,7 @@ class LabelReader:
     def _named(self, labels: list[str]) -> tuple[str, ...]:
         """Value labels in place of codes. Codes that share a name stay apart."""
         known = self._context.value_labels
-        names = [_cleaned(known.get(float(code))) or code for code in labels]
+        names = [_cleaned(known.get(code)) or code for code in labels]
         return tuple(
             name if names.count(name) == 1 else f"{name} ({code})"
             for name, code in zip(names, labels, strict=True)
@@ -116,12 +123,6 @@ class LabelReader:
                 f"labels that differ only in case, spaces or zeros stay apart: {_listed(twins)}. "
                 "If they mean the same, spell them alike."
             )
-        foreign = [label for label in labels if not label.isascii()]
-        if foreign and self._context.source.guessed_encoding:
-            self._warn(
-                f"{foreign[0]!r} was read as cp1252, because the file is not UTF-8. If it looks "
-                "wrong, set encoding."
-            )
 
     def _warn(self, message: str) -> None:
         self._context.source.warnings.append(f"In {self._context.name!r}, {message}")
@@ -132,7 +133,7 @@ def _python_values(cells: pa.Array) -> list[Any]:
 
 
 def _cleaned(cell: Any) -> str:
-    return _EDGES.sub("", unicodedata.normalize("NFC", label_text(cell))).replace("\xa0", " ")
+    return unicodedata.normalize("NFC", label_text(cell)).strip(_INVISIBLE).replace("\xa0", " ")
 
 
 def _number(label: str) -> float | None:

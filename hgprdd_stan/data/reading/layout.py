@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import Any
 
-from hgprdd_stan.data.reading.names import find_columns, header_merit, titles_note
+from hgprdd_stan.data.reading.names import check_width, find_columns, header_merit, titles_note
 from hgprdd_stan.data.reading.text_file import TextFile
 from hgprdd_stan.errors import InputError
 
@@ -73,6 +73,7 @@ def find_layout(
         raise InputError(f"{error}{hint if file.guessed else ''}") from None
     notes += titles_note([row for row, _ in rows[:k]])
     body = [row for row, _ in rows[k + 1 :] if any(cell.strip() for cell in row)]
+    check_width(max(map(len, body), default=0))
     shift = _has_row_names(names, body, lines[header_end:])
     named = max(k for k, name in enumerate(names) if name.strip()) + 1 + shift
     quoted_header = re.fullmatch(rf'("[^"]*"[{re.escape(mark)}\n])+', lines[header_end - 1])

@@ -8,7 +8,9 @@ from typing import Any
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings.data import label_text
 
+MOST_COLUMNS = 200_000
 _NAMES_SHOWN = 12
+_NAMES_COMPARED = 10_000  # finding the nearest name is slow
 
 
 def folded(text: str) -> str:
@@ -21,8 +23,17 @@ def _loose(name: Any) -> str:
     return folded(label_text(name)).removeprefix("#")
 
 
+def check_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(
+            f"The table has {columns:,} columns, and the limit is {MOST_COLUMNS:,}. Save only "
+            "those that the fit needs, with one row a unit."
+        )
+
+
 def find_columns(names: Sequence[Any], wanted: Sequence[str], notes: list[str]) -> dict[str, int]:
     """The position of each wanted column. An exact name wins over one in another case."""
+    check_width(len(names))
     texts = [label_text(name) for name in names]
     positions: dict[str, int] = {}
     for name in wanted:
@@ -47,7 +58,8 @@ def find_columns(names: Sequence[Any], wanted: Sequence[str], notes: list[str]) 
 
 
 def _absent(name: str, known: list[str]) -> str:
-    nearest = suggestion(name, known) or suggestion(name.swapcase(), known)
+    compared = known[:_NAMES_COMPARED]
+    nearest = suggestion(name, compared) or suggestion(name.swapcase(), compared)
     shown = ", ".join(repr(text[:40]) for text in known[:_NAMES_SHOWN]) or "unnamed"
     more = f" and {len(known) - _NAMES_SHOWN} more" if len(known) > _NAMES_SHOWN else ""
     return f"There is no column {name!r}.{nearest} The columns are {shown}{more}."
@@ -58,6 +70,8 @@ def header_merit(row: Sequence[Any], wanted: Sequence[str]) -> tuple[int, int]:
 
     The first row of the greatest merit is the header, so titles above it do no harm.
     """
+    if len(row) > MOST_COLUMNS:
+        return 0, len(row)
     cells = [_loose(cell) for cell in row]
     found = sum(_loose(name) in cells for name in wanted)
     return found, 0 if found == len(wanted) else sum(map(bool, cells))

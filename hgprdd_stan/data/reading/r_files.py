@@ -1,9 +1,10 @@
-"""R's .rds and .RData files."""
+"""R's .rds and .RData files.
+
+Only the wanted columns are converted, so a workspace's functions and models do no harm.
+"""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,84 +12,105 @@ import pyarrow as pa
 
 from hgprdd_stan.data.reading.in_memory import open_columns
 from hgprdd_stan.data.reading.names import find_columns, header_merit
-from hgprdd_stan.data.reading.source import Source, optional_reader
+from hgprdd_stan.data.reading.source import Source, file_bytes
+from hgprdd_stan.data.reading.stored_types import DAY, timestamps
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
 
-R_STARTS = (b"X\n\0\0\0", b"RDX2\n", b"RDX3\n")
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
-
-
-@dataclass
-class _Frame:
-    names: list[str]  # with their repeats, which `columns` has lost
-    columns: dict[str, Any]
-
-
-@dataclass
-class _Labelled:
-    values: Any
-    labels: dict[float, str]
+R_STARTS = (
+    *(b"X\n\0\0\0", b"B\n\2\0\0\0", b"B\n\3\0\0\0"),
+    *(start.replace(b"\n", end) for start in (b"A\n2\n", b"A\n3\n") for end in (b"\n", b"\r\n")),
+    *(f"RD{form}{version}{end}".encode() for form in "XAB" for version in "23" for end in "\r\n"),
+)
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": DAY, "weeks": 7 * DAY}
+_SAVE_ONE = "Save one data frame with saveRDS(as.data.frame(x), file)."
 
 
 def open_r(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
-    rdata = optional_reader("rdata", "R's files")
-    content = Path(file).read_bytes() if isinstance(file, str) else file.getvalue()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about classes that add nothing, such as a tibble's
-        parsed = rdata.parser.parse_data(content)
-        found = rdata.conversion.convert(
-            parsed, _CONSTRUCTORS, default_encoding=settings.encoding or None
-        )
-    objects = found.values() if isinstance(found, dict) else [found]
-    frames = [frame for frame in objects if isinstance(frame, _Frame)]
-    fitting = [frame for frame in frames if header_merit(frame.names, wanted)[0] == len(wanted)]
-    if not frames or len(fitting) > 1:
+    from rdata.conversion import convert
+
+    from hgprdd_stan.data.reading.r_parser import parse_r
+
+    try:
+        parsed = parse_r(file_bytes(file))
+    except (NotImplementedError, KeyError, RecursionError) as error:
         raise InputError(
-            f"The R file holds {len(fitting)} data frames with these columns. Save one with "
-            "saveRDS(as.data.frame(x), file)."
+            f"The R file holds an object that cannot be read here ({error}). {_SAVE_ONE}"
+        ) from None
+    encoding = settings.encoding or parsed.extra.encoding or "utf-8"
+
+    def converted(node: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about classes that add nothing, such as AsIs
+            return convert(node, _CONSTRUCTORS, default_encoding=encoding)
+
+    def texts(node: Any, attribute: str) -> list[str]:
+        found = _attribute(node, attribute)
+        return [] if found is None else [str(converted(text)) for text in found.value]
+
+    def frames(node: Any) -> Iterator[tuple[list[str], Any]]:
+        if node.info.type.name == "VEC" and "data.frame" in texts(node, "class"):
+            yield texts(node, "names"), node.value
+        elif node is parsed.object:  # a workspace, or a list
+            is_list = node.info.type.name == "VEC"
+            for member in node.value if is_list else (value for _, value in _pairs(node)):
+                yield from frames(member)
+
+    found = list(frames(parsed.object))
+    fitting = [frame for frame in found if header_merit(frame[0], wanted)[0] == len(wanted)]
+    if not found or len(fitting) > 1:
+        raise InputError(
+            f"The R file holds {len(fitting)} data frames with these columns. {_SAVE_ONE}"
         )
-    frame = (fitting or frames)[0]
-    columns = [frame.columns.get(name) for name in frame.names]
-    arrays = [column.values if isinstance(column, _Labelled) else column for column in columns]
-    source = open_columns(frame.names, arrays, wanted)
-    for name, k in find_columns(frame.names, wanted, []).items():
-        if isinstance(column := columns[k], _Labelled):
-            source.value_labels[name] = column.labels
+    names, nodes = max(found, key=lambda frame: header_merit(frame[0], wanted))
+    columns, labels = {}, {}
+    for name, k in find_columns(names, wanted, []).items():
+        if nodes[k].info.type.name not in ("LGL", "INT", "REAL", "STR"):
+            raise InputError(
+                f"The column {names[k]!r} is not a vector of numbers, dates or text. Convert it."
+            )
+        columns[names[k]] = converted(nodes[k])
+        if "haven_labelled" in texts(nodes[k], "class") and (
+            codes := _attribute(nodes[k], "labels")
+        ):
+            values = np.asarray(converted(codes)).tolist()
+            labels[name] = dict(zip(values, texts(codes, "names"), strict=True))
+    source = open_columns(list(columns), list(columns.values()), wanted)
+    for name, own in labels.items():
+        source.add_value_labels(name, own)
     return source
 
 
-def _frame(columns: Any, attributes: Any) -> _Frame:
-    return _Frame([str(name) for name in attributes["names"]], dict(columns))
+def _attribute(node: Any, name: str) -> Any:
+    return dict(_pairs(node.attributes)).get(name.encode())
 
 
-def _factor(codes: Any, attributes: Any) -> pa.Array:
-    positions = pa.array(np.ma.filled(codes, 1) - 1, mask=np.ma.getmaskarray(codes))
-    levels = pa.array(attributes["levels"].tolist(), pa.string())
-    return pa.DictionaryArray.from_arrays(positions, levels)
+def _pairs(node: Any) -> Iterator[tuple[bytes | None, Any]]:
+    """The names and values of a pairlist."""
+    while node is not None and node.info.type.name == "LIST":
+        symbol = node.tag and (node.tag.referenced_object or node.tag)
+        value, node = node.value
+        yield symbol and symbol.value.value, value
 
 
 def _floats(values: Any) -> Any:
     return np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan)
 
 
-def _microseconds(values: Any, seconds: int, kind: pa.DataType) -> pa.Array:
-    counts = np.rint(_floats(values) * (seconds * 1e6))
-    absent = ~np.isfinite(counts)
-    return pa.array(np.where(absent, 0, counts).astype(np.int64), mask=absent).cast(kind)
-
-
-def _date(days: Any, attributes: Any) -> pa.Array:
-    return _microseconds(days, _SECONDS["days"], pa.timestamp("us"))
+def _factor(codes: Any, attributes: Any) -> pa.Array:
+    positions = pa.array(_floats(codes) - 1, from_pandas=True).cast(pa.int32())
+    levels = pa.array(attributes["levels"].tolist(), pa.string())
+    return pa.DictionaryArray.from_arrays(positions, levels)
 
 
 def _time(seconds: Any, attributes: Any) -> pa.Array:
     zone = str(attributes.get("tzone", [""])[0]) or "UTC"
-    return _microseconds(seconds, 1, pa.timestamp("us", zone))
+    return timestamps(_floats(seconds), 1).cast(pa.timestamp("us", zone))
 
 
 def _duration(values: Any, attributes: Any) -> pa.Array:
-    return _microseconds(values, _SECONDS[str(attributes["units"][0])], pa.duration("us"))
+    since_1970 = timestamps(_floats(values), _SECONDS[str(attributes["units"][0])])
+    return since_1970.view(pa.duration("us"))
 
 
 def _integer64(values: Any, attributes: Any) -> pa.Array:
@@ -97,24 +119,20 @@ def _integer64(values: Any, attributes: Any) -> pa.Array:
     return pa.array(integers, mask=integers == np.iinfo(np.int64).min)
 
 
-def _labelled(values: Any, attributes: Any) -> Any:
-    codes = attributes.get("labels")
-    if codes is None or values.dtype.kind not in "if":
-        return values
+def _without_user_missing(values: Any, attributes: Any) -> Any:
+    codes = attributes.get("na_values", ())
+    if values.dtype.kind not in "if":
+        return [None if value in codes else value for value in values.tolist()]
     values = _floats(values)
     low, high = attributes.get("na_range", (np.inf, np.inf))
-    absent = np.isin(values, attributes.get("na_values", ())) | ((values >= low) & (values <= high))
-    names = map(str, codes[codes.dims[0]].values)
-    labels = dict(zip(_floats(codes.values).tolist(), names, strict=True))
-    return _Labelled(np.where(absent, np.nan, values), labels)
+    return np.where(np.isin(values, codes) | ((values >= low) & (values <= high)), np.nan, values)
 
 
-_CONSTRUCTORS = {
-    "data.frame": _frame,
+_CONSTRUCTORS: dict[str | bytes, Any] = {
     "factor": _factor,
-    "Date": _date,
+    "Date": lambda days, attributes: timestamps(_floats(days), DAY),
     "POSIXct": _time,
     "difftime": _duration,
     "integer64": _integer64,
-    "haven_labelled": _labelled,
+    "haven_labelled": _without_user_missing,
 }

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.data import label_text
 
 CHUNK_ROWS = 1 << 17
 
@@ -15,6 +15,8 @@ CHUNK_ROWS = 1 << 17
 Cells = Any
 Chunk = dict[str, Cells]
 Place = Callable[[int], str]
+# The name of a logical type, such as pandas.period, and its parameters as JSON.
+Extension = tuple[str, bytes]
 
 
 def row_number(position: int) -> str:
@@ -25,12 +27,24 @@ def row_number(position: int) -> str:
 class Source:
     chunks: Iterator[Chunk]
     place: Place = row_number  # where the user finds the row at a position
-    value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by each code's text
     factors: set[str] = field(default_factory=set)  # categorical, though not stored as such
+    extensions: dict[str, Extension] = field(default_factory=dict)  # that Arrow did not restore
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     points_may_group: bool = False  # whether 1.234 may well mean 1234 in such a file
     guessed_encoding: bool = False
+
+    def add_value_labels(self, name: str, labels: Mapping[Any, str]) -> None:
+        self.value_labels[name] = {label_text(code): label for code, label in labels.items()}
+
+
+def file_bytes(file: Any, count: int | None = None) -> bytes:
+    """The first bytes, or all, of a path or of a file that was unpacked into memory."""
+    if not isinstance(file, str):
+        return bytes(file.getvalue()[:count])
+    with Path(file).open("rb") as stream:
+        return stream.read(count)
 
 
 def sliced(columns: Mapping[str, Cells]) -> Iterator[Chunk]:
@@ -42,13 +56,3 @@ def sliced(columns: Mapping[str, Cells]) -> Iterator[Chunk]:
             name: cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
             for name, cells in parts.items()
         }
-
-
-def optional_reader(module: str, files: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError:
-        raise InputError(
-            f"Reading {files} needs the package {module}. In the folder of hgprdd-stan, run "
-            'pip install ".[formats]", or save the data as CSV or Parquet.'
-        ) from None

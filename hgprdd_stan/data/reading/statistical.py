@@ -1,12 +1,19 @@
-"""Stata and SPSS files, with their value labels."""
+"""Stata, SPSS and SAS files, with their value labels and dates."""
 
-import warnings
+import codecs
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 from hgprdd_stan.data.reading.in_memory import as_cells
 from hgprdd_stan.data.reading.names import find_columns
-from hgprdd_stan.data.reading.source import Source, optional_reader, sliced
+from hgprdd_stan.data.reading.source import Cells, Source, file_bytes, sliced
+from hgprdd_stan.data.reading.stored_types import DAY, timestamps
+from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
 
 # Before Stata 13: the format's number, the byte order and a one.
@@ -16,57 +23,103 @@ STATA_STARTS = (
 )
 
 
+@dataclass(frozen=True)
+class _Format:
+    """A date is stored as a count since `epoch`, and only its display format tells."""
+
+    reader: str  # pyreadstat's function
+    epoch: str
+    seconds_by_display: dict[str, float]
+    periods_a_year_by_display: dict[str, int] = field(default_factory=dict)
+
+    def open(self, file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
+        # Latin-1 differs from cp1252 only in rare signs, and takes any byte.
+        given = settings.encoding and codecs.lookup(settings.encoding).name
+        for encoding in [given] if given else [None, "cp1252", "latin1"]:
+            if (source := self._read(file, wanted, encoding)) is not None:
+                source.guessed_encoding = encoding != given
+                return source
+        raise InputError(
+            f"The file's text is not valid {given or 'UTF-8'}. Set encoding to the file's own, "
+            "such as cp1250 or gbk. In Stata, also recast a strL column as str."
+        )
+
+    def _read(self, file: Any, wanted: Sequence[str], encoding: str | None) -> Source | None:
+        """None if the text does not fit the encoding."""
+        import pyreadstat
+
+        def read(**options: Any) -> Any:
+            if not isinstance(file, str):
+                file.seek(0)
+            return getattr(pyreadstat, self.reader)(file, encoding=encoding, **options)
+
+        notes: list[str] = []
+        try:
+            names = read(metadataonly=True)[1].column_names
+            found = {name: names[k] for name, k in find_columns(names, wanted, notes).items()}
+            frame, about = read(usecols=list(found.values()), disable_datetime_conversion=True)
+        except (UnicodeDecodeError, pyreadstat.ReadstatError) as error:
+            if isinstance(error, UnicodeDecodeError) or "requested encoding" in str(error):
+                return None
+            raise
+        source = Source(
+            sliced({name: self._cells(frame[own], about) for name, own in found.items()}),
+            notes=notes,
+        )
+        for name, own in found.items():
+            source.add_value_labels(name, about.variable_value_labels.get(own, {}))
+        return source
+
+    def _cells(self, values: Any, about: Any) -> Cells:
+        storage = about.readstat_variable_types[values.name]
+        if storage == "string":
+            return as_cells(values, values.name)
+        numbers = values.to_numpy(np.float32 if storage == "float" else np.float64)
+        display = about.original_variable_types[values.name] or ""
+        for pattern, seconds in self.seconds_by_display.items():
+            if re.match(pattern, display):
+                return timestamps(numbers, seconds, self.epoch)
+        for pattern, periods in self.periods_a_year_by_display.items():
+            if re.match(pattern, display):
+                return _period_starts(numbers, periods, self.epoch)
+        return pa.array(numbers)
+
+
+def _period_starts(counts: Any, periods_a_year: int, epoch: str) -> pa.Array:
+    years, periods = np.divmod(np.nan_to_num(counts).clip(-1e9, 1e9).astype(int), periods_a_year)
+    # Each year's first week begins on 1 January.
+    length = np.timedelta64(*((7, "D") if periods_a_year == 52 else (12 // periods_a_year, "M")))
+    days = (np.datetime64(epoch, "Y") + years + periods * length).astype("datetime64[D]")
+    return timestamps(np.where(np.isnan(counts), np.nan, days.astype(np.int64)), DAY)
+
+
+_SAS_SECONDS: dict[str, float] = {
+    r"(?i)DATETIME|DATEAMPM|MDYAMPM|NLDATM|DT[DMWY]|([BE]|IS)8601D[NTXZ]": 1,
+    r"(?i)(NL)?DATE|DDMMYY|MMDDYY|MMYY|MONYY|YY[MQ]|WEEKDAT|WORDDAT|JULIAN|([BE]|IS)8601DA": DAY,
+}
+_STATA = _Format(
+    "read_dta",
+    "1960-01-01",
+    {"%-?t?d": DAY, "%-?tc": 0.001},
+    {"%-?tw": 52, "%-?tm": 12, "%-?tq": 4, "%-?th": 2},
+)
+_SAS_TRANSPORT = _Format("read_xport", "1960-01-01", _SAS_SECONDS)
+open_spss = _Format("read_sav", "1582-10-14", {"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR": 1}).open
+open_sas = _Format("read_sas7bdat", "1960-01-01", _SAS_SECONDS).open
+
+
 def open_stata(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
-    import pandas as pd
-
-    def opened(**options: Any) -> Any:
-        if not isinstance(file, str):
-            file.seek(0)
-        return pd.read_stata(file, iterator=True, compression=None, **options)
-
-    def read(columns: list[str], **options: Any) -> Any:
-        with opened(columns=columns, **options) as reader, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return reader.read()
-
-    notes: list[str] = []
-    with opened() as reader:
-        names, labelled = list(reader.variable_labels()), bool(reader.value_labels())
-    found = {name: names[k] for name, k in find_columns(names, wanted, notes).items()}
-    frame = read(list(found.values()), convert_categoricals=False)
-    columns, value_labels, cautions = {}, {}, []
-    for name, own in found.items():
-        values = frame[own]
-        if values.dtype.kind == "M":
-            stored = read([own], convert_categoricals=False, convert_dates=False)[own]
-            if (stored == values.dt.year)[values.notna()].all():
-                values = stored  # the format %ty: a year is a number
-        elif labelled and values.dtype.kind in "if":
-            try:
-                texts = read([own])[own]
-            except ValueError:
-                cautions.append(f"In {name!r}, codes share a value label, so the codes are shown.")
-            else:
-                first = ~values.duplicated()
-                pairs = zip(values[first], texts[first], strict=True)
-                value_labels[name] = {float(c): text for c, text in pairs if isinstance(text, str)}
-        columns[name] = as_cells(values, name)
-    return Source(sliced(columns), value_labels=value_labels, notes=notes, warnings=cautions)
+    source = _STATA.open(file, wanted, settings)
+    before_unicode = not re.search(rb"<release>1(1[89]|2)", file_bytes(file, 40))
+    source.guessed_encoding |= before_unicode and settings.encoding is None
+    return source
 
 
-def open_spss(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
-    pyreadstat = optional_reader("pyreadstat", "SPSS files")
-    notes: list[str] = []
-    _, about = pyreadstat.read_sav(file, metadataonly=True, encoding=settings.encoding)
-    names = about.column_names
-    found = {name: names[k] for name, k in find_columns(names, wanted, notes).items()}
-    if not isinstance(file, str):
-        file.seek(0)
-    frame, _ = pyreadstat.read_sav(file, usecols=list(found.values()), encoding=settings.encoding)
-    value_labels = {
-        name: about.variable_value_labels.get(own, {})
-        for name, own in found.items()
-        if frame[own].dtype.kind in "if"
-    }
-    columns = {name: as_cells(frame[own], name) for name, own in found.items()}
-    return Source(sliced(columns), value_labels=value_labels, notes=notes)
+def open_sas_transport(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
+    # The format does not count its rows, so pyreadstat takes whatever follows for more of them.
+    content = file_bytes(file)
+    if len(content) % 80:
+        raise EOFError("it ends within a record")
+    if (tables := content.count(b"HEADER RECORD*******MEMB")) > 1:
+        raise InputError(f"The SAS transport file holds {tables} data sets. Export one alone.")
+    return _SAS_TRANSPORT.open(file, wanted, settings)

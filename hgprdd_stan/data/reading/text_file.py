@@ -8,6 +8,7 @@ from typing import Any
 
 from hgprdd_stan.errors import InputError
 
+LONGEST_ROW = 20_000_000  # characters
 # UTF-32's mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -42,12 +43,18 @@ class TextFile:
     def lines(self, characters: int = 0) -> str:
         """About so many characters, up to the end of a line. Empty at the end of the file."""
         try:
-            text = self._stream.read(characters) + self._stream.readline()
+            text, rest = self._stream.read(characters), self._stream.readline(LONGEST_ROW + 1)
         except UnicodeError as error:
             raise InputError(
                 f"{self.path} is not valid {self._encoding}: {error}. Set encoding to the file's "
                 "own, or save it as UTF-8."
             ) from None
+        if len(rest) > LONGEST_ROW:
+            raise InputError(
+                f"{self.path} has a line of more than {LONGEST_ROW:,} characters, which is the "
+                "limit. Check that it is a table with one row a line, or save it as Parquet."
+            )
+        text += rest
         if not text.isascii():
             try:
                 text.encode()

@@ -3,12 +3,11 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from hgprdd_stan.data.reading.in_memory import python_cells
 from hgprdd_stan.data.reading.names import find_columns, header_merit, titles_note
-from hgprdd_stan.data.reading.source import Source, optional_reader, sliced
+from hgprdd_stan.data.reading.source import Source, file_bytes, sliced
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings.data import DataSettings
 
@@ -23,13 +22,14 @@ class _Candidate:
 
 
 def open_workbook(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
-    calamine = optional_reader("python_calamine", "workbooks")
-    content = io.BytesIO(Path(file).read_bytes()) if isinstance(file, str) else file
-    book = calamine.CalamineWorkbook.from_filelike(content)
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(file_bytes(file)))
     best = _choose_sheet(book, wanted, settings.sheet)
     rows = best.sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, _) in best.sheet.merged_cell_ranges or ():
-        if top > best.header:
+        # An empty range may lie outside the cells that hold values.
+        if best.header < top < len(rows) and left < len(rows[top]):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
     notes = titles_note(rows[: best.header])
