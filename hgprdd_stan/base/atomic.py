@@ -16,7 +16,7 @@ Content = bytes | Callable[[BinaryIO], None]
 
 _AT_FDCWD = -100
 _EXCHANGE = 2  # Linux's RENAME_EXCHANGE and macOS's RENAME_SWAP
-_UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EPERM}
+_UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EPERM, errno.EXDEV}
 
 
 def staging_path(folder: Path, role: str = "probe") -> Path:
@@ -67,6 +67,14 @@ def parked_path(folder: Path) -> Path:
 
 
 def restore_parked(folder: Path) -> None:
+    if (moving := _sibling(folder, "moving")).is_dir():
+        if folder.exists():
+            for file in moving.iterdir():
+                if not (folder / file.name).exists():
+                    file.rename(folder / file.name)
+            shutil.rmtree(moving)
+        else:
+            moving.rename(folder)
     if not folder.exists() and parked_path(folder).is_dir():
         parked_path(folder).rename(folder)
 
@@ -75,11 +83,27 @@ def _replace_in_two_steps(draft: Path, folder: Path) -> None:
     parked = parked_path(folder)
     shutil.rmtree(parked, ignore_errors=True)
     try:
-        folder.rename(parked)
+        _park(folder)
         draft.rename(folder)
     finally:
         restore_parked(folder)
     parked.rename(draft)  # so that it is never found half removed
+
+
+def _park(folder: Path) -> None:
+    try:
+        folder.rename(parked_path(folder))
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        # A folder in a container image's layer cannot be renamed, though its files can.
+        moving = _sibling(folder, "moving")
+        moving.mkdir()
+        shutil.copymode(folder, moving)
+        for file in list(folder.iterdir()):
+            shutil.move(file, moving)
+        folder.rmdir()
+        moving.rename(parked_path(folder))
 
 
 def _exchange(first: Path, second: Path) -> bool:

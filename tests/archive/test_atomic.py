@@ -13,7 +13,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and 
 
 # Kills a writer before its first file operation, then another before its second, and so on.
 KILL_AT_EVERY_STEP = """
-import itertools, json, os, shutil, signal, sys
+import errno, itertools, json, os, shutil, signal, sys
 from pathlib import Path
 from hgprdd_stan import ArchiveError
 from hgprdd_stan.base import atomic
@@ -22,8 +22,13 @@ from hgprdd_stan.output.archive.index import ARCHIVE
 
 parent, case = Path(sys.argv[1]), sys.argv[2]
 folder = parent / "archive"
-if case == "no exchange":
+if case in ("no exchange", "image layer"):
     atomic._exchange = lambda first, second: False
+if case == "image layer":
+    def refuse_to_rename(event, paths):
+        if event == "os.rename" and Path(paths[0]) == folder:
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+    sys.addaudithook(refuse_to_rename)
 
 def write(word):
     write_folder(ARCHIVE, folder, {}, [(name, word.encode()) for name in "ab"], True)
@@ -48,6 +53,8 @@ for last in itertools.count(1):
         write("new")
         os._exit(0)
     status = os.wait()[1]
+    if case == "image layer":
+        atomic.restore_parked(folder)  # as the next writer does first
     state = found()
     write("later")
     print(json.dumps([status, state, [path.name for path in parent.rglob("[ab]")]]))
@@ -67,7 +74,7 @@ except hg.ArchiveError as error:
 """
 
 
-@pytest.mark.parametrize("case", ["new", "exchange", "no exchange"])
+@pytest.mark.parametrize("case", ["new", "exchange", "no exchange", "image layer"])
 def test_a_kill_at_any_step_leaves_the_old_or_the_new(tmp_path, case):
     command = [sys.executable, "-c", KILL_AT_EVERY_STEP, tmp_path, case]
     lines = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines()
