@@ -2,6 +2,7 @@
 
 import warnings
 
+from hgprdd_stan.engines.embedded import EmbeddedEngine
 from hgprdd_stan.engines.locate import find_cmdstan
 from hgprdd_stan.engines.run import Advance, Engine, NutsPlan, StanDraws, StanJob
 from hgprdd_stan.errors import EngineError, FitWarning, InputError
@@ -9,7 +10,7 @@ from hgprdd_stan.errors import EngineError, FitWarning, InputError
 
 def choose_engine(name: str) -> Engine:
     if name == "embedded":
-        return _embedded()
+        return EmbeddedEngine()
     if name == "cmdstan":
         engine = _cmdstan()
         if engine is None:
@@ -24,7 +25,7 @@ def choose_engine(name: str) -> Engine:
         engine = _cmdstan()
     except EngineError as error:
         return _embedded_instead(error)
-    return _embedded() if engine is None else _CmdStanIfItCompiles(engine)
+    return _embedded_instead(None) if engine is None else _CmdStanIfItCompiles(engine)
 
 
 class _CmdStanIfItCompiles:
@@ -63,12 +64,15 @@ def _cmdstan() -> Engine | None:
     return CmdStanEngine(installation)
 
 
-def _embedded() -> Engine:
-    from hgprdd_stan.engines.embedded import EmbeddedEngine
-
-    return EmbeddedEngine()
-
-
-def _embedded_instead(error: EngineError) -> Engine:
-    warnings.warn(f"The embedded engine is used, not CmdStan. {error}", FitWarning, stacklevel=3)
-    return _embedded()
+def _embedded_instead(cmdstan_problem: EngineError | None) -> Engine:
+    try:
+        engine = EmbeddedEngine()
+    except EngineError as error:
+        problem = cmdstan_problem or "No CmdStan was found; `hgprdd install-cmdstan` installs it."
+        raise EngineError(
+            f"There is no engine to run Stan. {problem} {error} The method laplace needs no engine."
+        ) from None
+    if cmdstan_problem is not None:
+        message = f"The embedded engine is used, not CmdStan. {cmdstan_problem}"
+        warnings.warn(message, FitWarning, stacklevel=3)
+    return engine

@@ -3,6 +3,7 @@
 import io
 from contextlib import nullcontext, redirect_stdout
 from threading import current_thread, main_thread
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +13,26 @@ from hgprdd_stan.engines.run import STAT_NAMES, Advance, NutsPlan, StanDraws, St
 from hgprdd_stan.errors import EngineError
 
 
-class EmbeddedEngine:
-    def describe(self) -> dict[str, str]:
+def load_stanli() -> Any:
+    try:
         import stanli
+    except (ImportError, OSError) as error:
+        raise EngineError(
+            f"The embedded engine cannot be loaded: {error}. `pip install stanli` installs it on "
+            "macOS, on x86-64 Windows, and on x86-64 or ARM64 Linux with glibc 2.28 or later."
+        ) from None
+    return stanli
 
-        return {"name": "embedded", "version": stanli.__version__}
+
+class EmbeddedEngine:
+    def __init__(self) -> None:
+        self._stanli = load_stanli()
+
+    def describe(self) -> dict[str, str]:
+        return {"name": "embedded", "version": self._stanli.__version__}
 
     def sample(self, job: StanJob, plan: NutsPlan, advance: Advance) -> StanDraws:
-        import stanli
-
-        chains = len(plan.starts)
+        stanli, chains = self._stanli, len(plan.starts)
         # stanli reports progress only on sys.stdout, which other threads' fits must not swap.
         watched = current_thread() is main_thread()
         try:

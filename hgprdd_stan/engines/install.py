@@ -3,9 +3,9 @@
 import os
 import sys
 from contextlib import redirect_stdout
-from importlib import metadata
 from pathlib import Path
 
+from hgprdd_stan.engines.embedded import load_stanli
 from hgprdd_stan.engines.locate import cache_folder, find_cmdstan, require_make
 from hgprdd_stan.errors import EngineError
 
@@ -40,7 +40,10 @@ def install_cmdstan(
 
 def engine_report() -> dict[str, str]:
     """What was found, by topic."""
-    chosen = "embedded"
+    try:
+        chosen, embedded = "embedded", f"stanli {load_stanli().__version__}"
+    except EngineError as error:
+        chosen, embedded = "none", f"unusable. {error}"
     try:
         found = find_cmdstan()
         if found is None:
@@ -51,8 +54,4 @@ def engine_report() -> dict[str, str]:
             chosen = "cmdstan"
     except EngineError as error:
         cmdstan = f"unusable. {error}"
-    try:
-        embedded = f"stanli {metadata.version('stanli')}"
-    except metadata.PackageNotFoundError:
-        embedded = "not found; `pip install stanli` installs it"
     return {"auto": chosen, "cmdstan": cmdstan, "embedded": embedded, "cache": str(cache_folder())}

@@ -91,6 +91,21 @@ def test_the_report(imitation, monkeypatch, capsys):
     assert found["auto"] == "embedded" and "no-such-make" in found["cmdstan"]
 
 
+def test_without_stanli_cmdstan_serves_or_the_message_names_both(imitation, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "stanli", None)
+    with pytest.raises(hg.EngineError, match=r"no engine.*install-cmdstan.*pip install stanli"):
+        choose_engine("auto")
+    with pytest.raises(hg.EngineError, match="pip install stanli"):
+        choose_engine("embedded")
+    assert main(["engines"]) == 0
+    assert capsys.readouterr().out.split()[:2] == ["auto:", "none"]
+    folder = imitation()
+    assert choose_engine("auto").describe()["name"] == "cmdstan"
+    (folder / "bin/stanc").unlink()
+    with pytest.raises(hg.EngineError, match=r"no engine.*has not been built"):
+        choose_engine("auto")
+
+
 def test_the_install_command_drives_cmdstanpys_installer(imitation, monkeypatch, capsys):
     """Only the download and the build are replaced."""
     __import__("cmdstanpy.install_cmdstan")
