@@ -30,6 +30,8 @@ def compare(
     covariates: str | Iterable[str] | ArrayLike | None = None,
     factors: str | Iterable[str] | None = None,
     weights: str | ArrayLike | None = None,
+    sampling_weights: str | ArrayLike | None = None,
+    cluster: str | ArrayLike | None = None,
     coordinate: str | ArrayLike | None = None,
     breaks: str | ArrayLike | None = None,
     break_labels: str | Iterable[Any] | None = None,
@@ -41,6 +43,8 @@ def compare(
     date_format: str | None = None,
     sheet: str | None = None,
     model: Literal["hgpr", "robust"] | None = "hgpr",
+    errors: Literal["gaussian", "robust"] | None = None,
+    roughness: float | None = None,
     effect_prior: Literal["independent", "kernel"] | None = "independent",
     effect_correlation: str | os.PathLike[str] | ArrayLike | Mapping[str, Any] | None = None,
     mean_degree: int | None = None,
@@ -80,6 +84,8 @@ def compare(
         covariates: columns, separated by commas.
         factors: those covariates whose numbers are codes of categories.
         weights: a column of precision weights.
+        sampling_weights: a column of survey weights: whom each row stands for.
+        cluster: a column of clusters, within which errors may be dependent.
         coordinate: a column that places each group on a line, for the kernel prior.
         breaks: cut the group column; each break starts a new group.
         break_labels: names of the cut groups, one more than the breaks.
@@ -91,6 +97,9 @@ def compare(
         date_format: how dates are written, such as %d/%m/%Y.
         sheet: the name of a workbook's sheet.
         model: hgpr is the paper's; robust lets the two sides differ.
+        errors: gaussian is the paper's; robust allows uneven, skewed or clustered noise, and is the
+            default with the robust model, clusters or sampling weights.
+        roughness: how many times the estimated roughness the robust model allows for.
         effect_prior: kernel makes effects alike in neighbouring groups.
         effect_correlation: a CSV file of the effects' prior correlations.
         mean_degree: the degree of a polynomial mean for the shared curve.

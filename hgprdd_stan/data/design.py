@@ -25,14 +25,21 @@ class Design:
     labels: tuple[str, ...]  # (J,) a group may have no rows
     axis: Axis = Axis()
     row_cutoffs: Floats | None = None  # (N,) where `axis.cutoff` is None
-    weights: Floats | None = None  # (N,) positive
-    takeup: Floats | None = None  # (N,) zeros and ones
+    weights: Floats | None = None  # (N,) positive precisions
+    sampling_weights: Floats | None = None  # (N,) positive; never beside `weights`
+    cluster: Integers | None = None  # (N,) codes from 0, perhaps with gaps
+    takeup: Floats | None = None  # (N,) zeros and ones, a share or a dose
     covariates: Floats | None = None  # (N, P) of full rank, factors as dummies
     covariate_names: tuple[str, ...] = ()  # (P,)
     coordinate: Floats | None = None  # (J,)
     left_out: dict[str, int] = field(default_factory=dict)  # rows not used, by reason
     notes: tuple[str, ...] = ()  # facts to print with the results
     warnings: tuple[str, ...] = ()
+
+    @property
+    def given_weights(self) -> Floats | None:
+        """Of either kind."""
+        return self.weights if self.sampling_weights is None else self.sampling_weights
 
     def counts(self) -> Integers:
         """(J, 2) rows of each group: control, treated."""

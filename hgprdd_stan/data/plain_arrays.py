@@ -6,7 +6,17 @@ import numpy as np
 
 from hgprdd_stan.errors import InputError
 
-_ROLES = ("outcome", "running", "group", "cutoff", "treatment", "weights", "coordinate")
+_ROLES = (
+    "outcome",
+    "running",
+    "group",
+    "cutoff",
+    "treatment",
+    "weights",
+    "sampling_weights",
+    "cluster",
+    "coordinate",
+)
 
 
 def name_arrays(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

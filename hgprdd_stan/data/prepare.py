@@ -112,11 +112,11 @@ class _Rows:
                 "of the complete rows."
             )
         self.keep(complete)
-        if "weights" in self.columns:
-            self.keep(self.columns["weights"].values > 0, "zero weight")
+        for role in self.columns.keys() & {"weights", "sampling_weights"}:
+            self.keep(self.columns[role].values > 0, "zero weight")
             if not self.count:
                 raise InputError(
-                    f"Every weight in {self.names['weights']!r} is zero. Choose another column."
+                    f"Every weight in {self.names[role]!r} is zero. Choose another column."
                 )
         for role, column in self.columns.items():
             if isinstance(column, Numbers) and not column.dates and role != "coordinate":
@@ -144,5 +144,7 @@ class _Rows:
             axis=axis,
             row_cutoffs=values("cutoff"),
             weights=values("weights"),
+            sampling_weights=values("sampling_weights"),
+            cluster=self.columns["cluster"].codes if "cluster" in self.columns else None,
             takeup=values("treatment"),
         )

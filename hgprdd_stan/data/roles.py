@@ -18,6 +18,8 @@ _MAY_SHARE = (
     {"group", "weights"},
     {"cutoff", "coordinate"},
     {"outcome", "treatment"},
+    *({"sampling_weights", role} for role in ("group", "covariate")),
+    *({"cluster", role} for role in ("running", "group", "cutoff", "coordinate", "covariate")),
     *({"covariate", role} for role in ("running", "group", "cutoff", "weights", "coordinate")),
 )
 
@@ -46,6 +48,8 @@ def wanted_columns(settings: DataSettings) -> dict[str, tuple[str, Kind]]:
         "group": (settings.group, "number" if settings.breaks else "label"),
         "treatment": (settings.treatment, "flag"),
         "weights": (settings.weights, "number"),
+        "sampling_weights": (settings.sampling_weights, "number"),
+        "cluster": (settings.cluster, "identifier"),
         "coordinate": (settings.coordinate, "number"),
     }
     for name in settings.covariates or ():

@@ -15,6 +15,8 @@ ROW_FIELDS = (
     "group",
     "row_cutoffs",
     "weights",
+    "sampling_weights",
+    "cluster",
     "takeup",
     "covariates",
 )

@@ -27,7 +27,7 @@ def check_values(role: str, name: str, values: Floats, place: Place) -> None:
         (values > _LARGEST) | (values < -_LARGEST),
         "which is too large to compute with. Rescale the column, or list the value under missing.",
     )
-    if role == "weights":
+    if role.endswith("weights"):
         refuse(values < 0, "but a weight cannot be negative. Correct it.")
     if role == "treatment":
         refuse(

@@ -86,6 +86,35 @@ class BreakTest(Entries):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ErrorsRecord(Entries):
+    kind: str  # gaussian or robust
+    clusters: int | None = None
+    effective_clusters: float | None = None  # those that count for the average effect
+    group_weights: list[float] | None = None  # each group's total sampling weight
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothness(Entries):
+    """What the robust model allowed for, in units of the outcome and the running variable."""
+
+    roughness: float | None = None  # times the estimate; None where r_break_g was given
+    amplitude: float  # the standard deviation of the change in f'' over a distance of 1
+    # The largest bound on |f'''| under which the average's interval still covers.
+    third_derivative_bound: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobustAverage(Entries):
+    """The average effect by rows under the robust model, beside a plain fit."""
+
+    estimate: float
+    std_error: float
+    conf_low: float
+    conf_high: float
+    p_value: float  # of its difference from the plain fit's
+
+
+@dataclass(frozen=True, kw_only=True)
 class StandardUnits(Entries):
     outcome: float
     running: float
@@ -105,6 +134,7 @@ class EquationRecord(Entries):
     second_mode: SecondMode | None = None
     smooth_passage: BreakTest | None = None
     held_smooth: bool | None = None
+    smoothness: Smoothness | None = None
     priors: dict[str, Any]  # by parameter, in the user's units
     standard_units: StandardUnits
 
@@ -116,5 +146,7 @@ class Record(EquationRecord):
     rows: int
     left_out: dict[str, int]  # rows, by reason
     notes: list[str]
+    errors: ErrorsRecord | None = None
+    robust_average: RobustAverage | None = None
     takeup: EquationRecord | None = None
     versions: dict[str, str] | None = None  # known once the fit has been saved

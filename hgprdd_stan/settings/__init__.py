@@ -42,6 +42,15 @@ class Settings(ModelSettings, DataSettings):
             raise InputError("coordinate has no meaning without effect_prior kernel. Give both.")
         if self.covariate_pooling == "partial" and not self.covariates:
             raise InputError("covariate_pooling has no meaning without covariates. Give both.")
+        for name in ("cluster", "sampling_weights"):
+            if self.errors == "gaussian" and getattr(self, name) is not None:
+                raise InputError(f"{name} needs robust errors. Leave errors out, or give robust.")
+
+    @property
+    def robust_errors(self) -> bool:
+        if self.errors is not None:
+            return self.errors == "robust"
+        return self.model == "robust" or (self.cluster, self.sampling_weights) != (None, None)
 
     def to_options(self) -> dict[str, Any]:
         """The inverse of `from_options`, in types that JSON holds."""

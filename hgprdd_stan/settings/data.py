@@ -137,6 +137,8 @@ class DataSettings:
         accepts="str | Iterable[str]",
     )
     weights: str | None = column("a column of precision weights")
+    sampling_weights: str | None = column("a column of survey weights: whom each row stands for")
+    cluster: str | None = column("a column of clusters, within which errors may be dependent")
     coordinate: str | None = column(
         "a column that places each group on a line, for the kernel prior"
     )
@@ -186,6 +188,11 @@ class DataSettings:
         for name, needed in needs.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise InputError(f"{name} has no meaning without {needed}. Give both, or neither.")
+        if self.weights is not None and self.sampling_weights is not None:
+            raise InputError(
+                "Give weights or sampling_weights, not both. With sampling weights, the "
+                "precisions are estimated."
+            )
         if self.breaks and self.break_labels and len(self.break_labels) != len(self.breaks) + 1:
             raise InputError(
                 f"{len(self.breaks)} breaks make {len(self.breaks) + 1} groups, but break_labels "

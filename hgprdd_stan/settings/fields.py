@@ -38,8 +38,8 @@ def option(
     return field(default=default, metadata=metadata)
 
 
-def choice(help: str, *allowed: str) -> Any:
-    """A field that takes one of a few words; the first is the default."""
+def choice(help: str, *allowed: str, optional: bool = False) -> Any:
+    """A field that takes one of a few words. The first is the default, unless it is optional."""
 
     def convert(value: Any) -> str:
         if not isinstance(value, str) or value not in allowed:
@@ -47,7 +47,8 @@ def choice(help: str, *allowed: str) -> Any:
         return value
 
     accepts = "Literal[" + ", ".join(f'"{word}"' for word in allowed) + "]"
-    return option(convert, help, allowed[0], "{" + ",".join(allowed) + "}", accepts=accepts)
+    default = None if optional else allowed[0]
+    return option(convert, help, default, "{" + ",".join(allowed) + "}", accepts=accepts)
 
 
 def column(help: str, default: Any = None) -> Any:

@@ -16,6 +16,12 @@ def _level(value: Any) -> float:
     return level
 
 
+def _roughness(value: Any) -> float:
+    if not 0.01 <= (factor := number(value)) <= 1000:
+        raise ValueError("a factor from 0.01 to 1000")
+    return factor
+
+
 def _named_numbers(value: Any) -> dict[str, float | tuple[float, ...]] | None:
     """From a mapping, or from text such as `r_delta=2,mu=0:10`."""
     try:
@@ -41,6 +47,19 @@ def _named_numbers(value: Any) -> dict[str, float | tuple[float, ...]] | None:
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
     model: str = choice("hgpr is the paper's; robust lets the two sides differ", "hgpr", "robust")
+    errors: str | None = choice(
+        "gaussian is the paper's; robust allows uneven, skewed or clustered noise, and is the "
+        "default with the robust model, clusters or sampling weights",
+        "gaussian",
+        "robust",
+        optional=True,
+    )
+    roughness: float | None = option(
+        _roughness,
+        "how many times the estimated roughness the robust model allows for",
+        None,
+        "NUMBER",
+    )
     effect_prior: str = choice(
         "kernel makes effects alike in neighbouring groups", "independent", "kernel"
     )
@@ -85,6 +104,8 @@ class ModelSettings:
         """Raise InputError if the settings contradict each other."""
         if self.effect_prior == "kernel" and self.effect_correlation is not None:
             raise InputError("Give effect_prior kernel or an effect_correlation, not both.")
+        if self.roughness is not None and self.model != "robust":
+            raise InputError("roughness has no meaning without model robust. Give both.")
         priors, fixed = _by_side(self.priors), _by_side(self.fixed)
         if both := sorted(priors & fixed):
             raise InputError(f"{both[0]} has both a prior and a fixed value. Give one of them.")

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from hgprdd_stan.data.reading.column import Context, Labels, Numbers, is_text, plain, present_text
 from hgprdd_stan.data.reading.dates import DateReader, looks_like_date
+from hgprdd_stan.data.reading.identifiers import IdentifierReader
 from hgprdd_stan.data.reading.labels import LabelReader
 from hgprdd_stan.data.reading.numbers import NumberReader
 from hgprdd_stan.data.reading.source import Cells
@@ -16,7 +17,7 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
 # A score is a number or a date, a flag is 0/1 or yes/no, and a covariate is a number or a label.
-Kind = Literal["number", "score", "flag", "label", "covariate"]
+Kind = Literal["number", "score", "flag", "label", "covariate", "identifier"]
 
 _MIXED = (
     "so it mixes numbers and words. List it under factors if its values are categories, or list "
@@ -29,11 +30,13 @@ class ColumnReader:
     def __init__(self, context: Context, kind: Kind) -> None:
         self._context = context
         self._kind = kind
-        self._reader: NumberReader | DateReader | LabelReader | None = None
+        self._reader: NumberReader | DateReader | LabelReader | IdentifierReader | None = None
         self._waiting: list[Cells] = []  # chunks before the first value
         self._rows = 0
         if kind == "label":
             self._reader = LabelReader(context)
+        elif kind == "identifier":
+            self._reader = IdentifierReader(context)
         elif kind == "flag":
             self._reader = NumberReader(context, _NOT_A_FLAG)
         elif kind == "number":

@@ -17,8 +17,11 @@ _COLUMNS = {
     "treated": "treated",
     "row_cutoffs": "cutoff",
     "weights": "weight",
+    "sampling_weights": "sampling_weight",
+    "cluster": "cluster",
     "takeup": "takeup",
 }
+_TYPES = {"treated": np.bool_, "cluster": np.int32}
 _PIECE = 2**17  # rows in memory at once
 _MILLISECONDS_A_DAY = 86_400_000
 
@@ -45,7 +48,7 @@ def read_design(entries: dict[str, Any], content: bytes) -> Design:
     file = open_parquet(content)
     count, width = file.metadata.num_rows, entries["covariates"]
     arrays: dict[str, Any] = {
-        field: np.empty(count, bool if field == "treated" else float)
+        field: np.empty(count, _TYPES.get(field, float))
         for field, column in _COLUMNS.items()
         if column in file.schema.names
     }
