@@ -69,7 +69,8 @@ def compare(
 
     Args:
         data: a table or the path of a file. Without it, give arrays in place of column names.
-        estimators: their names, such as "HGPR" and "LLR-RBC". The default is the paper's six.
+        estimators: their names, such as "HGPR" and "RDHonest". The default is the paper's six
+            and HGPR-robust.
         progress: whether to show a bar. By default it shows on a terminal or in a notebook.
 
     Keyword Args:

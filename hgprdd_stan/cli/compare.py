@@ -10,7 +10,9 @@ from hgprdd_stan.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", help="the data file")
     parser.add_argument(
-        "--estimators", metavar="NAMES", help="such as HGPR,LLR-RBC (default: the paper's six)"
+        "--estimators",
+        metavar="NAMES",
+        help="such as HGPR,RDHonest (default: the paper's six and HGPR-robust)",
     )
     parser.add_argument("--table", metavar="FILE", help="also write the table to a .csv file")
     parser.add_argument("--figure", metavar="FILE", help="draw a .png, .pdf or .svg figure")

@@ -51,9 +51,7 @@ def test_the_command_reports_a_group_on_which_an_estimator_fails(rows, tmp_path,
     ("options", "message"),
     [
         ({"treatment": "d"}, "cannot use treatment"),
-        ({"covariates": "x"}, "cannot use covariates"),
         ({"weights": "w"}, "cannot use weights"),
-        ({"model": "robust"}, "HGPR-robust"),
         ({"window": "ik"}, "HGPR-CUT among"),
         ({"window": 5, "estimators": "HGPR-CUT"}, "its own window"),
     ],
@@ -61,6 +59,17 @@ def test_the_command_reports_a_group_on_which_an_estimator_fails(rows, tmp_path,
 def test_settings_that_an_estimator_would_ignore_are_refused(rows, options, message):
     with pytest.raises(hg.InputError, match=message):
         compare(rows, **COLUMNS | options)
+
+
+def test_covariates_are_used_where_they_can_be_and_the_others_say_so(rows):
+    rows["w"] = np.random.default_rng(2).normal(size=len(rows))
+    rows["y"] += 5 * rows["w"]
+    options = COLUMNS | {"method": "laplace", "covariates": "w", "model": "robust"}
+    with pytest.warns(hg.FitWarning, match="GPR ignores the covariates"):
+        table = compare(rows, estimators="HGPR,LLR-IK,GPR", **options).table
+    errors = table.groupby("estimator")["std.error"].mean()
+    assert errors[["HGPR", "HGPR-robust", "LLR-IK"]].max() < 0.25 < 1 < errors["GPR"]
+    assert errors["HGPR"] != errors["HGPR-robust"]
 
 
 def test_a_comparison_without_any_result_is_an_error(rows):

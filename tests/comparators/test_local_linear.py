@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from hgprdd_stan.study import simulate
+from hgprdd_stan.workflows.comparators.estimates import Rows
 from hgprdd_stan.workflows.comparators.local_linear import llr_ik, llr_rbc, local_lines
 from hgprdd_stan.workflows.comparators.mse_bandwidth import mse_bandwidth
 
@@ -20,7 +23,7 @@ def test_llr_ik_gives_the_published_estimate_on_lees_data(make_design, public_da
 
 def test_the_lines_are_weighted_least_squares_on_each_side(three_groups):
     y, z, _ = three_groups
-    lines, _ = local_lines(y, z, 0.4)
+    lines = local_lines(Rows(y, z), 0.4).lines
     weights = np.sqrt(np.maximum(1 - np.abs(z) / 0.4, 0))
     below, above = (np.polyfit(z[side], y[side], 1, w=weights[side]) for side in (z < 0, z >= 0))
     assert lines == pytest.approx((above[1] - below[1], below[1], below[0], above[0], 0.4))
@@ -32,7 +35,23 @@ def test_the_standard_error_is_rdrobusts_sandwich_with_a_degrees_of_freedom_fact
     y, z, _ = three_groups
     plain = rdrobust.rdrobust(y, z, h=0.4, vce="hc0").se.loc["Conventional"].item()
     rows = np.sum(np.abs(z) < 0.4)
-    assert local_lines(y, z, 0.4)[1] == pytest.approx(plain * np.sqrt(rows / (rows - 4)))
+    assert local_lines(Rows(y, z), 0.4).std_error == pytest.approx(
+        plain * np.sqrt(rows / (rows - 4))
+    )
+
+
+def test_covariates_are_adjusted_for_as_by_rdrobust(make_design, three_groups, rdrobust):
+    y, z, _ = three_groups
+    w = np.random.default_rng(2).normal(50, 10, (len(y), 2))
+    y = y + w @ [0.3, -0.1]
+    theirs = rdrobust.rdrobust(y, z, covs=w, h=0.4)
+    # The third is collinear, and the fourth varies only outside the bandwidth.
+    more = np.column_stack([w, w.sum(axis=1), z > 0.9])
+    found = local_lines(Rows(y, z, more), 0.4)
+    assert found.lines.jump == pytest.approx(theirs.coef.loc["Conventional"].item())
+    found = llr_rbc(replace(make_design(y, z), covariates=w), 0.95, 1)
+    theirs = rdrobust.rdrobust(y, z, covs=w)
+    assert found.interval[0] == pytest.approx(theirs.ci.loc["Robust"].to_numpy())
 
 
 def test_llr_rbc_gives_the_papers_senate_column(make_design, rdrobust):

@@ -19,12 +19,17 @@ from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
 from hgprdd_stan.workflows.comparators.registry import (
     HGPR_VARIANTS,
+    LOCAL_LINEAR,
+    PAPER,
     chosen_estimators,
     run_comparator,
 )
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_DEFAULT = (*HGPR_VARIANTS, *(name for name in PAPER if name not in HGPR_VARIANTS))
+_ADJUSTMENTS = {"covariates": "covariates"}
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,7 @@ def run_comparison(
     settings = seeded(Settings.from_options(options))
     names = _applicable(settings, estimators)
     design, seed = prepare(data, settings), settings.seed or 0
-    cautions = list(design.warnings)
+    cautions = [*design.warnings, *_ignored(settings, names)]
     tables, results, lines = [], {}, {}
     for name in names:
         if name not in HGPR_VARIANTS:
@@ -69,7 +74,7 @@ def run_comparison(
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", FitWarning)
-                    chosen = options | HGPR_VARIANTS[name] | {"seed": seed}
+                    chosen = options | {"model": "hgpr", "seed": seed} | HGPR_VARIANTS[name]
                     result = analyse(*design_and_settings(data, chosen), progress)
             except InputError as error:
                 columns = Estimates.gather([str(error)] * len(design.labels)).columns()
@@ -92,23 +97,36 @@ def run_comparison(
 
 def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> list[str]:
     """The estimators to run. Settings that only some of them could honour are refused."""
-    names = chosen_estimators(estimators)
-    if settings.model != "hgpr" or settings.window == "ik":
+    names = chosen_estimators(estimators, _DEFAULT)
+    if settings.model == "robust" and "HGPR-robust" not in names:
+        names.append("HGPR-robust")
+    if settings.window == "ik":
         raise InputError(
-            "In a comparison, the robust model and the IK window are estimators of their own. "
-            "Name HGPR-robust or HGPR-CUT among the estimators instead."
+            "In a comparison, the IK window is an estimator of its own. Name HGPR-CUT among the "
+            "estimators instead."
         )
     if settings.window is not None and "HGPR-CUT" in names:
         if estimators is not None:
             raise InputError("HGPR-CUT chooses its own window. Leave out either it or the window.")
         names.remove("HGPR-CUT")
-    for option in ("treatment", "covariates", "weights"):
+    for option in ("treatment", "weights"):
         if getattr(settings, option) is not None and not set(names) <= set(HGPR_VARIANTS):
             raise InputError(
                 f"The other estimators cannot use {option}, so the comparison would not be like "
                 f"for like. Leave it out, or compare only {', '.join(HGPR_VARIANTS)}."
             )
     return names
+
+
+def _ignored(settings: Settings, names: list[str]) -> list[str]:
+    unable = [name for name in names if name not in (*HGPR_VARIANTS, *LOCAL_LINEAR)]
+    given = [word for name, word in _ADJUSTMENTS.items() if getattr(settings, name) is not None]
+    if not (unable and given):
+        return []
+    return [
+        f"{' and '.join(unable)} ignore{'s' * (len(unable) == 1)} the {' and the '.join(given)}, "
+        "having no such option, so those rows of the comparison are not like for like."
+    ]
 
 
 def _failure_warnings(name: str, table: pd.DataFrame) -> list[str]:

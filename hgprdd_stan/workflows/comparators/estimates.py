@@ -7,11 +7,26 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import ndtri
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Flags, Floats, Integers
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.errors import InputError
 
 NUMBERS = ("estimate", "std.error", "conf.low", "conf.high")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One group's rows."""
+
+    y: Floats
+    x: Floats  # the oriented distance
+    covariates: Floats | None = None  # standardised over all the groups
+    cluster: Integers | None = None
+    weights: Floats | None = None  # sampling weights
+
+    def where(self, kept: Flags) -> "Rows":
+        columns: list[Any] = [None if v is None else v[kept] for v in vars(self).values()]
+        return Rows(*columns)
 
 
 class Lines(NamedTuple):
@@ -89,12 +104,13 @@ def oriented_distance(design: Design) -> Floats:
     return np.where(design.treated, size, -np.maximum(size, 1e-100))
 
 
-def groups_of(design: Design) -> Iterator[tuple[Floats, Floats]]:
-    """Each group's outcomes and oriented distances."""
-    x = oriented_distance(design)
+def groups_of(design: Design) -> Iterator[Rows]:
+    covariates = design.covariates
+    if covariates is not None:
+        covariates = (covariates - covariates.mean(axis=0)) / covariates.std(axis=0)
+    rows = Rows(design.outcome, oriented_distance(design), covariates)
     for position in range(len(design.labels)):
-        rows = design.group == position
-        yield design.outcome[rows], x[rows]
+        yield rows.where(design.group == position)
 
 
 def require_rows(x: Floats, least: int, where: str = "") -> None:
@@ -107,22 +123,22 @@ def require_rows(x: Floats, least: int, where: str = "") -> None:
 
 
 def group_by_group(
-    summarise: Callable[[Floats, Floats, Floats], Summary], design: Design, level: float
+    summarise: Callable[[Rows, Floats], Summary], design: Design, level: float
 ) -> Estimates:
-    """Apply a one-group estimator, `summarise(y, x, probabilities)`, to each group in turn."""
+    """Apply a one-group estimator, `summarise(rows, probabilities)`, to each group in turn."""
     wanted = probabilities(level, len(design.labels))
 
-    def attempt(y: Floats, x: Floats) -> Summary | str:
+    def attempt(rows: Rows) -> Summary | str:
         try:
-            require_rows(x, 3)
-            if np.ptp(y) == 0:
+            require_rows(rows.x, 3)
+            if np.ptp(rows.y) == 0:
                 return "The outcome is constant."
-            summary = summarise(y, x, wanted)
+            summary = summarise(rows, wanted)
         except (ValueError, ArithmeticError) as error:
             return str(error) or repr(error)
         # A standard error at the level of rounding would claim an exact answer.
-        if np.isfinite(summary.ends).all() and summary.std_error > 1e-12 * np.ptp(y):
+        if np.isfinite(summary.ends).all() and summary.std_error > 1e-12 * np.ptp(rows.y):
             return summary
         return "The standard error is zero or undefined."
 
-    return Estimates.gather([attempt(y, x) for y, x in groups_of(design)])
+    return Estimates.gather([attempt(rows) for rows in groups_of(design)])

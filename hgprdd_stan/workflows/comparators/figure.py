@@ -16,9 +16,9 @@ from hgprdd_stan.workflows.comparators.estimates import Lines
 from hgprdd_stan.workflows.comparators.registry import ESTIMATORS
 
 # Okabe and Ito's colours, and shapes that survive printing in grey.
-_COLOURS = ("#000000", "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#CC79A7", "#009E73")
+_COLOURS = ("#000000", "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#666666", "#CC79A7", "#009E73")
 _COLOUR = dict(zip(ESTIMATORS, _COLOURS, strict=True))
-_MARKER = dict(zip(ESTIMATORS, "osD^vPX", strict=True))
+_MARKER = dict(zip(ESTIMATORS, "osD^v<PX", strict=True))
 _MOST_PANELS, _MOST_POINTS, _COLUMNS = 12, 2000, 3
 
 

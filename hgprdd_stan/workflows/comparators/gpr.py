@@ -17,7 +17,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Design
-from hgprdd_stan.workflows.comparators.estimates import Estimates, Summary, group_by_group
+from hgprdd_stan.workflows.comparators.estimates import Estimates, Rows, Summary, group_by_group
 from hgprdd_stan.workflows.comparators.mixture import mixture_summary
 
 # Chebyshev nodes on [0, 1], from the cutoff outwards: enough for the largest φ.
@@ -79,7 +79,8 @@ def _log_prior(value: Floats) -> Floats:
     return np.log(value / (1 + (value / 5) ** 2))
 
 
-def _summarise(y: Floats, x: Floats, probabilities: Floats) -> Summary:
+def _summarise(group: Rows, probabilities: Floats) -> Summary:
+    y, x = group.y, group.x
     scale = y.std(ddof=1)
     y, size = (y - y.mean()) / scale, np.abs(x) / np.abs(x).max()
     control, treated = (_side(y[rows], size[rows]) for rows in (x < 0, x >= 0))

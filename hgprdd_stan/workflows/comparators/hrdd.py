@@ -55,9 +55,9 @@ def bandwidths(design: Design) -> Floats:
     """
     chosen = np.full(len(design.labels), np.nan)
     if np.median(design.counts().min(axis=1)) >= _THIN_SIDE:
-        for position, (y, x) in enumerate(groups_of(design)):
+        for position, rows in enumerate(groups_of(design)):
             with contextlib.suppress(ValueError, ArithmeticError):
-                chosen[position] = mse_bandwidth(y, x)
+                chosen[position] = mse_bandwidth(rows.y, rows.x)
     if np.isnan(chosen).all():
         return np.full_like(chosen, mse_bandwidth(design.outcome, oriented_distance(design)))
     return np.where(np.isnan(chosen), np.nanmedian(chosen), chosen)

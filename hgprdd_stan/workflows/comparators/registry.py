@@ -10,6 +10,7 @@ from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.workflows.comparators.estimates import Estimates
 from hgprdd_stan.workflows.comparators.gpr import gpr
+from hgprdd_stan.workflows.comparators.honest import honest
 from hgprdd_stan.workflows.comparators.hrdd import hrdd
 from hgprdd_stan.workflows.comparators.local_linear import llr_ik, llr_rbc
 
@@ -23,21 +24,30 @@ HGPR_VARIANTS: dict[str, dict[str, Any]] = {
 COMPARATORS: dict[str, Callable[[Design, float, int], Estimates]] = {
     "LLR-IK": llr_ik,
     "LLR-RBC": llr_rbc,
+    "RDHonest": honest,
     "GPR": gpr,
     "HRDD": hrdd,
 }
 ESTIMATORS = (*HGPR_VARIANTS, *COMPARATORS)
-_PAPER = ("HGPR", "HGPR-CUT", *COMPARATORS)
-_NEEDS_RDROBUST = "LLR-RBC needs the package rdrobust: pip install rdrobust."
+PAPER = ("HGPR", "HGPR-CUT", "LLR-IK", "LLR-RBC", "GPR", "HRDD")
+# These adjust for covariates. The other comparators have no such option.
+LOCAL_LINEAR = ("LLR-IK", "LLR-RBC", "RDHonest")
+_PACKAGES = {"LLR-RBC": "rdrobust", "RDHonest": "rdhonest"}  # GPL-3, so optional
 
 
-def chosen_estimators(names: str | Iterable[str] | None) -> list[str]:
-    """Known names in their usual spelling, each once. None stands for the paper's six."""
-    has_rdrobust = find_spec("rdrobust") is not None
+def chosen_estimators(
+    names: str | Iterable[str] | None, default: Iterable[str] = PAPER
+) -> list[str]:
+    """Known names in their usual spelling, each once."""
+    lacking = {
+        name: f"{name} needs the package {package}: pip install {package}."
+        for name, package in _PACKAGES.items()
+        if find_spec(package) is None
+    }
     if names is None:
-        if not has_rdrobust:
-            warnings.warn(f"{_NEEDS_RDROBUST} It is left out.", FitWarning, stacklevel=3)
-        return [name for name in _PAPER if has_rdrobust or name != "LLR-RBC"]
+        for name in lacking.keys() & set(default):
+            warnings.warn(f"{lacking[name]} It is left out.", FitWarning, stacklevel=3)
+        return [name for name in default if name not in lacking]
     known = {name.lower(): name for name in ESTIMATORS}
     chosen = []
     for name in map(str, items(names) or [""]):
@@ -47,8 +57,9 @@ def chosen_estimators(names: str | Iterable[str] | None) -> list[str]:
                 f"Choose from {', '.join(ESTIMATORS)}."
             )
         chosen.append(known[name.lower()])
-    if "LLR-RBC" in chosen and not has_rdrobust:
-        raise InputError(f"{_NEEDS_RDROBUST} Or leave it out of the estimators.")
+    for name in chosen:
+        if name in lacking:
+            raise InputError(f"{lacking[name]} Or leave it out of the estimators.")
     return list(dict.fromkeys(chosen))
 
 
