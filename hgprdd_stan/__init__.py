@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hgprdd_stan.api.fitting import fit, load
     from hgprdd_stan.api.prior import prior_predictive
     from hgprdd_stan.api.refitting import refit
+    from hgprdd_stan.api.tabulating import table
     from hgprdd_stan.data.bandwidth import ik_bandwidth
     from hgprdd_stan.fitted import Checks, Fit
     from hgprdd_stan.workflows.batch import run_batch
@@ -32,6 +33,7 @@ _HOMES = {
     "export_stan": "api.exchange",
     "import_stan_csv": "api.exchange",
     "prior_predictive": "api.prior",
+    "table": "api.tabulating",
 }
 
 __all__ = [
@@ -51,6 +53,7 @@ __all__ = [
     "prior_predictive",
     "refit",
     "run_batch",
+    "table",
 ]
 
 

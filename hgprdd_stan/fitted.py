@@ -31,6 +31,11 @@ class Fit:
     def __repr__(self) -> str:
         return summary_text(self._result)
 
+    def _repr_html_(self) -> str:
+        from hgprdd_stan.output.reports.show import notebook_html
+
+        return notebook_html(self._result)
+
     @property
     def settings(self) -> dict[str, Any]:
         """The keywords that give this fit again, the seed among them."""
@@ -75,7 +80,10 @@ class Fit:
         return pairwise_table(self._result, checked_level(self._result, level), simultaneous)
 
     def average(self, weights: Any = "equal", *, level: float | None = None) -> pd.DataFrame:
-        """The average effect, weighted "equal", by "rows", or by a mapping from groups."""
+        """The average effect, weighted "equal", by "rows", or by a mapping from groups.
+
+        With sampling weights, "rows" weights each group by their total.
+        """
         return average_table(self._result, weights, checked_level(self._result, level))
 
     def curves(self, at: Any = None, *, level: float | None = None) -> pd.DataFrame:
@@ -177,6 +185,9 @@ class Checks:
 
     def __repr__(self) -> str:
         return self._findings.render("text")
+
+    def _repr_html_(self) -> str:
+        return self._findings.render("html")
 
     def summary(self) -> pd.DataFrame:
         """One row a check. Its verdict is "held", "flagged" or "not run"."""

@@ -120,14 +120,10 @@ def _cells(limits: Any, style: str = ".2f") -> list[str]:
 
 
 def _row(name: str, fit: hg.Fit, unit: float = 1.0) -> list[str]:
-    tests = fit.tests()
-    words = ["rejected" if reject else "not rejected" for reject in tests["reject"]]
-    if tests["reject.contrasts"].iloc[1] > tests["reject"].iloc[1]:
-        words[1] = "rejected on the contrasts only"
     return [
         name + " (with a warning)" * bool(fit.warnings),
         *_cells(unit * fit.effects()[_LIMITS], ".1f"),
-        *words,
+        *fit.tests()["verdict"],
     ]
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import sys
 import warnings
 from typing import TYPE_CHECKING
 
@@ -17,13 +16,17 @@ def add_archive(parser: argparse.ArgumentParser, *, level: bool = True) -> None:
     parser._negative_number_matcher = re.compile(r"^-\.?\d")
     parser.add_argument("archive", help="the archive's folder")
     if level:
-        parser.add_argument("--level", help="probability of the intervals (default: the fit's)")
+        add_level(parser)
+
+
+def add_level(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--level", help="probability of the intervals (default: the fit's)")
 
 
 def add_format(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format",
-        choices=("text", "json", "csv", "markdown", "latex"),
+        choices=("text", "json", "csv", "markdown", "latex", "html"),
         default="text",
         help="(default: text)",
     )
@@ -34,12 +37,16 @@ def add_overwrite(parser: argparse.ArgumentParser) -> None:
 
 
 def open_archive(arguments: argparse.Namespace) -> "Result":
+    return read_with_warnings(arguments.archive)
+
+
+def read_with_warnings(archive: str, prefix: str = "") -> "Result":
     """Repeats the fit's warnings, since whoever reads an archive may never have seen them."""
     from hgprdd_stan.output.archive.read import read_archive
 
-    result = read_archive(arguments.archive)
+    result = read_archive(archive)
     for warning in result.warnings:
-        warnings.warn(warning, FitWarning, stacklevel=2)
+        warnings.warn(prefix + warning, FitWarning, stacklevel=2)
     return result
 
 
@@ -56,15 +63,3 @@ def by_group(pairs: list[str], flag: str) -> dict[str, str]:
             raise InputError(f"{flag} names {label!r} twice. Name each group once.")
         numbers[label.strip()] = number
     return numbers
-
-
-def emit(text: str, form: str) -> None:
-    """Formats for other programs are UTF-8, whatever the encoding of the terminal."""
-    stream = getattr(sys.stdout, "buffer", None)
-    if stream is None:
-        print(text)
-        return
-    encoding = sys.stdout.encoding if form == "text" else "utf-8"
-    sys.stdout.flush()
-    stream.write(f"{text}\n".encode(encoding, "backslashreplace"))
-    stream.flush()

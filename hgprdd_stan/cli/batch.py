@@ -2,6 +2,7 @@
 
 import argparse
 
+from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.cli.worker_flags import add_worker_flags
 from hgprdd_stan.errors import InputError
 
@@ -25,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if len(errors) < len(batch.analyses):
         done = table.loc[table["failure"] == "", _SHOWN]
-        print(done.to_string(index=False, float_format="{:.4g}".format))
+        emit(done.to_string(index=False, float_format="{:.4g}".format))
     if not errors:
         return 0
     return 2 if all(isinstance(error, InputError) for error in errors.values()) else 1

@@ -6,9 +6,9 @@ from hgprdd_stan.cli.archive_input import (
     add_archive,
     add_format,
     add_overwrite,
-    emit,
     open_archive,
 )
+from hgprdd_stan.cli.printing import emit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from hgprdd_stan.cli.flags import add_settings, given_settings
+from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import InputError
 
 
@@ -34,8 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
         **given_settings(arguments),
     )
     shown = comparison.table.drop(columns="failure")
-    print(shown.to_string(index=False, float_format="{:.4g}".format, na_rep="failed"))
-    print(f"Seed: {comparison.seed}")
+    emit(shown.to_string(index=False, float_format="{:.4g}".format, na_rep="failed"))
+    emit(f"Seed: {comparison.seed}")
     if table:
         comparison.table.to_csv(table, index=False)
     if figure:

@@ -2,7 +2,8 @@
 
 import argparse
 
-from hgprdd_stan.cli.archive_input import add_archive, add_format, by_group, emit, open_archive
+from hgprdd_stan.cli.archive_input import add_archive, add_format, by_group, open_archive
+from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import InputError
 
 
@@ -35,20 +36,23 @@ def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.output.reports.tables import contrasts_sheet, render
     from hgprdd_stan.results.contrasts import average_table, contrast_table, pairwise_table
     from hgprdd_stan.results.summaries import checked_level
+    from hgprdd_stan.results.wording import by_size
 
     result = open_archive(arguments)
-    level, simultaneous = checked_level(result, arguments.level), False
+    level, simultaneous, weighting = checked_level(result, arguments.level), False, ""
     if arguments.groups:
         table = contrast_table(result, arguments.groups[0], arguments.groups[1], level)
     elif arguments.coefficients:
         coefficients = by_group(arguments.coefficients, "--coefficients")
         table = contrast_table(result, coefficients, None, level)
     elif arguments.average is not None:
-        table = average_table(result, _weights(arguments.average), level)
+        weights = _weights(arguments.average)
+        table = average_table(result, weights, level)
+        weighting = {"equal": "equally", "rows": by_size(result)}.get(str(weights), "as given")
     else:
         simultaneous = arguments.pairs != "separate"
         table = pairwise_table(result, level, simultaneous)
-    sheet = contrasts_sheet(result, table, level, simultaneous)
+    sheet = contrasts_sheet(result, table, level, simultaneous, weighting)
     emit(render(table, sheet, arguments.format), arguments.format)
     return 0
 

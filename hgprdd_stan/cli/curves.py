@@ -2,7 +2,8 @@
 
 import argparse
 
-from hgprdd_stan.cli.archive_input import add_archive, add_format, emit, open_archive
+from hgprdd_stan.cli.archive_input import add_archive, add_format, open_archive
+from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.settings.fields import items
 
 

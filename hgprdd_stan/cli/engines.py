@@ -2,6 +2,8 @@
 
 import argparse
 
+from hgprdd_stan.cli.printing import emit
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """It takes none."""
@@ -11,5 +13,5 @@ def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.engines.install import engine_report
 
     for topic, finding in engine_report().items():
-        print(f"{topic + ':':10}{finding}")
+        emit(f"{topic + ':':10}{finding}")
     return 0

@@ -3,6 +3,7 @@
 import argparse
 
 from hgprdd_stan.cli.flags import add_settings, given_settings
+from hgprdd_stan.cli.printing import emit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,5 +19,5 @@ def run(arguments: argparse.Namespace) -> int:
     folder = export_stan(
         arguments.data, arguments.out, overwrite=arguments.overwrite, **given_settings(arguments)
     )
-    print((folder / "README.txt").read_text(encoding="utf-8"), end="")
+    emit((folder / "README.txt").read_text(encoding="utf-8").rstrip("\n"))
     return 0

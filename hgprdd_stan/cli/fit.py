@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from hgprdd_stan.cli.flags import add_settings, given_settings
+from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.analysis_file import Analysis
@@ -45,5 +46,5 @@ def run_analysis(analysis: Analysis, quiet: bool) -> int:
         analysis.save(result)
     finally:
         # Printed even if the disk is full, so that the fit is not lost.
-        print(summary_text(result))
+        emit(summary_text(result))
     return 0

@@ -4,6 +4,8 @@ import argparse
 import glob
 from pathlib import Path
 
+from hgprdd_stan.cli.printing import emit
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("export", help="the folder that `hgprdd export` wrote")
@@ -20,7 +22,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_destination(arguments.out, arguments.overwrite)
     fit = import_stan_csv(arguments.export, [p for name in arguments.files for p in _expand(name)])
     fit.save(arguments.out, overwrite=arguments.overwrite, rows=not arguments.no_rows)
-    print(fit)
+    emit(fit)
     return 0
 
 

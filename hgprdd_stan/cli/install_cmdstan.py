@@ -3,6 +3,7 @@
 import argparse
 import os
 
+from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import InputError
 
 
@@ -20,7 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--cores must be 1 or more, not {arguments.cores}.")
     named = os.environ.get("CMDSTAN")  # read first, because the installer sets it
     path = install_cmdstan(arguments.version, arguments.dir, arguments.cores, arguments.overwrite)
-    print(f"CmdStan is in {path}.")
+    emit(f"CmdStan is in {path}.")
     if (named or arguments.dir or arguments.version) and named != str(path):
-        print(f"To be sure that it is the one in use, set the variable CMDSTAN to {path}.")
+        emit(f"To be sure that it is the one in use, set the variable CMDSTAN to {path}.")
     return 0

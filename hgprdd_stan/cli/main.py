@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import EngineError, FitWarning, InputError
 from hgprdd_stan.version import __version__
 
@@ -13,7 +14,8 @@ from hgprdd_stan.version import __version__
 COMMANDS = {
     "fit": "estimate each group's treatment effect",
     "run": "run an analysis written in a TOML file",
-    "show": "print an archive's results as text, JSON, CSV, Markdown or LaTeX",
+    "show": "print an archive's results as text, JSON, CSV, Markdown, LaTeX or HTML",
+    "table": "set several archives side by side in one table",
     "contrast": "compare or average the effects in an archive",
     "curves": "print an archive's fitted curves",
     "plot": "draw a figure from an archive",
@@ -48,7 +50,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _show_warning(message: Warning | str, *_details: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    emit(f"Warning: {message}", error=True)
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -59,8 +61,8 @@ def main(words: Sequence[str] | None = None) -> int:
             arguments = _parse(sys.argv[1:] if words is None else words)
             return int(arguments.run(arguments))
         except (InputError, EngineError, OSError) as error:
-            print(f"Error: {error}", file=sys.stderr)
+            emit(f"Error: {error}", error=True)
             return 2 if isinstance(error, InputError) else 1
         except KeyboardInterrupt:
-            print("Interrupted.", file=sys.stderr)
+            emit("Interrupted.", error=True)
             return 1

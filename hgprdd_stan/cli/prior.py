@@ -1,9 +1,9 @@
 """hgprdd prior"""
 
 import argparse
-import sys
 
 from hgprdd_stan.cli.flags import add_settings, given_settings
+from hgprdd_stan.cli.printing import emit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,11 +23,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     drawn = prior_predictive(arguments.data, **given_settings(arguments))
     if arguments.table != "summary":
-        sys.stdout.write(as_csv(getattr(drawn, arguments.table)))
+        emit(as_csv(getattr(drawn, arguments.table)), "csv")
         return 0
     shares = [0.05, 0.25, 0.5, 0.75, 0.95]
     quantiles = drawn.parameters.iloc[:, 3:].quantile(shares)
     quantiles["outcome"] = drawn.outcomes["outcome"].quantile(shares)
     quantiles.index = [f"{share:.0%}" for share in shares]
-    print(quantiles.T.to_string(float_format="{:.4g}".format))
+    emit(quantiles.T.to_string(float_format="{:.4g}".format))
     return 0

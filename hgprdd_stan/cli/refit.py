@@ -2,6 +2,8 @@
 
 import argparse
 
+from hgprdd_stan.cli.printing import emit
+
 _VERDICTS = {
     "identical": "The result matches: the draws of the effects are identical.",
     "consistent": "The result matches: other draws, but the same to within Monte Carlo error.",
@@ -30,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
         progress=False if arguments.quiet else None,
     )
     formats = {"gap": "{:.1f}".format}
-    print(outcome.table.to_string(index=False, formatters=formats, float_format="{:.5g}".format))
-    print("gap: the largest at the median and the interval's limits, in Monte Carlo errors\n")
-    print(*outcome.notes, _VERDICTS[outcome.verdict], sep="\n")
+    emit(outcome.table.to_string(index=False, formatters=formats, float_format="{:.5g}".format))
+    emit("gap: the largest at the median and the interval's limits, in Monte Carlo errors\n")
+    emit("\n".join([*outcome.notes, _VERDICTS[outcome.verdict]]))
     return 0 if outcome.matches else 1

@@ -3,7 +3,8 @@
 import argparse
 from typing import Any
 
-from hgprdd_stan.cli.archive_input import add_archive, add_format, by_group, emit, open_archive
+from hgprdd_stan.cli.archive_input import add_archive, add_format, by_group, open_archive
+from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import InputError
 
 

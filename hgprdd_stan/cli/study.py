@@ -7,6 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.cli.worker_flags import add_worker_flags
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings.model import ModelSettings
@@ -49,13 +50,13 @@ def run(arguments: argparse.Namespace) -> int:
     for name in (*_SHOWN, "rejection"):
         pairs = zip(summary[name], summary[f"{name}.mcse"], strict=True)
         shown[name] = [f"{value:.3g} ({error:.2g})" for value, error in pairs]
-    print(shown.to_string(index=False))
-    print("Monte Carlo standard errors are in brackets.")
+    emit(shown.to_string(index=False))
+    emit("Monte Carlo standard errors are in brackets.")
     if failures := summary["failures"].sum():
-        print(
+        emit(
             f"Warning: {failures} replications failed and are left out of the measures. The "
             f"column failure of {Path(arguments.out, 'results.parquet')} says why.",
-            file=sys.stderr,
+            error=True,
         )
     return 0
 

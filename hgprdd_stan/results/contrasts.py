@@ -10,7 +10,8 @@ import pandas as pd
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.results.summaries import estimates, is_ratio, pooled
+from hgprdd_stan.results.summaries import estimates, group_sizes, is_ratio, pooled
+from hgprdd_stan.results.wording import by_size
 from hgprdd_stan.settings.data import label_text
 from hgprdd_stan.settings.fields import number
 
@@ -44,12 +45,27 @@ def average_table(result: Result, weights: Any, level: float) -> pd.DataFrame:
         if (shares < 0).any():
             raise InputError("The weights of an average cannot be negative. Use a contrast.")
     elif isinstance(weights, str) and weights in ("equal", "rows"):
-        shares = result.counts.sum(axis=1) if weights == "rows" else np.ones(len(result.labels))
+        shares = group_sizes(result) if weights == "rows" else np.ones(len(result.labels))
     else:
         raise InputError(
             f"weights must be equal, rows, or a mapping from groups to weights, not {weights!r}."
         )
     return _weighted(result, "average", shares / shares.sum(), level)
+
+
+def averages_table(result: Result, level: float, with_robust: bool = False) -> pd.DataFrame:
+    """The usual averages, each named for its weights. One group has none of its own."""
+    names = {"equal": "equal weights", "rows": by_size(result)} if len(result.labels) > 1 else {}
+    rows = [
+        {"average": name, **average_table(result, weights, level).iloc[0]}
+        for weights, name in names.items()
+    ]
+    robust = result.record.robust_average
+    # Only its interval at the fit's level was kept.
+    if with_robust and robust and level == result.settings.level:
+        numbers = {name.replace("_", "."): value for name, value in robust.to_dict().items()}
+        rows.append({"average": f"{by_size(result)}, " * bool(names) + "robust model", **numbers})
+    return pd.DataFrame(rows, columns=["average", "estimate", "std.error", "conf.low", "conf.high"])
 
 
 def _position(result: Result, group: Any) -> int:

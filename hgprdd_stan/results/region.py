@@ -1,6 +1,8 @@
 """The simultaneous credible ellipsoid of the paper's section 3.2, and the two joint tests."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from hgprdd_stan.results.summaries import pooled, sd_of
 # to use, and the covariance is diagonal.
 _ENOUGH_TO_REUSE, _ENOUGH_FOR_CORRELATIONS = 50, 3
 _FLAT = 1e-12
+_JACKKNIFE_BLOCKS = 10
 
 
 class Region:
@@ -114,20 +117,21 @@ def _is_unlabelled(effects: Any) -> bool:
 
 def _batch_means(centred: Floats) -> Floats:
     """Σ̂ of the paper's section 3.2 (Vats, Flegal and Jones 2019), with batches of √draws."""
-    chains, draws, size = centred.shape
+    _, draws, size = centred.shape
     length = math.isqrt(draws)
     means = centred[:, : draws // length * length].reshape(-1, length, size).mean(axis=1)
-    if len(means) <= 2 * size:
-        raise InputError(
-            f"{chains} chains of {draws} draws make {len(means)} batches, too few for the "
-            f"covariance of {size} effects. Use the sample covariance, or more draws."
-        )
     return length * means.T @ means / (len(means) - 1)
 
 
 def credible_region(result: Result, level: float, covariance: str = "sample") -> Region:
     if covariance not in ("sample", "batch_means"):
         raise InputError(f"covariance must be sample or batch_means, not {covariance!r}.")
+    chains, draws, size = result.posterior["delta"].shape
+    if covariance == "batch_means" and (batches := draws // math.isqrt(draws) * chains) <= 2 * size:
+        raise InputError(
+            f"{chains} chains of {draws} draws make {batches} batches, too few for the "
+            f"covariance of {size} effects. Use the sample covariance, or more draws."
+        )
     return Region(result.posterior["delta"], result.labels, level, covariance == "batch_means")
 
 
@@ -137,24 +141,50 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.
     Equal effects are rejected if the ellipsoid holds no constant vector. The distance to the
     nearest one equals the distance of zero from the J - 1 contrasts between the effects. The paper
     compares it with the critical value for all J effects, which is conservative. The `contrasts`
-    columns use the critical value for the contrasts.
+    columns use the critical value for the contrasts, as do the verdict and the tail probability.
     """
     effects = credible_region(result, level, covariance)
     draws, labels = result.posterior["delta"], result.labels
     deviations = draws - draws.mean(axis=2, keepdims=True)
-    differences = Region(deviations, labels, level, covariance == "batch_means", effects._unit)
+    region_of = partial(
+        Region,
+        labels=labels,
+        level=level,
+        batch_means=covariance == "batch_means",
+        unit=effects._unit,
+    )
     rows = []
-    for name, region in (("sharp_null", effects), ("homogeneity", differences)):
-        statistic = region.distance(np.zeros(len(labels)))
+    for name, tested, region in (
+        ("sharp_null", draws, effects),
+        ("homogeneity", deviations, region_of(deviations)),
+    ):
+        statistic, critical = region.distance(np.zeros(len(labels))), region.critical_value
+        tail = float(np.mean(region._reference >= statistic))
+        near = statistic < 3 * critical and tail < 1.3 - level  # elsewhere, spare the jackknife
+        error = margin_error(tested, region_of) if near else 0.0
         rows.append(
             {
                 "hypothesis": name,
                 "statistic": statistic,
                 "critical.value": effects.critical_value,
                 "reject": statistic > effects.critical_value,
-                "critical.value.contrasts": region.critical_value,
-                "reject.contrasts": statistic > region.critical_value,
-                "tail.probability": float(np.mean(region._reference >= statistic)),
+                "critical.value.contrasts": critical,
+                "reject.contrasts": statistic > critical,
+                "tail.probability": tail,
+                "verdict": "rejected" if statistic > critical else "not rejected",
+                "borderline": abs(statistic - critical) < 2 * error,
             }
         )
     return pd.DataFrame(rows)
+
+
+def margin_error(draws: Floats, region_of: Callable[[Floats], Region]) -> float:
+    """The Monte Carlo error of a test's statistic minus its critical value.
+
+    A jackknife that leaves out a stretch of every chain at a time, and so sees autocorrelation.
+    """
+    margins = []
+    for block in np.array_split(np.arange(draws.shape[1]), _JACKKNIFE_BLOCKS):
+        region = region_of(np.delete(draws, block, axis=1))
+        margins.append(region.distance(np.zeros(draws.shape[2])) - region.critical_value)
+    return math.sqrt((len(margins) - 1) * np.var(margins))

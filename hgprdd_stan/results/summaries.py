@@ -22,6 +22,14 @@ def is_ratio(result: Result) -> bool:
     return result.record.takeup is not None
 
 
+def group_sizes(result: Result) -> Floats:
+    """What an average "by rows" weights by: the rows, or the total of their sampling weights."""
+    errors = result.record.errors
+    if errors and errors.group_weights is not None:
+        return np.array(errors.group_weights)
+    return result.counts.sum(axis=1).astype(float)
+
+
 def checked_level(result: Result, level: float | str | None) -> float:
     """The level that the user asked for, or else the fit's."""
     if level is None:

@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.contrasts import averages_table
 from hgprdd_stan.results.region import tests_table
 from hgprdd_stan.results.summaries import effects_table
+from hgprdd_stan.results.wording import sampling, title, what_was_fitted
 
 WIDTH = 100
 HYPOTHESES = {
     "sharp_null": "No effect in any group",
     "homogeneity": "The same effect in all groups",
 }
+BORDERLINE = "within Monte Carlo error of changing, so take more draws"
 
 
 def number_format(errors: Any) -> str:
@@ -25,6 +28,10 @@ def number_format(errors: Any) -> str:
     positive = np.asarray(errors, float)[np.asarray(errors) > 0]
     digits = 2 - math.floor(math.log10(positive.min())) if len(positive) else 3
     return f".{max(digits, 0)}f" if -7 < digits < 9 else ".3e"
+
+
+def interval_text(low: float, high: float, style: str) -> str:
+    return f"[{low:{style}}, {high:{style}}]"
 
 
 def printable(label: str) -> str:
@@ -59,7 +66,7 @@ def estimate_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
                 printable(row[rows[0][0]]) + (" *" if row.get("borrowed") else ""),
                 format(row["estimate"], style),
                 format(row["std.error"], style),
-                f"[{row['conf.low']:{style}}, {row['conf.high']:{style}}]",
+                interval_text(row["conf.low"], row["conf.high"], style),
             ]
         )
     extras = {
@@ -78,63 +85,40 @@ def estimate_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
     return rows
 
 
-def title(result: Result) -> str:
-    settings = result.settings
-    name = "HGPR" if settings.model == "hgpr" else "Robust HGPR"
-    name += "-CUT" if settings.window == "ik" else ""
-    effect = f"Complier effect of {settings.treatment}" if settings.treatment else "Effect"
-    return f"{effect} on {settings.outcome} at the cutoff of {settings.running} ({name})"
-
-
-def how_it_ran(result: Result) -> str:
-    record = result.record
-    chains, draws = result.posterior["mu"].shape
-    engine, importance, basis = record.engine, record.importance, record.basis
-    if record.method == "laplace" and importance:
-        method = (
-            f"Importance sampling (ESS {importance.effective_size:.0f}, "
-            f"Pareto k {importance.pareto_k:.2f})"
-        )
-    elif engine:
-        method = f"NUTS on the {engine['name']} engine"
-    else:
-        method = "Metropolis within Gibbs" if record.method == "gibbs" else "The closed form"
-    likelihood = f"{record.likelihood} likelihood"
-    if basis.nodes:
-        likelihood += f" ({basis.nodes} nodes, check {'passed' if basis.passed else 'failed'})"
-    return f"{method}, {chains} x {draws} draws, seed {result.settings.seed}; {likelihood}."
-
-
-def rows_used(result: Result) -> str:
-    groups = len(result.labels)
-    used = f"{result.counts.sum():,} rows in {groups:,} group{'s' * (groups > 1)}."
-    reasons = [f"{count:,} ({reason})" for reason, count in result.record.left_out.items()]
-    return used + (f" Left out: {', '.join(reasons)}." if reasons else "")
+def tail_text(result: Result, tail: float) -> str:
+    return f"{tail:.2g}" if tail else f"< {1 / result.posterior['mu'].size:.2g}"
 
 
 def verdicts(result: Result, tests: pd.DataFrame) -> list[str]:
-    lines = []
-    for test in tests.to_dict("records")[: len(result.labels)]:
-        line = (
-            f"{HYPOTHESES[test['hypothesis']]}: {'rejected' if test['reject'] else 'not rejected'} "
-            f"(statistic {test['statistic']:.1f}, critical value {test['critical.value']:.1f})"
-        )
-        if test["reject.contrasts"] and not test["reject"]:
-            line += f", but rejected on the contrasts ({test['critical.value.contrasts']:.1f})"
-        lines.append(line + ".")
-    return lines
+    return [
+        f"{HYPOTHESES[test['hypothesis']]}: {test['verdict']} "
+        f"(tail probability {tail_text(result, test['tail.probability'])})."
+        + f" The verdict is {BORDERLINE}."
+        * test["borderline"]
+        for test in tests.to_dict("records")[: len(result.labels)]
+    ]
 
 
-def summary_text(result: Result, simultaneous: bool = False, covariance: str = "sample") -> str:
-    effects = effects_table(result, result.settings.level, simultaneous)
-    tests = tests_table(result, result.settings.level, covariance)
+def summary_text(
+    result: Result,
+    level: float | None = None,
+    simultaneous: bool = False,
+    covariance: str = "sample",
+    notes: Sequence[str] = (),
+) -> str:
+    level = level or result.settings.level
+    effects = effects_table(result, level, simultaneous)
+    averages = averages_table(result, level, with_robust=True)
 
-    def wrapped(paragraphs: Sequence[str]) -> list[str]:
-        return [line for text in paragraphs for line in textwrap.wrap(text, WIDTH)]
+    def wrapped(*paragraphs: str) -> list[str]:
+        return [line for text in paragraphs for line in textwrap.wrap(printable(text), WIDTH)]
 
-    lines = [*wrapped([title(result), rows_used(result)]), ""]
-    lines += aligned(estimate_rows(effects, result.settings.level))
-    if effects["borrowed"].any():
-        lines.append("* rests on the other groups")
-    lines += ["", *wrapped(verdicts(result, tests)), ""]
-    return "\n".join(lines + wrapped([*result.record.notes, how_it_ran(result)]))
+    borrowed = ["* rests on the other groups"] * bool(effects["borrowed"].any())
+    parts = [
+        wrapped(title(result), *what_was_fitted(result)),
+        aligned(estimate_rows(effects, level)) + borrowed,
+        aligned(estimate_rows(averages, level)) if len(averages) else [],
+        wrapped(*verdicts(result, tests_table(result, level, covariance))),
+        wrapped(*notes, *result.record.notes, sampling(result)),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)

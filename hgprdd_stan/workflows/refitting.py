@@ -75,7 +75,7 @@ def agreement(old: Result, new: Result) -> Agreement:
     notes = _notes(old, new)
     if not same_rows.all():
         notes.append("The numbers of rows differ, so these are not the data that were archived.")
-    if not np.array_equal(tests_table(old, level)["reject"], tests_table(new, level)["reject"]):
+    if not np.array_equal(tests_table(old, level)["verdict"], tests_table(new, level)["verdict"]):
         notes.append("A hypothesis test is decided the other way.")
     same_draws = np.array_equal(old.posterior["delta"], new.posterior["delta"])
     if not agrees.all():

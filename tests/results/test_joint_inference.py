@@ -1,10 +1,13 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import hgprdd_stan as hg
-from hgprdd_stan.results.region import Region
+from hgprdd_stan.results.region import Region, margin_error
+from hgprdd_stan.results.text import summary_text
 from tests.reference import Dense, random_table, some_theta
 from tests.simulated import quick_fit, sharp
 
@@ -118,3 +121,23 @@ def test_the_curves_jump_by_the_effects(small_fit):
     np.testing.assert_allclose(
         sides[True] - sides[False], small_fit.effects()["estimate"], atol=0.1
     )
+
+
+def test_the_error_of_a_verdict_is_its_spread_over_runs():
+    """In chains that repeat each draw four times, so that their length would mislead."""
+    rng = np.random.default_rng(1)
+    region_of = partial(Region, labels=tuple("abcd"), level=0.95)
+    runs = [np.repeat(rng.normal(1.5, 1, (4, 250, 4)), 4, axis=1) for _ in range(150)]
+    margins = [(r := region_of(run)).distance(np.zeros(4)) - r.critical_value for run in runs]
+    errors = [margin_error(run, region_of) for run in runs[:30]]
+    assert np.mean(errors) == pytest.approx(np.std(margins), rel=0.2)
+
+
+def test_a_verdict_at_the_edge_says_so_and_a_clear_one_does_not(small_fit):
+    tail = small_fit.tests()["tail.probability"][1]
+    assert small_fit.tests(level=1 - tail)["borderline"].tolist() == [False, True]
+    clear = small_fit.tests(level=0.6)
+    assert not clear["borderline"].any()
+    assert clear["verdict"].tolist() == ["rejected"] * 2
+    assert small_fit.tests(level=0.9999)["verdict"][1] == "not rejected"
+    assert "Monte Carlo" in summary_text(small_fit._result, 1 - tail)

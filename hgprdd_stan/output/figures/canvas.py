@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
 from hgprdd_stan.errors import FitWarning
-from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.destination import write_file
 from hgprdd_stan.results.text import printable
 
@@ -98,12 +97,6 @@ def wrapped(label: str, width: int, most_lines: int = 3) -> str:
     if len(lines) > most_lines:
         lines = [*lines[: most_lines - 1], "…" + text[-(width - 1) :].lstrip()]
     return "\n".join(lines)
-
-
-def group_names(result: Result) -> list[str]:
-    """Bare numbers would say nothing in a figure, so they get their column's name."""
-    coded = all(label.isdecimal() and len(label) < 4 for label in result.labels)
-    return [f"{result.settings.group} {label}" if coded else label for label in result.labels]
 
 
 def line_count(labels: Iterable[str]) -> int:

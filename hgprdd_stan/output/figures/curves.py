@@ -14,7 +14,6 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.figures.canvas import (
     PAGE_WIDTH,
     SIDE_COLOURS,
-    group_names,
     line_count,
     new_figure,
     wrapped,
@@ -27,6 +26,7 @@ from hgprdd_stan.output.figures.running_axis import (
     tame_range,
 )
 from hgprdd_stan.results.curves import curves_table
+from hgprdd_stan.results.wording import group_names
 
 MOST_PANELS = 60
 

@@ -5,10 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.output.figures.canvas import PAGE_WIDTH, group_names, new_figure, wrapped
+from hgprdd_stan.output.figures.canvas import PAGE_WIDTH, new_figure, wrapped
 from hgprdd_stan.output.figures.intervals import draw_intervals, line_height
 from hgprdd_stan.results.summaries import effects_table, is_ratio
 from hgprdd_stan.results.text import number_format
+from hgprdd_stan.results.wording import group_names
 
 MOST_LABELLED = 100
 

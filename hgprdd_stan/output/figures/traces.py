@@ -14,10 +14,10 @@ from hgprdd_stan.output.figures.canvas import (
     ORANGE,
     PAGE_WIDTH,
     RED,
-    group_names,
     new_figure,
     wrapped,
 )
+from hgprdd_stan.results.wording import group_names
 
 MOST_EFFECTS = 10
 _COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9")

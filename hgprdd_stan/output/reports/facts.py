@@ -9,7 +9,7 @@ from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
 from hgprdd_stan.inference.result import DIMENSIONS, Result
 from hgprdd_stan.output.reports.sheet import Sheet
 from hgprdd_stan.results.summaries import interval, pooled
-from hgprdd_stan.results.text import how_it_ran
+from hgprdd_stan.results.wording import sampling
 
 _MOST_LISTED = 60
 
@@ -37,10 +37,25 @@ def diagnostics_sheet(result: Result) -> Sheet:
             label = f"{name}: {sizes[dimensions[0]][position]}" if dimensions else name
             cells = [label, f"{median[k]:.4g}", f"[{low[k]:.4g}, {high[k]:.4g}]"]
             rows.append([*cells, *_measures(*(measure[k] for measure in measures))])
-    notes = [how_it_ran(result)]
+    notes = [sampling(result), *_computation(result)]
     if "diverging" in result.sample_stats:
         notes.append(f"Divergent transitions: {int(result.sample_stats['diverging'].sum()):,}.")
     return Sheet("Posterior summaries and convergence", rows, notes)
+
+
+def _computation(result: Result) -> list[str]:
+    record = result.record
+    notes = [f"Stan ran on the {record.engine['name']} engine."] if record.engine else []
+    if record.method == "laplace" and (importance := record.importance):
+        notes.append(
+            f"The importance weights have an effective size of {importance.effective_size:.0f} "
+            f"and a Pareto k of {importance.pareto_k:.2f}."
+        )
+    likelihood, basis = f"The likelihood is {record.likelihood}", record.basis
+    if basis.nodes:
+        check = "passed" if basis.passed else "failed"
+        likelihood += f", on a basis of {basis.nodes} nodes that {check} its check"
+    return [*notes, likelihood + "."]
 
 
 def _measures(r_hat: float, bulk: float, tail: float) -> list[str]:

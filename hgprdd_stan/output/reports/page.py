@@ -1,7 +1,7 @@
 """The report as one HTML page that loads nothing from elsewhere."""
 
 import base64
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import resources
 
 import jinja2
@@ -12,9 +12,10 @@ from hgprdd_stan.output.figures.canvas import figure_bytes
 from hgprdd_stan.output.figures.draw import draw
 from hgprdd_stan.output.reports.checks import ReportedChecks
 from hgprdd_stan.output.reports.facts import diagnostics_sheet, settings_sheets
-from hgprdd_stan.output.reports.sheet import Sheet
+from hgprdd_stan.output.reports.sheet import Sheet, as_html
 from hgprdd_stan.output.reports.show import View
-from hgprdd_stan.results.text import printable, title
+from hgprdd_stan.results.text import printable
+from hgprdd_stan.results.wording import title
 from hgprdd_stan.version import __version__
 
 _PIXELS_AN_INCH = 125
@@ -51,7 +52,7 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: printable(str(value)),
+        finalize=lambda value: value if hasattr(value, "__html__") else printable(str(value)),
     )
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
@@ -59,6 +60,9 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
         notes=result.record.notes,
         warnings=result.warnings,
         sections=sections,
+        sheet_html=lambda sheet: as_html(
+            replace(sheet, title="") if sheet.title == title(result) else sheet
+        ),
         version=__version__,
     )
 

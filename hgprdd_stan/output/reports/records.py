@@ -5,7 +5,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,21 +17,24 @@ _PLAIN_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(table.columns)
-    for row in table.to_dict("records"):
-        writer.writerow(map(_cell, row.values()))
-    text = buffer.getvalue().removesuffix("\n")
+    rows = [table.columns, *table.astype(object).itertuples(index=False, name=None)]
+    text = "\n".join(map(_line, rows))
     # Without the byte-order mark, Excel reads UTF-8 as the local code page.
     return text if text.isascii() else "\ufeff" + text
+
+
+def _line(row: Iterable[Any]) -> str:
+    # Before Python 3.13 the writer quotes only those line breaks that its terminator holds.
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\r\n").writerow(map(_cell, row))
+    return buffer.getvalue().removesuffix("\r\n")
 
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         runs = _FORMULA.match(value) and not _PLAIN_NUMBER.fullmatch(value)
         return "'" * bool(runs) + value
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         return str(value).upper()  # which R, pandas and spreadsheets all read
     return "" if pd.isna(value) else value
 

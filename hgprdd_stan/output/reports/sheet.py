@@ -1,5 +1,6 @@
-"""A table made ready for people to read, and its forms in text, Markdown and LaTeX."""
+"""A table made ready for people to read, and its forms in text, Markdown, LaTeX and HTML."""
 
+import html
 import re
 import textwrap
 from collections.abc import Sequence
@@ -25,9 +26,11 @@ _LATEX = {
     "≤": r"$\leq$",
     "≥": r"$\geq$",
     "−": "$-$",
+    "×": r"$\times$",
+    "†": r"$^\dagger$",
     "∞": r"$\infty$",
 }
-_NUMBERS = re.compile(r"[-+\d.,e\[\] ]+")
+_NUMBERS = re.compile(r"[-+\d.,e\[\] ]+(\([-+\d.e]+\)†?)?")
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,14 @@ class Sheet:
     rows: Sequence[Sequence[str]]  # the first is the header; there may be none at all
     notes: Sequence[str] = ()
     prose: bool = False  # all columns hold words, and not only the first
+    rules: Sequence[int] = ()  # the rows that start a new part
 
 
 def as_text(sheet: Sheet) -> str:
     rows = [[printable(cell) for cell in row] for row in sheet.rows]
     table = _prose_lines(rows) if sheet.prose else aligned(rows)
+    for position in sorted(sheet.rules, reverse=True):
+        table.insert(position, "")
     notes = [line for note in sheet.notes for line in textwrap.wrap(printable(note), WIDTH)]
     parts = [textwrap.wrap(printable(sheet.title), WIDTH), table, notes]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
@@ -79,6 +85,8 @@ def as_latex(sheet: Sheet) -> str:
     if not sheet.rows:
         return f"\\noindent {_latex(sheet.title)}. {notes}"
     header, *body = (_latex_row(row, sheet.prose) for row in sheet.rows)
+    for position in sheet.rules:
+        body[position - 1] = "\\midrule\n" + body[position - 1]
     width = len(sheet.rows[0])
     columns = "l" * (width - 1) + r"p{0.6\linewidth}" if sheet.prose else "l" + "r" * (width - 1)
     if max(len(row[0]) for row in sheet.rows) > _LONGEST_LABEL:
@@ -104,7 +112,9 @@ def as_latex(sheet: Sheet) -> str:
 
 def _latex_row(row: Sequence[str], prose: bool) -> str:
     cells = [
-        cell.replace("-", "$-$") if k and not prose and _NUMBERS.fullmatch(cell) else _latex(cell)
+        cell.replace("-", "$-$").replace("†", _LATEX["†"])
+        if k and not prose and _NUMBERS.fullmatch(cell)
+        else _latex(cell)
         for k, cell in enumerate(row)
     ]
     return " & ".join(cells) + r" \\"
@@ -115,7 +125,34 @@ def _latex(text: str) -> str:
     return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # doubled, they would join as one sign
 
 
-READABLE = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
+def as_html(sheet: Sheet) -> str:
+    """A fragment that needs no style sheet. It is ASCII, so it needs no declared encoding."""
+    parts = [f"<h3>{_html(sheet.title)}</h3>"] * bool(sheet.title)
+    if sheet.rows:
+        header, *body = (_html_row(sheet, position) for position in range(len(sheet.rows)))
+        parts += ['<div style="overflow-x: auto"><table>', f"<thead>{header}</thead>"]
+        parts += ["<tbody>", *body, "</tbody></table></div>"]
+    parts += [f'<p class="note">{_html(note)}</p>' for note in sheet.notes]
+    # Notebooks would take a label such as $10-$20 for a formula.
+    return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
+
+
+def _html_row(sheet: Sheet, position: int) -> str:
+    rule = "; border-top: 1px solid" * (position in sheet.rules)
+    cells = []
+    for column, text in enumerate(sheet.rows[position]):
+        tag = "td" if position and column else "th"
+        scope = "" if tag == "td" else ' scope="row"' if position else ' scope="col"'
+        align = "right; white-space: nowrap" if column and not sheet.prose else "left"
+        cells.append(f'<{tag}{scope} style="text-align: {align}{rule}">{_html(text)}</{tag}>')
+    return f"<tr>{''.join(cells)}</tr>"
+
+
+def _html(text: str) -> str:
+    return html.escape(printable(text)).encode("ascii", "xmlcharrefreplace").decode()
+
+
+READABLE = {"text": as_text, "markdown": as_markdown, "latex": as_latex, "html": as_html}
 
 
 def readable(sheets: Sequence[Sheet], form: str) -> str:

@@ -9,15 +9,18 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.records import as_csv, as_json
 from hgprdd_stan.output.reports.sheet import Sheet, readable
 from hgprdd_stan.output.reports.tables import (
+    averages_sheets,
     effects_sheet,
     interval_note,
     region_sheet,
     stages_sheets,
     tests_sheet,
 )
+from hgprdd_stan.results.contrasts import averages_table
 from hgprdd_stan.results.region import credible_region, tests_table
 from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.text import summary_text
+from hgprdd_stan.results.wording import sampling
 
 _BATCH_MEANS = "The covariance of the ellipsoid is that of batch means."
 
@@ -53,7 +56,8 @@ class View:
         result, table = self.result, self.table(name)
         if name == "effects":
             sheet = effects_sheet(result, table, self.level, self.simultaneous)
-            return [sheet, *stages_sheets(result, table, self.level)]
+            averages = averages_sheets(result, self.level)
+            return [sheet, *averages, *stages_sheets(result, table, self.level)]
         sheet = tests_sheet(result, table, self.level) if name == "tests" else region_sheet(table)
         batched = [_BATCH_MEANS] * (self.covariance != "sample")
         return [replace(sheet, notes=[*sheet.notes, *batched])]
@@ -77,6 +81,7 @@ def _everything(view: View) -> dict[str, Any]:
         "simultaneous": view.simultaneous,
         "covariance": view.covariance,
         **{name: view.table(name) for name in ("effects", "tests", "region")},
+        "averages": averages_table(view.result, view.level, with_robust=True),
         "warnings": view.result.warnings,
         "settings": view.result.settings.to_options(),
         "record": view.result.record.to_dict(),
@@ -87,9 +92,16 @@ def _summary(view: View) -> str:
     result = view.result
     notes = [interval_note(result, view.level, True)] * view.simultaneous
     notes += [_BATCH_MEANS] * (view.covariance != "sample")
-    at_level = replace(
-        result,
-        settings=replace(result.settings, level=view.level),
-        record=replace(result.record, notes=[*notes, *result.record.notes]),
-    )
-    return summary_text(at_level, view.simultaneous, view.covariance)
+    return summary_text(result, view.level, view.simultaneous, view.covariance, notes)
+
+
+def notebook_html(result: Result) -> str:
+    view = View(result, result.settings.level)
+    sheets = [*view.sheets("effects"), *view.sheets("tests")]
+    said = [note for note in result.record.notes if note not in sheets[0].notes]
+    closing = Sheet("", [], [*said, sampling(result)])
+    return readable([*warnings_sheets(result), *sheets, closing], "html")
+
+
+def warnings_sheets(result: Result) -> list[Sheet]:
+    return [Sheet("Warnings", [], result.warnings)] * bool(result.warnings)

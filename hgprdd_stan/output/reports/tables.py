@@ -8,8 +8,10 @@ import pandas as pd
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.records import as_csv, as_json
 from hgprdd_stan.output.reports.sheet import Sheet, readable
+from hgprdd_stan.results.contrasts import averages_table
 from hgprdd_stan.results.summaries import is_ratio
-from hgprdd_stan.results.text import HYPOTHESES, estimate_rows, number_format, rows_used, title
+from hgprdd_stan.results.text import BORDERLINE, HYPOTHESES, estimate_rows, number_format, tail_text
+from hgprdd_stan.results.wording import title, what_was_fitted
 
 _BORROWED = "* No rows on one side of the cutoff, so the effect rests on the other groups."
 
@@ -30,10 +32,15 @@ def interval_note(result: Result, level: float, simultaneous: bool) -> str:
 
 def effects_sheet(result: Result, effects: pd.DataFrame, level: float, simultaneous: bool) -> Sheet:
     rows = estimate_rows(effects.drop(columns=["rhat", "ess.bulk"]), level)
-    notes = [interval_note(result, level, simultaneous), rows_used(result)]
+    notes = [interval_note(result, level, simultaneous), *what_was_fitted(result)]
     if result.settings.window is not None:
         notes += [note for note in result.record.notes if note.startswith("The window")]
     return Sheet(title(result), rows, notes + [_BORROWED] * bool(effects["borrowed"].any()))
+
+
+def averages_sheets(result: Result, level: float) -> list[Sheet]:
+    table = averages_table(result, level, with_robust=True)
+    return [Sheet("The average effect", estimate_rows(table, level))] * bool(len(table))
 
 
 def stages_sheets(result: Result, effects: pd.DataFrame, level: float) -> list[Sheet]:
@@ -55,22 +62,14 @@ def stages_sheets(result: Result, effects: pd.DataFrame, level: float) -> list[S
 
 
 def tests_sheet(result: Result, tests: pd.DataFrame, level: float) -> Sheet:
-    rows = [["hypothesis", "statistic", "critical value", "rejected", "tail probability"]]
-    count = result.posterior["mu"].size
+    rows = [["hypothesis", "statistic", "critical value", "tail probability", "verdict"]]
     notes = []
     for test in tests.to_dict("records")[: len(result.labels)]:
-        tail = test["tail.probability"]
-        cells = [f"{test['statistic']:.2f}", f"{test['critical.value']:.2f}", _yes(test["reject"])]
         name = HYPOTHESES[test["hypothesis"]]
-        if test["hypothesis"] == "homogeneity":
-            rows.append([name, *cells, ""])
-            name = "The same, on the contrasts"
-            cells[1:] = f"{test['critical.value.contrasts']:.2f}", _yes(test["reject.contrasts"])
-            notes.append(
-                "The test on the contrasts takes its critical value from the differences between "
-                "the effects, and is the more powerful."
-            )
-        rows.append([name, *cells, f"{tail:.2g}" if tail else f"< {1 / count:.2g}"])
+        cells = [f"{test[column]:.2f}" for column in ("statistic", "critical.value.contrasts")]
+        rows.append([name, *cells, tail_text(result, test["tail.probability"]), test["verdict"]])
+        if test["borderline"]:
+            notes.append(f"{name}: the verdict is {BORDERLINE}.")
     return Sheet(f"Joint tests, by the {100 * level:g}% credible ellipsoid", rows, notes)
 
 
@@ -80,8 +79,12 @@ def region_sheet(region: pd.DataFrame) -> Sheet:
     return Sheet("The simultaneous credible ellipsoid", [list(row), cells])
 
 
-def contrasts_sheet(result: Result, table: pd.DataFrame, level: float, simultaneous: bool) -> Sheet:
+def contrasts_sheet(
+    result: Result, table: pd.DataFrame, level: float, simultaneous: bool, weighting: str = ""
+) -> Sheet:
     notes = [interval_note(result, level, simultaneous and len(table) > 1)]
+    if weighting:
+        notes.append(f"The groups are weighted {weighting}.")
     if not result.counts.all():
         notes.append("Some groups have no rows on one side, and their effects rest on the others.")
     return Sheet(title(result), estimate_rows(table, level), notes)

@@ -5,8 +5,8 @@ from pathlib import Path
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.destination import FilePath, check_file, write_file
 from hgprdd_stan.output.reports.checks import ReportedChecks
-from hgprdd_stan.output.reports.sheet import Sheet, readable
-from hgprdd_stan.output.reports.show import View
+from hgprdd_stan.output.reports.sheet import readable
+from hgprdd_stan.output.reports.show import View, warnings_sheets
 
 REPORT_FORMATS = {".html": "html", ".md": "markdown", ".tex": "latex"}
 
@@ -22,8 +22,7 @@ def write_report(
         text = html_page(result, checks, rows)
     else:
         view = View(result, result.settings.level)
-        sheets = [Sheet("Warnings", [], result.warnings)] * bool(result.warnings)
-        sheets += [*view.sheets("effects"), *view.sheets("tests")]
+        sheets = [*warnings_sheets(result), *view.sheets("effects"), *view.sheets("tests")]
         text = readable(sheets + ([] if checks is None else checks.sheets()), form)
     write_file(file, f"{text}\n".encode())
     return file

@@ -9,9 +9,9 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.results.summaries import estimates, is_ratio, pooled
+from hgprdd_stan.results.summaries import estimates, group_sizes, is_ratio, pooled
 
 # A floor on the standard error of a nested difference, as a share of the larger error.
 _LEAST_ERROR = 0.5
@@ -20,10 +20,10 @@ MOST_PRIOR_SHIFT = 1.0
 _ROUNDING = 1e-12
 
 
-def estimate_table(name: str, result: Result, sizes: Integers | None = None) -> pd.DataFrame:
+def estimate_table(name: str, result: Result, sizes: Floats | None = None) -> pd.DataFrame:
     """The average is weighted by `sizes`, which default to the groups' rows."""
     draws, rows = pooled(result.posterior["delta"]), result.counts.sum(axis=1)
-    sizes = rows if sizes is None else sizes
+    sizes = group_sizes(result) if sizes is None else sizes
     groups: list[str | None] = [None]
     if len(rows) > 1:
         draws = np.column_stack([draws @ sizes / sizes.sum(), draws])

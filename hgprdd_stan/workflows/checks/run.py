@@ -9,6 +9,8 @@ import pandas as pd
 from hgprdd_stan.base.progress import progress_bar
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.summaries import group_sizes
+from hgprdd_stan.results.wording import by_size
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.workflows.checks import judge
 from hgprdd_stan.workflows.checks.balance import balance_variants
@@ -86,7 +88,7 @@ def _run(
     result, level = context.result, context.settings.level
     expects_zero = name in ("placebo", "balance")
     # With the fit's own weights, the average stays the same quantity from one refit to the next.
-    sizes = None if expects_zero else result.counts.sum(axis=1)
+    sizes = None if expects_zero else group_sizes(result)
     tables, skipped, units = [], [], {}
     for variant in variants:
         try:
@@ -114,6 +116,8 @@ def _run(
         judged = rule(table, fitted, level)
         table = pd.concat([fitted.assign(flagged=False), judged], ignore_index=True)[judged.columns]
     notes = [*_READING.get(name, ()), *skipped]
+    if len(result.labels) > 1:
+        notes.insert(0, f"The average weights the groups {by_size(result)}.")
     if name == "placebo" and context.design.takeup is not None:
         notes = ["These are jumps in the outcome, not divided by a first stage.", *notes]
     return make_finding(

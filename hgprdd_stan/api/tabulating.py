@@ -1,0 +1,57 @@
+"""One table of several fits."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.fitted import Fit
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.output.destination import check_file, write_file
+from hgprdd_stan.output.reports.several import TABLE_FORMATS, render_table
+from hgprdd_stan.results.summaries import checked_level
+
+
+class Table:
+    """Made by `table`. Printing it gives the text."""
+
+    def __init__(self, results: Mapping[str, Result], level: float) -> None:
+        self._results, self._level = results, level
+
+    def __repr__(self) -> str:
+        return self.render()
+
+    def _repr_html_(self) -> str:
+        return self.render("html")
+
+    def render(self, format: str = "text") -> str:
+        """The table as "text", "markdown", "latex", "html" or "csv"."""
+        if format not in (known := TABLE_FORMATS.values()):
+            raise InputError(f"format must be one of {', '.join(known)}, not {format!r}.")
+        return render_table(self._results, self._level, format)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write a .txt, .md, .tex, .html or .csv file."""
+        file = check_file(path, TABLE_FORMATS, overwrite)
+        write_file(file, f"{self.render(TABLE_FORMATS[file.suffix.lower()])}\n".encode())
+        return file
+
+
+def table(fits: Mapping[str, Fit] | Sequence[Fit], *, level: float | None = None) -> Table:
+    """Set fits side by side, whether they are of other outcomes or of other specifications.
+
+    Args:
+        fits: the fits by the names of their columns. Those of a list are numbered.
+        level: probability of the intervals. The default is the first fit's.
+    """
+    if isinstance(fits, list | tuple):
+        fits = {f"({position})": fit for position, fit in enumerate(fits, start=1)}
+    if not (isinstance(fits, Mapping) and fits and all(isinstance(f, Fit) for f in fits.values())):
+        raise InputError(
+            'Give one or more fits by name, as in table({"Plain": first, "Robust": second}). '
+            "Open an archive with load()."
+        )
+    results = {str(name): fit._result for name, fit in fits.items()}
+    if len(results) < len(fits):
+        raise InputError("Two fits have the same name. Rename one.")
+    return Table(results, checked_level(next(iter(results.values())), level))

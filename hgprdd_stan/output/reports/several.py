@@ -1,0 +1,120 @@
+"""Several fits side by side, one to a column."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.output.reports.records import as_csv
+from hgprdd_stan.output.reports.sheet import Sheet, readable
+from hgprdd_stan.results.several import stacked_effects
+from hgprdd_stan.results.summaries import is_ratio
+from hgprdd_stan.results.text import interval_text, number_format
+from hgprdd_stan.results.wording import errors_kind, group_columns, model_name, specification
+
+TABLE_FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".csv": "csv"}
+_NUMBERS = ("estimate", "std.error", "conf.low", "conf.high")
+_ALWAYS_SHOWN = ("Window", "Covariates")
+_LONGEST_CELL = 24  # a longer list goes into the notes
+
+
+def render_table(results: Mapping[str, Result], level: float, form: str) -> str:
+    effects = stacked_effects(results, level)
+    facts = _facts(results.values(), exact=form == "csv")
+    if form != "csv":
+        return readable([_sheet(results, effects, facts, level)], form)
+    rows: list[list[Any]] = [
+        [term, number, *map(fits[number].get, results)]
+        for term, fits in effects.set_index("fit").groupby("term", sort=False)
+        for number in _NUMBERS
+    ]
+    rows += [[heading, "", *cells] for heading, cells in facts.items()]
+    return as_csv(pd.DataFrame(rows, columns=["term", "statistic", *results], dtype=object))
+
+
+def _sheet(
+    results: Mapping[str, Result], effects: pd.DataFrame, facts: dict[str, list[str]], level: float
+) -> Sheet:
+    styles = {name: number_format(rows["std.error"]) for name, rows in effects.groupby("fit")}
+    rows, rules = [["", *results]], []
+    for _, part in effects.groupby("average"):
+        for term, fits in part.groupby("term", sort=False):
+            found = {row["fit"]: _cells(row, styles[row["fit"]]) for row in fits.to_dict("records")}
+            cells = [found.get(name, ("", "")) for name in results]
+            rows += map(list, zip((str(term), ""), *cells, strict=True))
+        rules.append(len(rows))
+    notes = [_estimates_note(results, level)]
+    if effects["borrowed"].any():
+        notes.append("† No rows on one side of the cutoff, so it rests on the other groups.")
+    for heading, texts in facts.items():
+        long = list(dict.fromkeys(text for text in texts if len(text) > _LONGEST_CELL))
+        marks = {text: f"note {k}" for k, text in enumerate(long, start=len(notes))}
+        notes += [f"{mark.capitalize()}: {text}." for text, mark in marks.items()]
+        rows.append([heading, *(marks.get(text, text) for text in texts)])
+    return Sheet("Effects at the cutoff", rows, notes, rules=rules)
+
+
+def _cells(row: Mapping[Any, Any], style: str) -> tuple[str, str]:
+    # Not the star of the other tables, which here would be read as significance.
+    estimate = f"{row['estimate']:{style}} ({row['std.error']:{style}})" + "†" * row["borrowed"]
+    return estimate, interval_text(row["conf.low"], row["conf.high"], style)
+
+
+def _estimates_note(results: Mapping[str, Result], level: float) -> str:
+    note = f"Posterior means (standard deviations), over {100 * level:g}% credible intervals."
+    if any(map(is_ratio, results.values())):
+        note += " Fuzzy designs have medians (half the central 68% interval)."
+    return note
+
+
+def _facts(results: Iterable[Result], exact: bool) -> dict[str, list[Any]]:
+    """The rows under the estimates. One that no fit has a use for is left out."""
+    columns = [_facts_of(result) for result in results]
+    return {
+        heading: [_fact(column[heading], exact) for column in columns]
+        for heading in columns[0]
+        if heading in _ALWAYS_SHOWN or any(column[heading] for column in columns)
+    }
+
+
+def _fact(value: Any, exact: bool) -> Any:
+    if isinstance(value, int):
+        return value if exact else f"{value:,}"
+    return value or "none"
+
+
+def _facts_of(result: Result) -> dict[str, Any]:
+    settings, errors, smoothness = result.settings, result.record.errors, result.record.smoothness
+    effective = errors and errors.effective_clusters
+    control, treated = result.counts.sum(axis=0).tolist()
+    return {
+        "Outcome": settings.outcome,
+        "Take-up": settings.treatment,
+        "Running variable": settings.running,
+        "Cutoff": _number(settings.cutoff) + ", treated below" * (settings.treated == "below"),
+        "Groups": group_columns(result),
+        "Model": model_name(result),
+        "Roughness": smoothness and _number(smoothness.roughness or "given"),
+        "Errors": errors_kind(result),
+        "Window": _reach(result.axis.window),
+        "Donut": _reach(settings.to_options().get("donut")),
+        **specification(result),
+        "Rows": control + treated,
+        "Control rows": control,
+        "Treated rows": treated,
+        "Rows left out": sum(result.record.left_out.values()),
+        "Clusters": errors and errors.clusters,
+        "Effective clusters": effective and round(effective),
+    }
+
+
+def _number(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
+def _reach(widths: Any) -> str:
+    if widths is None:
+        return ""
+    below, above = (widths, widths) if isinstance(widths, float) else map(abs, widths)
+    return f"{above:.4g} each side" if below == above else f"{below:.4g} below, {above:.4g} above"

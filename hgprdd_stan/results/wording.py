@@ -1,0 +1,111 @@
+"""What was fitted, in words."""
+
+from typing import Any
+
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.settings.fields import items
+
+# The settings that a reader needs in order to know which rows and columns a fit used.
+_SPECIFICATION = {
+    "covariates": "Covariates",
+    "fixed_effects": "Fixed effects",
+    "subset": "Subset",
+    "weights": "Precision weights",
+    "sampling_weights": "Sampling weights",
+}
+
+
+def model_name(result: Result) -> str:
+    name = "HGPR" if result.settings.model == "hgpr" else "Robust HGPR"
+    return name + "-CUT" * (result.settings.window == "ik")
+
+
+def title(result: Result) -> str:
+    settings = result.settings
+    effect = f"Complier effect of {settings.treatment}" if settings.treatment else "Effect"
+    where = f"at the cutoff of {settings.running}"
+    return f"{effect} on {settings.outcome} {where} ({model_name(result)})"
+
+
+def group_columns(result: Result) -> str:
+    group = result.settings.group
+    return group if isinstance(group, str) else " × ".join(group or ())
+
+
+def group_names(result: Result, with_column: bool = False) -> list[str]:
+    """Bare numbers would say nothing on their own, so they get their column's name."""
+    if with_column or all(label.isdecimal() and len(label) < 4 for label in result.labels):
+        return [f"{group_columns(result)} {label}" for label in result.labels]
+    return list(result.labels)
+
+
+def errors_kind(result: Result) -> str:
+    if result.settings.cluster is not None:
+        return f"clustered by {result.settings.cluster}"
+    errors = result.record.errors
+    return "robust" if errors and errors.kind == "robust" else "Gaussian"
+
+
+def specification(result: Result) -> dict[str, str]:
+    """Empty where a setting is not in use."""
+    options = result.settings.to_options()
+    return {heading: _listed(options.get(name)) for name, heading in _SPECIFICATION.items()}
+
+
+def _listed(value: Any) -> str:
+    return value if isinstance(value, str) else ", ".join(items(value or ()))
+
+
+def what_was_fitted(result: Result) -> list[str]:
+    """Sentences on the rows, the columns, the errors and the smoothness."""
+    groups, columns = len(result.labels), group_columns(result)
+    rows = f"{result.counts.sum():,} rows"
+    rows += f" in {groups:,} group{'s' * (groups > 1)} of {columns}." if columns else "."
+    if reasons := [f"{count:,} ({reason})" for reason, count in result.record.left_out.items()]:
+        rows += f" Left out: {', '.join(reasons)}."
+    used = [f"{heading}: {text}." for heading, text in specification(result).items() if text]
+    return [rows, " ".join([*used, _errors(result)]), *_smoothness(result)]
+
+
+def _errors(result: Result) -> str:
+    errors, counts = result.record.errors, ""
+    if errors and errors.clusters is not None:
+        counts = f" ({errors.clusters:,} clusters"
+        if errors.effective_clusters is not None:
+            counts += f", of which about {errors.effective_clusters:,.0f} count near the cutoff"
+        counts += ")"
+    return f"Errors: {errors_kind(result)}{counts}."
+
+
+def _smoothness(result: Result) -> list[str]:
+    smoothness = result.record.smoothness
+    if smoothness is None:
+        return []
+    text = "Roughness allowed for: "
+    if smoothness.roughness is not None:
+        text += f"{smoothness.roughness:g} times the estimate, so that "
+    text += (
+        f"the second derivative drifts by about {smoothness.amplitude:.2g} over one unit of "
+        f"{result.settings.running}."
+    )
+    if smoothness.third_derivative_bound is not None:
+        text += (
+            " The average's interval covers if the third derivative is at most "
+            f"{smoothness.third_derivative_bound:.2g} in size."
+        )
+    return [text]
+
+
+def by_size(result: Result) -> str:
+    """How an average "by rows" is weighted."""
+    return "by rows" if result.settings.sampling_weights is None else "by sampling weight"
+
+
+def sampling(result: Result) -> str:
+    chains, draws = result.posterior["mu"].shape
+    method = {
+        "laplace": "Importance sampling",
+        "nuts": "NUTS",
+        "gibbs": "Metropolis within Gibbs",
+    }.get(result.record.method, "The closed form")
+    return f"{method}, {chains} x {draws} draws, seed {result.settings.seed}."
