@@ -1,16 +1,20 @@
+import io
 import json
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import hgprdd_stan as hg
 from hgprdd_stan.cli.main import COMMANDS, main
 from tests.conftest import ROOT
+from tests.simulated import sharp
 
 DATA = str(ROOT / "data" / "example.csv")
 FLAGS = ["--outcome", "earnings", "--running", "score", "--cutoff", "60", "--group", "region"]
+QUICK = "--method laplace --seed 1"
 
 
 def python(*words):
@@ -36,9 +40,15 @@ def test_the_default_command_fits_the_example(tmp_path):
 @pytest.mark.parametrize(
     ("extra", "message"),
     [
-        (["--outcome", "earning"], "earnings"),
-        (["--cutoff", "500"], "500"),
+        (["--covariates", "earning"], "earnings"),
+        (["--window", "0.001"], "0.001"),
         (["--chains", "0"], "chains"),
+        (["--chains", "64", "--draws", "1000000"], "3,333,333 at most"),
+        (["--cutoff", "50"], "--cutoff is given twice"),
+        (["--window", "5", "--window", "10"], "--window is given twice"),
+        (["--quiet", "--quiet"], "--quiet is given twice"),
+        (["--h=5"], "Use --window"),
+        (["--covs", "age"], "Use --covariates"),
     ],
 )
 def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, capsys, extra, message):
@@ -46,6 +56,55 @@ def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, capsys, extra, mess
     out, err = capsys.readouterr()
     assert (out, list(tmp_path.iterdir())) == ("", [])
     assert message in err
+
+
+def test_a_list_that_is_given_twice_adds_up(tmp_path, capsys):
+    rows = sharp()
+    rows[["a", "b"]] = np.random.default_rng(1).normal(size=(len(rows), 2))
+    rows.to_csv(tmp_path / "rows.csv")
+    words = f"--outcome y --running z --group group {QUICK} --fixed l_f=1 --fixed l_g=2".split()
+    words += ["--covariates", "a", "--covariates", "b", "--out", out := str(tmp_path / "fit")]
+    assert main(["fit", str(tmp_path / "rows.csv"), *words]) == 0
+    assert "Covariates: a, b." in capsys.readouterr().out
+    assert hg.load(out).settings["fixed"] == {"l_f": 1, "l_g": 2}
+    main(["contrast", out, "--coefficients", "0=1", "--coefficients", "2=-1", "--format", "json"])
+    assert json.loads(capsys.readouterr().out)[0]["estimate"] == pytest.approx(-2, abs=0.4)
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    {
+        "c": "cutoff",
+        "h": "window",
+        "covs": "covariates",
+        "fuzzy": "treatment",
+        "vce": "errors",
+    }.items(),
+)
+def test_rdrobusts_names_are_translated(theirs, ours, tmp_path, capsys):
+    with pytest.raises(hg.InputError, match=f"Use {ours}"):
+        hg.fit(DATA, **{theirs: 1})
+    (tmp_path / "a.toml").write_text(f"{theirs} = 1")
+    assert main(["run", str(tmp_path / "a.toml")]) == 2
+    assert f"Use {ours}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["fit", "compare --estimators LLR-IK", "prior --draws 10"])
+def test_a_label_that_the_output_cannot_encode_is_escaped(command, tmp_path, monkeypatch):
+    rows = sharp().assign(group=lambda t: "Łódź " + t["group"].astype(str))
+    rows.to_csv(tmp_path / "rows.csv")
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    words = f"{command} --outcome y --running z --group group {QUICK}".split()
+    as_csv = ["--table", "outcomes"] * command.startswith("prior")
+    assert main([*words, str(tmp_path / "rows.csv"), *as_csv]) == 0
+    expected = "Łódź 1".encode() if as_csv else rb"\u0141" + "ód".encode("cp1252")
+    assert expected in stream.buffer.getvalue()
+
+
+def test_running_out_of_memory_is_an_error_message(monkeypatch, capsys):
+    monkeypatch.setattr("hgprdd_stan.inference.analyse.analyse", lambda *_: np.empty(2**58))
+    assert main(["fit", DATA, *FLAGS]) == 1
+    assert "not enough memory" in capsys.readouterr().err
 
 
 def test_warnings_go_to_standard_error(capsys):

@@ -12,8 +12,6 @@ if TYPE_CHECKING:
 
 
 def add_archive(parser: argparse.ArgumentParser, *, level: bool = True) -> None:
-    # argparse would take values such as -5,10 for flags.
-    parser._negative_number_matcher = re.compile(r"^-\.?\d")
     parser.add_argument("archive", help="the archive's folder")
     if level:
         add_level(parser)

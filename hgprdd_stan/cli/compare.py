@@ -23,7 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.api.comparison import compare
-    from hgprdd_stan.output.destination import FIGURE_SUFFIXES, check_file
+    from hgprdd_stan.output.destination import FIGURE_SUFFIXES, check_file, write_file
+    from hgprdd_stan.output.figures.canvas import save_figure
+    from hgprdd_stan.output.reports.records import as_csv
 
     table = arguments.table and check_file(arguments.table, [".csv"], arguments.overwrite)
     figure = arguments.figure and check_file(arguments.figure, FIGURE_SUFFIXES, arguments.overwrite)
@@ -34,11 +36,9 @@ def run(arguments: argparse.Namespace) -> int:
         estimators=arguments.estimators,
         **given_settings(arguments),
     )
-    shown = comparison.table.drop(columns="failure")
-    emit(shown.to_string(index=False, float_format="{:.4g}".format, na_rep="failed"))
-    emit(f"Seed: {comparison.seed}")
+    emit(comparison)
     if table:
-        comparison.table.to_csv(table, index=False)
+        write_file(table, f"{as_csv(comparison.table)}\n".encode())
     if figure:
-        comparison.plot().savefig(figure, dpi=150)
+        save_figure(comparison.plot(), figure)
     return 0

@@ -1,7 +1,6 @@
 """The flags of an analysis, made from its settings."""
 
 import argparse
-import re
 from dataclasses import MISSING, fields
 from typing import Any
 
@@ -9,8 +8,6 @@ from hgprdd_stan.settings import Settings
 
 
 def add_settings(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
-    # argparse would take values such as -5,10 and -1e-3 for flags.
-    parser._negative_number_matcher = re.compile(r"^-\.?\d")
     for field in fields(Settings):
         has_default = field.default not in (MISSING, None)
         suffix = f" (default: {field.default})" if has_default else ""

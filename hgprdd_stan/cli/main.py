@@ -6,8 +6,10 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from hgprdd_stan.cli.parser import Parser
 from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import EngineError, FitWarning, InputError
+from hgprdd_stan.settings.rdrobust_names import translation
 from hgprdd_stan.version import __version__
 
 # Each is a module here with `add_arguments(parser)` and `run(arguments) -> int`.
@@ -34,9 +36,7 @@ COMMANDS = {
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        prog="hgprdd", description="Regression discontinuity designs with subgroups."
-    )
+    parser = Parser(prog="hgprdd", description="Regression discontinuity designs with subgroups.")
     parser.add_argument("--version", action="version", version=f"hgprdd-stan {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
@@ -46,7 +46,16 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
             module = import_module(f"hgprdd_stan.cli.{name.replace('-', '_')}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
+            if "--outcome" in command._option_string_actions:
+                _refuse_rdrobusts_flags(words)
     return parser.parse_args(words)
+
+
+def _refuse_rdrobusts_flags(words: Sequence[str]) -> None:
+    """Before parsing, which would only say that --outcome is missing."""
+    for flag in (word.partition("=")[0] for word in words if word.startswith("--")):
+        if advice := translation(flag[2:], "--"):
+            raise InputError(f"There is no flag {flag}.{advice}")
 
 
 def _show_warning(message: Warning | str, *_details: object) -> None:
@@ -63,6 +72,13 @@ def main(words: Sequence[str] | None = None) -> int:
         except (InputError, EngineError, OSError) as error:
             emit(f"Error: {error}", error=True)
             return 2 if isinstance(error, InputError) else 1
+        except MemoryError:
+            emit(
+                "Error: There is not enough memory. Take fewer draws, chains or groups, or fewer "
+                "rows with --window, or use a machine with more.",
+                error=True,
+            )
+            return 1
         except KeyboardInterrupt:
             emit("Interrupted.", error=True)
             return 1

@@ -19,6 +19,7 @@ from hgprdd_stan.data.values import check_values, code_warnings
 from hgprdd_stan.data.window import OUTSIDE, choose_window
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
+from hgprdd_stan.settings.model import ModelSettings
 
 __all__ = ["name_arrays", "prepare"]
 
@@ -32,6 +33,8 @@ def prepare(data: Any, settings: DataSettings) -> Design:
     axis = rows.centre(settings)
     columns = rows.columns
     columns["group"] = make_groups(columns.get("group"), rows.count, settings, rows.warnings)
+    if isinstance(settings, ModelSettings):
+        settings.check_draws(len(columns["group"].labels))
     coordinate = None
     if settings.coordinate is not None:
         coordinate = group_coordinates(

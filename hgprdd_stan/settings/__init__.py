@@ -8,6 +8,7 @@ from typing import Any, Self
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings.data import DataSettings
 from hgprdd_stan.settings.model import ModelSettings
+from hgprdd_stan.settings.rdrobust_names import translation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +20,8 @@ class Settings(ModelSettings, DataSettings):
         values = {}
         for name, value in options.items():
             if name not in known:
-                raise InputError(f"There is no setting {name!r}.{suggestion(name, known)}")
+                advice = translation(name) or suggestion(name, known)
+                raise InputError(f"There is no setting {name!r}.{advice}")
             if value is None:
                 continue
             try:

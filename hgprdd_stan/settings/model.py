@@ -8,6 +8,9 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.correlation import correlation_setting
 from hgprdd_stan.settings.fields import NAMED_NUMBERS, choice, items, number, option, whole_number
 
+# The most chains × draws × effects. A fit needs about 200 bytes for each.
+MOST_DRAWN = 20_000_000
+
 
 def _level(value: Any) -> float:
     level = number(value)
@@ -109,6 +112,14 @@ class ModelSettings:
         priors, fixed = _by_side(self.priors), _by_side(self.fixed)
         if both := sorted(priors & fixed):
             raise InputError(f"{both[0]} has both a prior and a fixed value. Give one of them.")
+
+    def check_draws(self, groups: int) -> None:
+        most = MOST_DRAWN // (groups + 1)
+        if self.chains * (self.draws or 0) > most:
+            raise InputError(
+                f"{self.chains} chains of {self.draws:,} draws would take too much memory. With "
+                f"these groups, chains times draws may be {most:,} at most. Ask for fewer."
+            )
 
 
 def _by_side(named: Mapping[str, Any] | None) -> set[str]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from hgprdd_stan.base.text_files import read_text
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings import Settings
+from hgprdd_stan.settings.rdrobust_names import translation
 
 if TYPE_CHECKING:
     from hgprdd_stan.inference.result import Result
@@ -92,7 +93,7 @@ def keywords(table: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in table.items():
         name = key.replace("-", "_")
         if name not in _KEYS:
-            advice = suggestion(name, _KEYS)
+            advice = translation(name) or suggestion(name, _KEYS)
             if isinstance(value, dict) and not advice:
                 advice = f" Remove the heading [{key}]: settings stand at the top level."
             raise InputError(f"There is no setting {key!r}.{advice}")

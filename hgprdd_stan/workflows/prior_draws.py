@@ -8,12 +8,14 @@ import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.base.threads import one_blas_thread
+from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.analyse import design_and_settings
 from hgprdd_stan.inference.prior_simulation import draw_from_prior
 from hgprdd_stan.inference.units import named_draws
 from hgprdd_stan.likelihood.equation import Equation, equations
 from hgprdd_stan.results.curves import running_at
 from hgprdd_stan.results.summaries import draws_table
+from hgprdd_stan.settings.model import MOST_DRAWN
 
 DRAWS = 200
 # Curves are drawn exactly at the rows, which costs the cube of their number.
@@ -30,6 +32,11 @@ def simulate_from_prior(data: Any, settings: dict[str, Any]) -> PriorDraws:
     design, checked = design_and_settings(data, settings)
     rng, count = np.random.default_rng(checked.seed), checked.draws or DRAWS
     index = rng.choice(len(design.outcome), min(MOST_ROWS, len(design.outcome)), replace=False)
+    if count * len(index) > MOST_DRAWN:
+        raise InputError(
+            f"{count:,} draws of the outcomes would take too much memory. Ask for "
+            f"{MOST_DRAWN // len(index):,} at most."
+        )
     index = index[np.lexsort((design.distance[index], design.group[index]))]
     with one_blas_thread():
         parts = equations(design, checked)

@@ -72,6 +72,22 @@ def test_covariates_are_used_where_they_can_be_and_the_others_say_so(rows):
     assert errors["HGPR"] != errors["HGPR-robust"]
 
 
+def test_repeated_rows_add_nothing_once_they_are_clustered(rows):
+    pytest.importorskip("rdhonest", reason="the optional rdhonest is not installed")
+    repeated = pd.concat([rows.assign(unit=rows.index)] * 6)
+    options = COLUMNS | {"estimators": "LLR-IK,RDHonest,GPR"}
+    with pytest.warns(hg.FitWarning, match="GPR ignores the clusters"):
+        clustered = compare(repeated, cluster="unit", **options)
+    once = compare(rows, **options).table
+    ratio = (clustered.table["std.error"] / once["std.error"]).groupby(once["estimator"]).mean()
+    assert ratio[["LLR-IK", "RDHonest"]].min() > 0.85
+    naive = compare(repeated, estimators="LLR-IK", **COLUMNS).table
+    assert naive["std.error"].mean() < 0.6 * once["std.error"][::3].mean()
+    for shown in (repr(clustered), clustered._repr_html_()):
+        assert f"{clustered.table['estimate'][4]:.4f}" in shown
+        assert "ignores the clusters" in shown
+
+
 def test_a_comparison_without_any_result_is_an_error(rows):
     thin = rows.sort_values("score").iloc[[0, 1, 2, 3, -1, -2, -3, -4]]
     with pytest.raises(hg.InputError, match=r"No estimator gave a result. GPR: .*distinct values"):

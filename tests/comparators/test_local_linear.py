@@ -54,6 +54,21 @@ def test_covariates_are_adjusted_for_as_by_rdrobust(make_design, three_groups, r
     assert found.interval[0] == pytest.approx(theirs.ci.loc["Robust"].to_numpy())
 
 
+def test_clusters_and_sampling_weights_are_used_as_by_rdrobust(make_design, three_groups, rdrobust):
+    y, z, _ = three_groups
+    rng = np.random.default_rng(2)
+    cluster, weights = np.digitize(z, np.linspace(-1, 1, 101)), rng.uniform(1, 9, len(z))
+    y = y + rng.normal(0, 0.3, 102)[cluster]
+    theirs = rdrobust.rdrobust(y, z, cluster=cluster, weights=weights, h=0.4)
+    found = local_lines(Rows(y, z, None, cluster, weights), 0.4)
+    assert found.lines.jump == pytest.approx(theirs.coef.loc["Conventional"].item())
+    # It corrects for the degrees of freedom on each side apart.
+    assert found.std_error == pytest.approx(theirs.se.loc["Conventional"].item(), rel=0.025)
+    found = llr_rbc(replace(make_design(y, z), cluster=cluster, sampling_weights=weights), 0.95, 1)
+    theirs = rdrobust.rdrobust(y, z, cluster=cluster, weights=weights)
+    assert found.interval[0] == pytest.approx(theirs.ci.loc["Robust"].to_numpy())
+
+
 def test_llr_rbc_gives_the_papers_senate_column(make_design, rdrobust):
     senate = rdrobust.rdrobust_RDsenate().drop(columns=["termshouse", "termssenate"]).dropna()
     period = np.searchsorted([1934, 1954, 1974, 1994], senate["year"], side="right")

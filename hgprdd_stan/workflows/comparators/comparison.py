@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -13,8 +13,10 @@ from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.analyse import analyse, design_and_settings, seeded
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.output.reports.sheet import Sheet, as_html, as_text
 from hgprdd_stan.results.curves import curves_table
 from hgprdd_stan.results.summaries import effects_table
+from hgprdd_stan.results.text import estimate_rows
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
 from hgprdd_stan.workflows.comparators.registry import (
@@ -29,19 +31,45 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFAULT = (*HGPR_VARIANTS, *(name for name in PAPER if name not in HGPR_VARIANTS))
-_ADJUSTMENTS = {"covariates": "covariates"}
+_ADJUSTMENTS = {
+    "covariates": "covariates",
+    "cluster": "clusters",
+    "sampling_weights": "sampling weights",
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """`table` has a row for each group and estimator; `seed` repeats it."""
 
     table: pd.DataFrame
     seed: int
-    _settings: Settings = field(repr=False)
-    _design: Design = field(repr=False)
-    _results: dict[str, Result] = field(repr=False)
-    _lines: dict[str, dict[int, Lines]] = field(repr=False)
+    _settings: Settings
+    _design: Design
+    _results: dict[str, Result]
+    _lines: dict[str, dict[int, Lines]]
+
+    def __repr__(self) -> str:
+        return as_text(self._sheet())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sheet())
+
+    def _sheet(self) -> Sheet:
+        settings, table = self._settings, self.table
+        header, *body = estimate_rows(table[["estimator", *NUMBERS]], settings.level)
+        starts = ~table["group"].duplicated()
+        rows = [["group", *header]]
+        for group, first, failure, cells in zip(
+            table["group"], starts, table["failure"], body, strict=True
+        ):
+            rows.append([group * first, *([cells[0], "failed", "", ""] if failure else cells)])
+        return Sheet(
+            f"Effect on {settings.outcome} at the cutoff of {settings.running}, by estimator",
+            rows,
+            [*_ignored(settings, list(table["estimator"].unique())), f"Seed: {self.seed}"],
+            rules=list(table.index[starts][1:] + 1) * (not starts.all()),
+        )
 
     def plot(self) -> "Figure":
         """The intervals side by side, and the estimators' fits over each group's rows."""
@@ -61,6 +89,8 @@ def run_comparison(
     options: dict[str, Any],
 ) -> Comparison:
     data, options = name_arrays(data, options)
+    if options.get("roughness") is not None:
+        options = options | {"model": "robust"}  # the one estimator that it concerns
     settings = seeded(Settings.from_options(options))
     names = _applicable(settings, estimators)
     design, seed = prepare(data, settings), settings.seed or 0
@@ -75,6 +105,8 @@ def run_comparison(
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", FitWarning)
                     chosen = options | {"model": "hgpr", "seed": seed} | HGPR_VARIANTS[name]
+                    if chosen["model"] != "robust":
+                        chosen["roughness"] = None
                     result = analyse(*design_and_settings(data, chosen), progress)
             except InputError as error:
                 columns = Estimates.gather([str(error)] * len(design.labels)).columns()

@@ -108,7 +108,10 @@ def groups_of(design: Design) -> Iterator[Rows]:
     covariates = design.covariates
     if covariates is not None:
         covariates = (covariates - covariates.mean(axis=0)) / covariates.std(axis=0)
-    rows = Rows(design.outcome, oriented_distance(design), covariates)
+    weights = design.sampling_weights
+    if weights is not None:
+        weights = weights / weights.mean()
+    rows = Rows(design.outcome, oriented_distance(design), covariates, design.cluster, weights)
     for position in range(len(design.labels)):
         yield rows.where(design.group == position)
 

@@ -30,7 +30,7 @@ COMPARATORS: dict[str, Callable[[Design, float, int], Estimates]] = {
 }
 ESTIMATORS = (*HGPR_VARIANTS, *COMPARATORS)
 PAPER = ("HGPR", "HGPR-CUT", "LLR-IK", "LLR-RBC", "GPR", "HRDD")
-# These adjust for covariates. The other comparators have no such option.
+# These take covariates, clusters and sampling weights. The other comparators cannot.
 LOCAL_LINEAR = ("LLR-IK", "LLR-RBC", "RDHonest")
 _PACKAGES = {"LLR-RBC": "rdrobust", "RDHonest": "rdhonest"}  # GPL-3, so optional
 

@@ -1,0 +1,47 @@
+"""An argument parser that drops nothing in silence."""
+
+import argparse
+import re
+from typing import Any
+
+from hgprdd_stan.errors import InputError
+
+# A flag with one of these metavars takes a list that is separated by commas.
+_LISTS = {"CHECKS", "CODES", "COLUMNS", "LABELS", "LIST", "NAMES", "NUMBERS", "VALUES", "WIDTHS"}
+
+
+class _Store(argparse.Action):
+    """Where a flag is repeated, lists add up and anything else is refused."""
+
+    given = False
+
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
+    ) -> None:
+        if self.given:
+            values = self._joined(getattr(namespace, self.dest), values)
+        self.given = True
+        setattr(namespace, self.dest, True if self.nargs == 0 else values)
+
+    def _joined(self, earlier: Any, later: Any) -> Any:
+        if self.nargs in ("+", "*"):
+            return earlier + later
+        if self.metavar in _LISTS:
+            return f"{earlier},{later}"
+        raise InputError(f"{self.option_strings[0]} is given twice. Give it once.")
+
+
+class _Switch(_Store):
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(nargs=0, default=False, **keywords)
+
+
+class Parser(argparse.ArgumentParser):
+    """Good for one command line, since its flags remember having been given."""
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self.register("action", None, _Store)
+        self.register("action", "store_true", _Switch)
+        # argparse would take values such as -5,10 and -1e-3 for flags.
+        self._negative_number_matcher = re.compile(r"^-\.?\d")

@@ -1,0 +1,30 @@
+"""What to use here for an option of rdrobust or rdhte. docs/rdrobust.md says more."""
+
+_NO_KERNEL = "The curves are Gaussian processes, with no kernel weights or polynomial order"
+_NO_PILOT = "There is no bias correction with a bandwidth of its own"
+# Ours are in braces, to be spelled as keywords or as flags.
+_ADVICE = {
+    "y": "Use {outcome}",
+    "x": "Use {running}",
+    "c": "Use {cutoff}",
+    "h": "Use {window}, which keeps the rows within that distance of the cutoff",
+    "bwselect": "No bandwidth is needed, but {window} takes ik to choose one",
+    "covs": "Use {covariates}",
+    "covs_eff": "Use {covariates}",
+    "covs_hte": "Use {group}",
+    "fuzzy": "Use {treatment}, the column of take-up",
+    "vce": "Use {errors}, which is gaussian or robust, or {cluster} with a column",
+    "p": _NO_KERNEL + ". To fit nearer the cutoff, use {window}",
+    "kernel": _NO_KERNEL + ". To fit nearer the cutoff, use {window}",
+    **dict.fromkeys(("q", "b", "rho"), _NO_PILOT + ". To allow for bias, set {model} to robust"),
+    "masspoints": "Tied scores need no option. If their errors are dependent, use {cluster}",
+}
+
+
+def translation(name: str, prefix: str = "") -> str:
+    """Sentences that give our name for theirs, or nothing. `prefix` is -- for flags."""
+    advice = _ADVICE.get(name.replace("-", "_").replace(".", "_"))
+    if advice is None:
+        return ""
+    spelled = advice.replace("{", prefix).replace("}", "")
+    return f" That is its name in rdrobust or rdhte. {spelled}."
