@@ -74,6 +74,19 @@ def test_an_outdated_archive_never_passes_for_the_new_analysis(write, tmp_path):
     assert run_batch(file, workers=1, overwrite=True)["estimate"][0] < -2
 
 
+def test_a_folder_of_parts_is_data_until_a_part_changes(write, tmp_path):
+    rows, file = (
+        pd.read_csv(tmp_path / "rows.csv"),
+        write(SHARED.replace("rows.csv", "parts") + MAIN),
+    )
+    rows.assign(g=1).to_parquet(tmp_path / "parts", partition_cols=["g"])
+    for _ in range(2):
+        assert run_batch(file, workers=1)["estimate"][0] == pytest.approx(2, abs=0.3)
+    (tmp_path / "parts" / "g=1").rename(tmp_path / "parts" / "g=2")
+    with pytest.raises(hg.InputError, match="other data or settings"):
+        run_batch(file, workers=1)
+
+
 def test_a_folder_of_the_users_is_never_replaced(write, tmp_path):
     mine = tmp_path / "results" / "main" / "manifest.json"
     mine.parent.mkdir(parents=True)

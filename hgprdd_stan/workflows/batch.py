@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
+from hgprdd_stan.data.reading.parquet_folder import parquet_parts
 from hgprdd_stan.errors import EngineError, FitWarning, InputError
 from hgprdd_stan.output.archive.destination import check_destination
 from hgprdd_stan.version import __version__
@@ -138,6 +139,8 @@ def _read_ledger(out: Path) -> dict[str, str]:
 
 def _file_digest(path: Path) -> str:
     try:
+        if path.is_dir():  # a part's path holds its partition's values
+            return str([(p.relative_to(path).parts, _file_digest(p)) for p in parquet_parts(path)])
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
