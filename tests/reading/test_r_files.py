@@ -21,7 +21,10 @@ d$coded <- structure(rep(c(2, 1), 4), labels = c(one = 1, two = 2),
 d$sex <- structure(rep(c("M", "F"), 4), labels = c(Men = "M", Women = "F"),
                    class = c("haven_labelled", "vctrs_vctr", "character"))
 d$bytes <- structure(as.raw(1:8), note = "unused")
+d$tenths <- as.character(c(0.3, 0.1 + 0.2, NA, 1, 0.3, 0.1 + 0.2, 1, 1))
 d$nested <- as.list(1:8)
+d$scaled <- scale(2 * d$z, center = FALSE, scale = 2); d$wide <- cbind(1:8, 1:8)
+attr(d$y, "made by") <- function(x) x
 class(d) <- c("tbl_df", "tbl", "data.frame")
 saveRDS(d, "data.rds"); saveRDS(d, "ascii.rds", ascii = TRUE); saveRDS(d, "old.rds", version = 2)
 writeBin(serialize(d, NULL, xdr = FALSE), "native.rds")
@@ -30,6 +33,8 @@ saveRDS(list(1, d), "list.rds"); saveRDS(1:3, "vector.rds")
 plain <- function(x) x + 1
 compiled <- compiler::cmpfun(function(x, ...) for (k in x) print(k))
 borrowed <- list(base::mean, stats::lm, sum, as.environment("package:stats"), globalenv())
+account <- setRefClass("Account", fields = list(balance = "numeric"))$new(balance = 1)
+nesting <- compiler::cmpfun(eval(bquote(function() .(compiled)(1))))
 model <- lm(mpg ~ wt, mtcars); other <- mtcars; bytes <- raw(3)
 for (k in 1:1500) assign(paste0("v", k), k)
 save.image("data.RData"); save.image("ascii.RData", ascii = TRUE)
@@ -66,17 +71,19 @@ def test_each_class_of_column(written_by_r):
     assert row_labels(design_of(path, group="text")) == ["ZA", "ZA", "NA", "ZA", "ZA"]
     assert row_labels(design_of(path, group="coded"))[:2] == ["one", "two"]
     assert row_labels(design_of(path, group="sex"))[:2] == ["Women", "Men"]
+    assert design_of(path, group="tenths").labels == ("0.3", "1")
     for running, days in (("day", 2), ("time", 1)):
         dated = design_of(path, running=running, cutoff="2020-02-01")
         np.testing.assert_array_equal(dated.distance, days * design.distance)
-    np.testing.assert_array_equal(design_of(path, running="wait").distance, design.distance)
+    for running in ("wait", "scaled"):
+        np.testing.assert_array_equal(design_of(path, running=running).distance, design.distance)
 
 
 def test_refusals(written_by_r):
     assert "0 data frames" in refusal(written_by_r / "vector.rds")
     assert "2 data frames" in refusal(written_by_r / "two.RData")
     assert "Did you mean 'rank'" in refusal(written_by_r / "data.RData", group="rnak")
-    for column in ("bytes", "nested"):
+    for column in ("bytes", "nested", "wide"):
         assert "not a vector of" in refusal(written_by_r / "data.rds", group=column)
     assert "row 3, which is outside the years" in refusal(written_by_r / "data.rds", running="far")
 

@@ -3,8 +3,8 @@
 Only the wanted columns are converted, so a workspace's functions and models do no harm.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ R_STARTS = (
     *(f"RD{form}{version}{end}".encode() for form in "XAB" for version in "23" for end in "\r\n"),
 )
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": DAY, "weeks": 7 * DAY}
+_VECTORS = ("LGL", "INT", "REAL", "STR")
 _SAVE_ONE = "Save one data frame with saveRDS(as.data.frame(x), file)."
 
 
@@ -33,24 +34,24 @@ def open_r(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
 
     try:
         parsed = parse_r(file_bytes(file))
-    except (NotImplementedError, KeyError, RecursionError) as error:
+    except (NotImplementedError, RecursionError) as error:
         raise InputError(
             f"The R file holds an object that cannot be read here ({error}). {_SAVE_ONE}"
         ) from None
     encoding = settings.encoding or parsed.extra.encoding or "utf-8"
 
-    def converted(node: Any) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about classes that add nothing, such as AsIs
-            return convert(node, _CONSTRUCTORS, default_encoding=encoding)
+    def values(node: Any) -> Any:
+        bare = replace(node, info=replace(node.info, object=False), attributes=None)
+        return convert(bare, default_encoding=encoding)
 
-    def texts(node: Any, attribute: str) -> list[str]:
-        found = _attribute(node, attribute)
-        return [] if found is None else [str(converted(text)) for text in found.value]
+    def attributes(node: Any) -> dict[str, Any]:
+        pairs = _pairs(node.attributes)
+        return {name: values(value) for name, value in pairs if value.info.type.name in _VECTORS}
 
     def frames(node: Any) -> Iterator[tuple[list[str], Any]]:
-        if node.info.type.name == "VEC" and "data.frame" in texts(node, "class"):
-            yield texts(node, "names"), node.value
+        about = attributes(node) if node.info.type.name == "VEC" else {}
+        if "data.frame" in about.get("class", ()):
+            yield list(map(str, about.get("names", ()))), node.value
         elif node is parsed.object:  # a workspace, or a list
             is_list = node.info.type.name == "VEC"
             for member in node.value if is_list else (value for _, value in _pairs(node)):
@@ -65,32 +66,29 @@ def open_r(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
     names, nodes = max(found, key=lambda frame: header_merit(frame[0], wanted))
     columns, labels = {}, {}
     for name, k in find_columns(names, wanted, []).items():
-        if nodes[k].info.type.name not in ("LGL", "INT", "REAL", "STR"):
+        about = attributes(nodes[k])
+        if nodes[k].info.type.name not in _VECTORS or np.prod(about.get("dim", ())[1:]) > 1:
             raise InputError(
                 f"The column {names[k]!r} is not a vector of numbers, dates or text. Convert it."
             )
-        columns[names[k]] = converted(nodes[k])
-        if "haven_labelled" in texts(nodes[k], "class") and (
-            codes := _attribute(nodes[k], "labels")
-        ):
-            values = np.asarray(converted(codes)).tolist()
-            labels[name] = dict(zip(values, texts(codes, "names"), strict=True))
+        cells = values(nodes[k])
+        kind = next((kind for kind in about.get("class", ()) if kind in _CONSTRUCTORS), None)
+        columns[names[k]] = _CONSTRUCTORS[kind](cells, about) if kind else cells
+        if kind == "haven_labelled" and "labels" in about:
+            words = attributes(dict(_pairs(nodes[k].attributes))["labels"]).get("names", ())
+            labels[name] = dict(zip(about["labels"].tolist(), map(str, words), strict=True))
     source = open_columns(list(columns), list(columns.values()), wanted)
     for name, own in labels.items():
         source.add_value_labels(name, own)
     return source
 
 
-def _attribute(node: Any, name: str) -> Any:
-    return dict(_pairs(node.attributes)).get(name.encode())
-
-
-def _pairs(node: Any) -> Iterator[tuple[bytes | None, Any]]:
+def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
     """The names and values of a pairlist."""
     while node is not None and node.info.type.name == "LIST":
         symbol = node.tag and (node.tag.referenced_object or node.tag)
         value, node = node.value
-        yield symbol and symbol.value.value, value
+        yield symbol.value.value.decode("latin1") if symbol else "", value
 
 
 def _floats(values: Any) -> Any:
@@ -128,7 +126,7 @@ def _without_user_missing(values: Any, attributes: Any) -> Any:
     return np.where(np.isin(values, codes) | ((values >= low) & (values <= high)), np.nan, values)
 
 
-_CONSTRUCTORS: dict[str | bytes, Any] = {
+_CONSTRUCTORS: dict[str, Any] = {
     "factor": _factor,
     "Date": lambda days, attributes: timestamps(_floats(days), DAY),
     "POSIXct": _time,

@@ -5,18 +5,14 @@ rdata has no public way to add a type, so pyproject.toml caps its version.
 
 import re
 import sys
+from collections import defaultdict
 from typing import Any
 
+import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP
 from rdata.parser._ascii import ParserASCII
 from rdata.parser._binary import ParserBinary
-from rdata.parser._parser import (
-    BYTECODE_SPECIAL_SET,
-    Parser,
-    RObject,
-    RObjectType,
-    parse_r_object_info,
-)
+from rdata.parser._parser import Parser, RObject, RObjectType, parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 _PARSERS = {b"X": ParserXDR, b"A": ParserASCII, b"B": ParserBinary}
@@ -25,6 +21,9 @@ _PARSERS = {b"X": ParserXDR, b"A": ParserASCII, b"B": ParserBinary}
 _STAND_INS = dict.fromkeys((247, 248), RObjectType.NAMESPACE.value) | dict.fromkeys(
     (250, 252), RObjectType.NILVALUE.value
 )
+# The codes for the parts of byte code.
+_CODE, _SHARED, _SHARED_AGAIN = 21, 244, 243
+_PAIRS, _PAIRS_WITH_ATTRIBUTES = (2, 6), (239, 240)
 # The parser recurses once for each object of a workspace.
 _RECURSION_LIMIT = 20_000
 
@@ -36,7 +35,9 @@ def parse_r(content: bytes) -> Any:
     parser = type("Parser", (_MoreTypes, _PARSERS[header[1]]), {})(
         memoryview(content)[header.end() :],
         expand_altrep=True,
-        altrep_constructor_dict=DEFAULT_ALTREP_MAP,
+        altrep_constructor_dict=defaultdict(
+            lambda: _opaque, {**DEFAULT_ALTREP_MAP, b"deferred_string": _as_character}
+        ),
     )
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
@@ -48,6 +49,19 @@ def parse_r(content: bytes) -> Any:
     return parsed
 
 
+def _as_character(state: RObject) -> Any:
+    """R writes numbers as text with 15 digits. rdata's 17 would split a group in two."""
+    node = state.value[0]
+    numbers = np.ma.filled(node.value.astype(np.float64), np.nan)
+    node.value = [float(f"{number:.15g}") for number in numbers]
+    return DEFAULT_ALTREP_MAP[b"deferred_string"](state)
+
+
+def _opaque(state: RObject) -> tuple[Any, None]:
+    """A vector in a form that only the package which made it can expand."""
+    return parse_r_object_info(RObjectType.ALTREP.value), None
+
+
 class _MoreTypes(Parser):
     file: Any
     _peeked: int | None = None
@@ -56,21 +70,18 @@ class _MoreTypes(Parser):
         peeked, self._peeked = self._peeked, None
         return super().parse_int() if peeked is None else peeked
 
-    def parse_R_object(
-        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
-    ) -> RObject:
+    def parse_R_object(self, reference_list: Any = None, *_: Any, **__: Any) -> RObject:
         references = [] if reference_list is None else reference_list
-        # Some parts of byte code have no flags of their own.
-        if info_int is None or RObjectType(info_int) not in BYTECODE_SPECIAL_SET:
-            flags = self.parse_int()
-            if flags & 0xFF in (RObjectType.RAW.value, RObjectType.WEAKREF.value):
-                return self._step_over(flags, references)
+        flags = self.parse_int()
+        kind = flags & 0xFF
+        if kind not in (RObjectType.RAW.value, RObjectType.WEAKREF.value, _CODE):
             self._peeked = _STAND_INS.get(flags, flags)
-        return super().parse_R_object(references, bytecode_rep_list, info_int)
-
-    def _step_over(self, flags: int, references: list[RObject]) -> RObject:
+            return super().parse_R_object(references)
         node = RObject(parse_r_object_info(flags), value=None, attributes=None)
-        if node.info.type is RObjectType.WEAKREF:
+        if kind == _CODE:
+            self.parse_int()  # how many parts are shared
+            self._step_over_code(_CODE, references)
+        elif node.info.type is RObjectType.WEAKREF:
             references.append(node)
         else:
             # As text, a byte is two digits and a line end.
@@ -78,3 +89,17 @@ class _MoreTypes(Parser):
         if node.info.attributes:
             node.attributes = self.parse_R_object(references)
         return node
+
+    def _step_over_code(self, kind: int, references: list[RObject]) -> None:
+        """rdata loses its place in compiled functions that hold others, as a ggplot does."""
+        if kind in (_SHARED, _SHARED_AGAIN):
+            self.parse_int()
+            if kind == _SHARED_AGAIN:
+                return
+            kind = self.parse_int()
+        if kind in _PAIRS_WITH_ATTRIBUTES:
+            self.parse_R_object(references)
+        self.parse_R_object(references)  # the instructions, a pair's tag, or a plain constant
+        is_pair = kind in _PAIRS + _PAIRS_WITH_ATTRIBUTES
+        for _ in range(self.parse_int() if kind == _CODE else 2 * is_pair):
+            self._step_over_code(self.parse_int(), references)
