@@ -1,3 +1,5 @@
+# Generated from r/R by scripts/make_r_reader.py: do not edit. The R package hgprdd does more.
+#
 # Reads an hgprdd-stan archive in R. Needs the packages posterior and ncdf4.
 #
 #   source("read_hgprdd.R")
@@ -8,124 +10,159 @@
 #
 # Where arrow or nanoparquet is installed, fit$tests, fit$curves and fit$data are there too.
 
+.hgprdd <- local({
+
 read_hgprdd <- function(path, parquet = TRUE) {
+  if (!is.character(path) || length(path) != 1) refuse("path must name one archive.")
   is_folder <- dir.exists(path)
   file <- if (is_folder) file.path(path, "posterior.nc") else path
-  if (!file.exists(file)) stop(file, " does not exist.", call. = FALSE)
-  if (is_folder) .hgprdd_verify(path)
-  nc <- ncdf4::nc_open(file)
+  if (!file.exists(file)) refuse(file, " does not exist.")
+  manifest <- if (is_folder) read_manifest(path)
+  verify_checksums(path, manifest[["checksums"]])
+  nc <- open_netcdf(file)
   on.exit(ncdf4::nc_close(nc))
-  about <- .hgprdd_about(nc, file)
+  about <- netcdf_attributes(nc, file)
 
-  read_table <- .hgprdd_parquet_reader(path, parquet && is_folder)
+  read_table <- parquet_reader(path, parquet && is_folder, manifest[["settings"]])
   effects <- read_table("effects")
-  if (is.null(effects)) effects <- .hgprdd_effects(nc, about)
+  if (is.null(effects)) effects <- netcdf_effects(nc, about)
   draws <- read_table("draws")
-  if (is.null(draws)) draws <- .hgprdd_draws(nc, about)
+  if (is.null(draws)) draws <- netcdf_draws(nc, about)
   draws <- posterior::as_draws_df(draws)
 
   warnings <- strsplit(about$warnings, "\n", fixed = TRUE)[[1]]
-  for (text in warnings) warning(text, call. = FALSE)
+  for (text in warnings) caution(text)
   structure(class = "hgprdd", list(
     draws = draws,
     labels = effects$group,
-    tidy = data.frame(term = effects$group, effects[names(effects) != "group"], check.names = FALSE),
-    glance = .hgprdd_glance(effects, draws, about),
+    tidy = data.frame(
+      term = effects$group, effects[names(effects) != "group"], check.names = FALSE
+    ),
+    glance = fit_in_one_row(effects, draws, about),
     warnings = warnings,
     tests = read_table("tests"),
     curves = read_table("curves"),
-    data = read_table("data")
+    data = read_table("data"),
+    covariates = as_utf8(nc$dim[["posterior/covariate"]]$vals),
+    moderators = read_table("moderators"),
+    manifest = manifest
   ))
 }
 
-print.hgprdd <- function(x, ...) {
-  print(x$tidy, ...)
-  invisible(x)
+refuse <- function(..., class = "hgprdd_input_error") {
+  stop(errorCondition(paste0(...), class = c(class, "hgprdd_error")))
 }
 
-glance.hgprdd <- function(x, ...) x$glance
+caution <- function(text) warning(warningCondition(text, class = "hgprdd_warning"))
 
-# modelsummary passes its own level, so intervals at any other than the fit's are made anew.
-tidy.hgprdd <- function(x, conf.level = x$glance$conf.level, ...) {
-  table <- x$tidy
-  if (!is.null(conf.level) && conf.level != x$glance$conf.level) {
-    limits <- vapply(seq_along(x$labels), function(k) {
-      stats::quantile(x$draws[[sprintf("delta[%d]", k)]], (1 + c(-1, 1) * conf.level) / 2)
-    }, numeric(2))
-    table$conf.low <- limits[1, ]
-    table$conf.high <- limits[2, ]
-  }
-  table
-}
+# Sourced as a script, the reader can count on posterior and ncdf4 only.
+has_package <- function(package) requireNamespace(package, quietly = TRUE)
 
-.hgprdd_has <- function(package) requireNamespace(package, quietly = TRUE)
-
-.hgprdd_text <- function(x) {
+as_utf8 <- function(x) {
   x <- as.character(x)
   Encoding(x) <- "UTF-8"
   x
 }
 
-# Where jsonlite is installed, with digest or R 4.5.
-.hgprdd_verify <- function(folder) {
-  manifest <- file.path(folder, "manifest.json")
+read_manifest <- function(folder) {
+  file <- file.path(folder, "manifest.json")
+  if (!file.exists(file) || !has_package("jsonlite")) return(NULL)
+  tryCatch(
+    jsonlite::read_json(file),
+    error = function(error) refuse(file, " is damaged: it is not valid JSON.")
+  )
+}
+
+verify_checksums <- function(folder, checksums) {
   sha256 <- get0("sha256sum", asNamespace("tools"))
-  if (is.null(sha256) && .hgprdd_has("digest")) {
+  if (is.null(sha256)) {
+    if (!has_package("digest")) return(invisible())
     sha256 <- function(file) digest::digest(file = file, algo = "sha256")
   }
-  if (is.null(sha256) || !file.exists(manifest) || !.hgprdd_has("jsonlite")) return(invisible())
-  checksums <- jsonlite::read_json(manifest)$checksums
   for (name in grep("[.](nc|parquet)$", names(checksums), value = TRUE)) {
     file <- file.path(folder, name)
     if (file.exists(file) && paste0("sha256:", sha256(file)) != checksums[[name]]) {
-      stop(file, " is damaged or was edited: its checksum differs.", call. = FALSE)
+      refuse(file, " is damaged or was edited: its checksum differs.")
     }
   }
 }
 
-.hgprdd_about <- function(nc, file) {
-  about <- ncdf4::ncatt_get(nc, 0)
-  if (is.null(about$format_version)) stop(file, " is not from an hgprdd archive.", call. = FALSE)
-  if (about$format_version > 1) {
-    stop(file, " has format version ", about$format_version, ". Get a newer read_hgprdd.R.",
-         call. = FALSE)
-  }
-  lapply(about, function(value) if (is.character(value)) .hgprdd_text(value) else value)
-}
-
-.hgprdd_parquet_reader <- function(folder, wanted) {
-  package <- if (wanted) Find(.hgprdd_has, c("nanoparquet", "arrow"))
+parquet_reader <- function(folder, wanted, settings) {
+  package <- if (wanted) Find(has_package, c("nanoparquet", "arrow"))
   function(name) {
     file <- file.path(folder, paste0(name, ".parquet"))
     if (is.null(package) || !file.exists(file)) return(NULL)
     # In the C locale, as under cron, arrow cannot open a path that is not ASCII.
     source <- if (package == "arrow") readBin(file, "raw", file.size(file)) else file
-    as.data.frame(getExportedValue(package, "read_parquet")(source))
+    table <- as.data.frame(getExportedValue(package, "read_parquet")(source))
+    if (package == "nanoparquet" && "treated" %in% names(table)) {
+      table$treated <- treated_rows(table, name, settings)
+    }
+    table
   }
 }
 
-.hgprdd_values <- function(nc, group, name) {
+# nanoparquet 0.4.3 scrambles a logical column that fills more than one page of 20,000 rows, so the
+# sides are found again from the distances.
+treated_rows <- function(table, name, settings) {
+  if (is.null(settings)) {
+    if (nrow(table) <= 20000) return(table$treated)
+    caution(paste0("The column treated of ", name, " is left out. Install jsonlite to read it."))
+    return(NULL)
+  }
+  treated_above <- settings[["treated"]] == "above"
+  at <- table$distance == 0
+  treated <- (table$distance > 0) == treated_above
+  treated[at] <- if (name == "curves") {
+    # A group's curves meet the cutoff twice: from below, then from above.
+    duplicated(table$group[at]) == treated_above
+  } else {
+    settings[["at_cutoff"]] == "treated"
+  }
+  treated
+}
+
+open_netcdf <- function(file) {
+  tryCatch(
+    ncdf4::nc_open(file),
+    error = function(error) refuse(file, " is damaged, or is not from an hgprdd archive.")
+  )
+}
+
+netcdf_attributes <- function(nc, file) {
+  about <- ncdf4::ncatt_get(nc, 0)
+  if (is.null(about$format_version)) refuse(file, " is not from an hgprdd archive.")
+  if (about$format_version > 1) {
+    refuse(
+      file, " has format version ", about$format_version,
+      ". Get a newer hgprdd package or read_hgprdd.R."
+    )
+  }
+  lapply(about, function(value) if (is.character(value)) as_utf8(value) else value)
+}
+
+netcdf_values <- function(nc, group, name) {
   ncdf4::ncvar_get(nc, paste0(group, "/", name), collapse_degen = FALSE, raw_datavals = TRUE)
 }
 
-.hgprdd_effects <- function(nc, about) {
+netcdf_effects <- function(nc, about) {
   names <- strsplit(about$effects_columns, ",", fixed = TRUE)[[1]]
   columns <- lapply(stats::setNames(nm = names), function(name) {
-    if (name == "group") return(.hgprdd_text(nc$dim[["effects/group"]]$vals))
-    values <- as.vector(.hgprdd_values(nc, "effects", name))
-    if (is.character(values)) return(.hgprdd_text(values))
+    if (name == "group") return(as_utf8(nc$dim[["effects/group"]]$vals))
+    values <- as.vector(netcdf_values(nc, "effects", name))
+    if (is.character(values)) return(as_utf8(values))
     if (nc$var[[paste0("effects/", name)]]$prec == "byte") return(as.logical(values))
     replace(values, is.nan(values), NA)
   })
   data.frame(columns, check.names = FALSE)
 }
 
-.hgprdd_draws <- function(nc, about) {
+netcdf_draws <- function(nc, about) {
   chains <- nc$dim[["posterior/chain"]]$len
   iterations <- nc$dim[["posterior/draw"]]$len
   blocks <- lapply(strsplit(about$posterior_variables, ",", fixed = TRUE)[[1]], function(name) {
     # ncdf4 reverses the axes, so that they end with draw and chain.
-    values <- .hgprdd_values(nc, "posterior", name)
+    values <- netcdf_values(nc, "posterior", name)
     shape <- utils::head(dim(values), -2)
     if (length(shape) > 0) {
       indices <- rev(expand.grid(lapply(shape, seq_len)))
@@ -141,7 +178,7 @@ tidy.hgprdd <- function(x, conf.level = x$glance$conf.level, ...) {
   )
 }
 
-.hgprdd_glance <- function(effects, draws, about) {
+fit_in_one_row <- function(effects, draws, about) {
   data.frame(
     nobs = sum(effects$n.control, effects$n.treated),
     n.control = sum(effects$n.control),
@@ -162,7 +199,145 @@ tidy.hgprdd <- function(x, conf.level = x$glance$conf.level, ...) {
   )
 }
 
-if (.hgprdd_has("generics")) {
+tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ...) {
+  level <- interval_level(x, conf.level)
+  tables <- lapply(checked_components(component), function(name) {
+    if (name == "effects") return(effects_table(x, level))
+    estimates_table(component_draws(x, name), level, name == "average" && is_ratio(x))
+  })
+  columns <- unique(unlist(lapply(tables, names)))
+  do.call(rbind, lapply(tables, function(table) {
+    for (name in setdiff(columns, names(table))) table[[name]] <- rep(NA, nrow(table))
+    table[columns]
+  }))
+}
+
+glance.hgprdd <- function(x, ...) x$glance
+
+interval_level <- function(fit, level) {
+  if (is.null(level)) return(fit$glance$conf.level)
+  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
+    refuse("The level must be a probability between 0 and 1, such as 0.95.")
+  }
+  level
+}
+
+checked_components <- function(component) {
+  known <- c("effects", "average", "covariates", "group_covariates")
+  if (length(component) == 0 || !all(component %in% known)) {
+    refuse("component must be one or more of ", toString(known), ".")
+  }
+  unique(component)
+}
+
+draws_matrix_of <- function(fit, variables, terms) {
+  values <- as.numeric(unlist(unclass(fit$draws)[variables], use.names = FALSE))
+  matrix(values, nrow(fit$draws), length(terms), dimnames = list(NULL, terms))
+}
+
+group_draws <- function(fit, variable = "delta") {
+  draws_matrix_of(fit, sprintf("%s[%d]", variable, seq_along(fit$labels)), fit$labels)
+}
+
+# A component that the fit lacks has no columns, so that one table can hold fits with and without.
+component_draws <- function(fit, component) {
+  covariate <- seq_along(fit$covariates)
+  switch(component,
+    effects = group_draws(fit),
+    average = cbind(`Average of the groups` = rowMeans(group_draws(fit))),
+    covariates = draws_matrix_of(fit, sprintf("beta[%d]", covariate), fit$covariates),
+    group_covariates = {
+      if (!"beta_group[1,1]" %in% names(fit$draws)) covariate <- integer()
+      cells <- expand.grid(covariate = covariate, group = seq_along(fit$labels))
+      draws_matrix_of(
+        fit,
+        sprintf("beta_group[%d,%d]", cells$group, cells$covariate),
+        sprintf("%s (%s)", fit$covariates[cells$covariate], fit$labels[cells$group])
+      )
+    }
+  )
+}
+
+# Whether the effects are ratios to an uncertain first stage. posterior.nc alone does not record
+# that, but its estimates are then medians.
+is_ratio <- function(fit) {
+  if (!"first.stage" %in% names(fit$tidy)) return(FALSE)
+  draws <- group_draws(fit)
+  gap <- function(centre) sum(abs(fit$tidy$estimate - centre))
+  gap(column_quantiles(draws, 0.5)) < gap(colMeans(draws))
+}
+
+column_quantiles <- function(draws, probability) {
+  by_column(draws, stats::quantile, probability, names = FALSE)
+}
+
+by_column <- function(draws, statistic, ...) {
+  vapply(seq_len(ncol(draws)), function(k) statistic(draws[, k], ...), numeric(1))
+}
+
+# Scaled first, since squares overflow or vanish in extreme units.
+scaled_sd <- function(values) {
+  size <- max(abs(values), .Machine$double.xmin)
+  size * stats::sd(values / size)
+}
+
+two_sided_tail <- function(values) {
+  min(1, max(1, 2 * min(sum(values <= 0), sum(values >= 0))) / length(values))
+}
+
+estimates_table <- function(draws, level, ratio) {
+  at <- function(probability) column_quantiles(draws, probability)
+  data.frame(
+    term = as.character(colnames(draws)),
+    estimate = if (ratio) at(0.5) else unname(colMeans(draws)),
+    std.error = if (ratio) {
+      (at(stats::pnorm(1)) - at(stats::pnorm(-1))) / 2
+    } else {
+      by_column(draws, scaled_sd)
+    },
+    conf.low = at((1 - level) / 2),
+    conf.high = at((1 + level) / 2),
+    p.value = by_column(draws, two_sided_tail)
+  )
+}
+
+effects_table <- function(fit, level) {
+  table <- fit$tidy
+  # With every hyperparameter fixed, the saved effects are those of the exact normal posterior.
+  exact <- !is.null(fit$manifest[["closed_form"]]) && !"first.stage" %in% names(table)
+  table$p.value <- if (exact) {
+    2 * stats::pnorm(-abs(table$estimate), sd = table$std.error)
+  } else {
+    by_column(group_draws(fit), two_sided_tail)
+  }
+  if (level == fit$glance$conf.level) return(table)
+
+  limits <- function(variable) {
+    lapply((1 + c(-1, 1) * level) / 2, function(probability) {
+      if (exact) return(stats::qnorm(probability, table$estimate, table$std.error))
+      column_quantiles(group_draws(fit, variable), probability)
+    })
+  }
+  table[c("conf.low", "conf.high")] <- limits("delta")
+  for (column in intersect(c("first.stage", "reduced.form"), names(table))) {
+    table[paste0(column, c(".low", ".high"))] <- limits(chartr(".", "_", column))
+  }
+  table
+}
+
+environment()
+})
+
+read_hgprdd <- .hgprdd$read_hgprdd
+tidy.hgprdd <- .hgprdd$tidy.hgprdd
+glance.hgprdd <- .hgprdd$glance.hgprdd
+
+print.hgprdd <- function(x, ...) {
+  print(x$tidy, ...)
+  invisible(x)
+}
+
+if (.hgprdd$has_package("generics")) {
   registerS3method("tidy", "hgprdd", tidy.hgprdd, envir = asNamespace("generics"))
   registerS3method("glance", "hgprdd", glance.hgprdd, envir = asNamespace("generics"))
 }

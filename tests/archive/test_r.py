@@ -13,6 +13,7 @@ import pytest
 
 import hgprdd_stan as hg
 from hgprdd_stan.fitted import Fit
+from hgprdd_stan.inference.analyse import analyse, design_and_settings
 
 READER = Path(__file__).parents[2] / "scripts" / "read_hgprdd.R"
 EVERYTHING = """
@@ -35,9 +36,9 @@ writeLines(text, useBytes = TRUE)
 """
 
 
-def run_r(code, path="", locale="C.UTF-8"):
+def run_r(code, path="", locale="C.UTF-8", reader=READER):
     script = f"source(Sys.getenv('READER')); path <- Sys.getenv('ARCHIVE')\n{code}"
-    environment = os.environ | {"READER": str(READER), "ARCHIVE": str(path), "LC_ALL": locale}
+    environment = os.environ | {"READER": str(reader), "ARCHIVE": str(path), "LC_ALL": locale}
     return subprocess.run(
         ["Rscript", "-"], input=script, env=environment, capture_output=True, encoding="utf-8"
     )
@@ -61,10 +62,10 @@ def packages():
 
 @pytest.fixture(scope="module")
 def from_netcdf_alone(archive, tmp_path_factory):
-    # The C locale, where R is readiest to mangle text.
-    return read_in_r(
-        shutil.copy(archive / "posterior.nc", tmp_path_factory.mktemp("r")), locale="C"
-    )
+    # A copy of the script, as users make, in the C locale, where R is readiest to mangle text.
+    folder = tmp_path_factory.mktemp("r")
+    file, reader = (shutil.copy(source, folder) for source in (archive / "posterior.nc", READER))
+    return read_in_r(file, locale="C", reader=reader)
 
 
 def assert_same(columns, table):
@@ -72,13 +73,13 @@ def assert_same(columns, table):
     pd.testing.assert_frame_equal(ours, table, check_dtype=False, check_like=True, rtol=1e-12)
 
 
-def test_tables_draws_labels_and_warnings_arrive(labelled_fit, from_netcdf_alone):
+def test_tables_draws_labels_and_warnings_arrive(labelled_result, labelled_fit, from_netcdf_alone):
     assert_same(from_netcdf_alone["tidy"], labelled_fit.effects())
     assert_same(from_netcdf_alone["draws"], labelled_fit.draws())
     assert len(from_netcdf_alone["warned"]) == 2 and from_netcdf_alone["warned"][1] == "Next."
     glance = from_netcdf_alone["glance"]
     assert (glance["nobs"], glance["seed"], glance["conf.level"]) == ([150], [2**32 - 1], [0.9])
-    quartile = np.quantile(labelled_fit._result.posterior["delta"], 0.25, axis=(0, 1))
+    quartile = np.quantile(labelled_result.posterior["delta"], 0.25, axis=(0, 1))
     np.testing.assert_allclose(from_netcdf_alone["half"]["conf.low"], quartile)
 
 
@@ -93,17 +94,18 @@ def test_rs_own_summaries_match_ours(labelled_fit, from_netcdf_alone):
 
 @pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 def test_one_group_one_chain_and_no_warnings(example, tmp_path):
-    fit = hg.fit(example, outcome="y", running="z", engine="embedded", chains=1, draws=20, seed=1)
-    Fit(replace(fit._result, warnings=())).save(tmp_path / "a")
+    options = {"outcome": "y", "running": "z", "engine": "embedded", "chains": 1, "draws": 20}
+    fit = Fit(replace(analyse(*design_and_settings(example, options | {"seed": 1})), warnings=()))
+    fit.save(tmp_path / "a")
     answer = read_in_r(tmp_path / "a")
     assert_same(answer["draws"], fit.draws())
     assert answer["tidy"]["term"] == list(fit.effects()["group"]) and answer["warned"] == []
 
 
-def test_a_variable_with_two_indices_keeps_their_order(labelled_fit, tmp_path):
+def test_a_variable_with_two_indices_keeps_their_order(labelled_result, tmp_path):
     beta = np.random.default_rng(0).normal(size=(2, 200, 5, 2))
-    posterior = labelled_fit._result.posterior | {"beta_group": beta}
-    result = replace(labelled_fit._result, posterior=posterior, covariate_names=("age", "size"))
+    posterior = labelled_result.posterior | {"beta_group": beta}
+    result = replace(labelled_result, posterior=posterior, covariate_names=("age", "size"))
     Fit(result).save(tmp_path / "a")
     draws = read_in_r(tmp_path / "a" / "posterior.nc")["draws"]
     np.testing.assert_allclose(draws["beta_group[4,2]"], beta[:, :, 3, 1].ravel())
@@ -113,13 +115,36 @@ def test_a_variable_with_two_indices_keeps_their_order(labelled_fit, tmp_path):
 def test_the_parquet_files_give_the_same(labelled_fit, archive, packages, reader):
     if reader not in packages:
         pytest.skip(f"R lacks {reader}")
-    only_this_reader = f".hgprdd_has <- function(package) package == '{reader}'"
+    only_this_reader = f".hgprdd$has_package <- function(package) package == '{reader}'"
     answer = read_in_r(archive, only_this_reader, locale="C")
     for theirs, ours in {"tidy": "effects", "draws": "draws", "tests": "tests"}.items():
         assert_same(answer[theirs], getattr(labelled_fit, ours)())
     for name in ("curves", "data"):
         table = pd.read_parquet(archive / f"{name}.parquet")
         assert_same(answer[name], table.astype({"group": str}))
+
+
+@pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
+def test_nanoparquet_reads_rows_that_fill_several_pages(packages, tmp_path):
+    if "nanoparquet" not in packages:
+        pytest.skip("R lacks nanoparquet")
+    random = np.random.default_rng(0)
+    y, z = random.normal(size=(2, 140_000))
+    arrays = {"outcome": y, "running": z.round(2), "group": random.integers(3, size=len(y))}
+    hg.fit(**arrays, treated="below", method="laplace", draws=20, seed=1).save(tmp_path / "a")
+    code = """
+    fit <- read_hgprdd(path)
+    for (name in c("data", "curves")) {
+      write.csv(fit[[name]], file.path(path, paste0(name, ".csv")), row.names = FALSE)
+    }
+    .hgprdd$has_package <- function(package) package == "nanoparquet"
+    cat(names(read_hgprdd(path)$data))
+    """
+    done = run_r(code, tmp_path / "a")
+    for name in ("data", "curves"):
+        theirs = pd.read_csv(tmp_path / "a" / f"{name}.csv", dtype={"group": str})
+        assert_same(theirs, pd.read_parquet(tmp_path / "a" / f"{name}.parquet"))
+    assert "Install jsonlite" in done.stderr and done.stdout == "group running outcome distance"
 
 
 def test_bayesplot_draws_the_effects_under_their_labels(archive, labelled_fit):

@@ -1,0 +1,138 @@
+#' Contrasts and averages of the effects
+#'
+#' These work on the joint draws. Two intervals that overlap do not show that two effects are alike:
+#' ask for their difference.
+#'
+#' @param fit A fit, from [hgprdd()] or [read_hgprdd()].
+#' @param first,second Two groups, for the effect in `first` less that in `second`. A number is taken
+#'   as a label, never as a position. Or `first` alone: coefficients named by group.
+#' @param weights `"equal"`; `"rows"`, for each group's number of rows or, in a fit with sampling
+#'   weights, their total; or numbers named by group, which are scaled to add up to 1.
+#' @param simultaneous Whether the intervals hold all the differences at once.
+#' @param level The probability of the intervals. The default is the fit's.
+#' @returns A data frame with `term`, `estimate`, `std.error`, `conf.low` and `conf.high`, as in
+#'   [tidy.hgprdd()], and `prob.positive`: the posterior probability that the term exceeds zero,
+#'   which is never adjusted for the number of pairs.
+#' @seealso [hgprdd()] for a worked example.
+#' @export
+hgprdd_contrast <- function(fit, first, second = NULL, level = NULL) {
+  check_fit(fit)
+  if (is.null(second)) return(weighted_sum(fit, "contrast", by_group(fit, first), level))
+  if (length(first) != 1 || length(second) != 1) refuse("Give one group as first, one as second.")
+  pair <- c(group_positions(fit, first), group_positions(fit, second))
+  if (pair[1] == pair[2]) refuse("Give two different groups, not the same one twice.")
+  contrasts_table(fit, differences(fit, cbind(pair)), level)
+}
+
+#' @rdname hgprdd_contrast
+#' @export
+hgprdd_pairwise <- function(fit, level = NULL, simultaneous = TRUE) {
+  check_fit(fit)
+  groups <- length(fit$labels)
+  if (groups < 2 || groups > 100) {
+    refuse(
+      "All pairs can be compared for 2 to 100 groups, and there are ", groups,
+      ". Name two groups in hgprdd_contrast()."
+    )
+  }
+  draws <- differences(fit, utils::combn(groups, 2))
+  table <- contrasts_table(fit, draws, level)
+  if (simultaneous) stretched_to_hold_all(table, draws, interval_level(fit, level)) else table
+}
+
+#' @rdname hgprdd_contrast
+#' @export
+hgprdd_average <- function(fit, weights = "equal", level = NULL) {
+  check_fit(fit)
+  shares <- if (identical(weights, "equal")) {
+    rep(1, length(fit$labels))
+  } else if (identical(weights, "rows")) {
+    group_sizes(fit)
+  } else if (is.character(weights)) {
+    refuse('weights must be "equal", "rows", or numbers named by group.')
+  } else {
+    by_group(fit, weights)
+  }
+  if (any(shares < 0)) refuse("The weights of an average cannot be negative. Use a contrast.")
+  weighted_sum(fit, "average", shares / sum(shares), level)
+}
+
+check_fit <- function(fit) {
+  if (!inherits(fit, "hgprdd")) refuse("fit must come from hgprdd() or read_hgprdd().")
+}
+
+group_sizes <- function(fit) {
+  if (is.null(fit$manifest)) {
+    refuse(
+      "Only manifest.json tells whether the rows had sampling weights. Open the whole archive, ",
+      "or give weights named by group."
+    )
+  }
+  unlist(fit$manifest[["errors"]][["group_weights"]]) %||% (fit$tidy$n.control + fit$tidy$n.treated)
+}
+
+# As the command spells them.
+as_labels <- function(values) {
+  if (is.logical(values)) return(ifelse(values, "True", "False"))
+  if (!is.numeric(values)) return(as.character(values))
+  vapply(values, format, "", digits = 15, scientific = FALSE, decimal.mark = ".", USE.NAMES = FALSE)
+}
+
+group_positions <- function(fit, groups) {
+  labels <- as_labels(groups)
+  positions <- match(labels, fit$labels)
+  if (anyNA(positions)) {
+    refuse(
+      "There is no group ", listed(labels[is.na(positions)][1]), ". The groups are ",
+      listed(fit$labels), "."
+    )
+  }
+  positions
+}
+
+by_group <- function(fit, numbers) {
+  if (is.list(numbers) && all(lengths(numbers) == 1)) numbers <- unlist(numbers)
+  if (!is.numeric(numbers) || is.null(names(numbers)) || !all(is.finite(numbers))) {
+    refuse("Give finite numbers named by group, as in c(", listed(fit$labels[1]), " = 1).")
+  }
+  positions <- group_positions(fit, names(numbers))
+  if (anyDuplicated(positions)) refuse("Name each group once.")
+  if (all(numbers == 0)) refuse("Give at least one group a number other than zero.")
+  replace(numeric(length(fit$labels)), positions, numbers)
+}
+
+weighted_sum <- function(fit, term, coefficients, level) {
+  draws <- group_draws(fit) %*% coefficients
+  colnames(draws) <- term
+  contrasts_table(fit, draws, level)
+}
+
+# `pairs` has a column of two positions for each difference.
+differences <- function(fit, pairs) {
+  delta <- group_draws(fit)
+  draws <- delta[, pairs[1, ], drop = FALSE] - delta[, pairs[2, ], drop = FALSE]
+  colnames(draws) <- paste(fit$labels[pairs[1, ]], "-", fit$labels[pairs[2, ]])
+  draws
+}
+
+contrasts_table <- function(fit, draws, level) {
+  table <- estimates_table(draws, interval_level(fit, level), is_ratio(fit))
+  table$p.value <- NULL
+  table$prob.positive <- unname(colMeans(draws > 0))
+  table
+}
+
+# Every interval grows by the same factor, so skewed ones keep their shape.
+stretched_to_hold_all <- function(table, draws, level) {
+  below <- table$conf.low - table$estimate
+  above <- table$conf.high - table$estimate
+  largest_excess <- numeric(nrow(draws))
+  for (k in which(above > below)) {
+    deviation <- draws[, k] - table$estimate[k]
+    largest_excess <- pmax(largest_excess, deviation / ifelse(deviation > 0, above[k], below[k]))
+  }
+  factor <- max(1, stats::quantile(largest_excess, level))
+  table$conf.low <- table$estimate + factor * below
+  table$conf.high <- table$estimate + factor * above
+  table
+}

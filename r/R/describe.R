@@ -1,0 +1,53 @@
+# A fit's specification in words, for printouts, figures and the footers of tables.
+
+`%||%` <- function(value, fallback) if (is.null(value)) fallback else value
+
+# NULL where the setting was not used, or the archive is older than the setting.
+setting <- function(fit, name) unlist(fit$manifest[["settings"]][[name]])
+
+with_commas <- function(count) formatC(count, format = "d", big.mark = ",", decimal.mark = ".")
+
+effect_name <- function(fit) {
+  kink <- isTRUE(setting(fit, "deriv") == 1)
+  effect <- if ("first.stage" %in% names(fit$tidy)) "Complier effect" else "Effect"
+  words <- c(
+    effect, sprintf("of %s", setting(fit, "treatment")), "on",
+    if (kink && effect == "Effect") "the slope of", fit$glance$outcome
+  )
+  paste(words, collapse = " ")
+}
+
+model_name <- function(fit) {
+  paste0(
+    if (fit$glance$model == "robust") "Robust ", "HGPR",
+    if (identical(setting(fit, "window"), "ik")) "-CUT"
+  )
+}
+
+errors_name <- function(fit) {
+  if (is.null(fit$manifest)) return(NULL)
+  if (!is.null(setting(fit, "cluster"))) return(paste("by:", toString(setting(fit, "cluster"))))
+  if (identical(fit$manifest[["errors"]][["kind"]], "robust")) "Robust" else "Gaussian"
+}
+
+widths_text <- function(widths) {
+  if (is.null(widths)) return(NULL)
+  toString(unique(sprintf("%.4g", abs(widths))))
+}
+
+# Named text, with only the entries that the fit has.
+specification <- function(fit) {
+  columns <- c(
+    `Take-up` = "treatment", Covariates = "covariates", `Fixed effects` = "fixed_effects",
+    Moderators = "moderators", `Precision weights` = "weights",
+    `Sampling weights` = "sampling_weights", Subset = "subset"
+  )
+  c(
+    Design = if (isTRUE(setting(fit, "deriv") == 1)) "Kink",
+    Window = widths_text(unlist(fit$manifest[["contents"]][["axis"]][["window"]])),
+    Donut = widths_text(setting(fit, "donut")),
+    unlist(lapply(columns, function(name) {
+      if (length(setting(fit, name)) > 0) toString(setting(fit, name))
+    }))
+  )
+}

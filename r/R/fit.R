@@ -1,0 +1,107 @@
+#' Fit a regression discontinuity design with subgroups
+#'
+#' Estimates each group's treatment effect at the cutoff, by the hierarchical Gaussian process model
+#' of Tao, Wang and Ruppert. The work is done by the `hgprdd` command, which comes with the Python
+#' package hgprdd-stan.
+#'
+#' @section Finding the command:
+#' It is looked for on the `PATH`. Otherwise set the environment variable `HGPRDD_COMMAND` to its
+#' path, or to a command line such as `python3 -m hgprdd_stan`.
+#'
+#' @section Data:
+#' A factor keeps the order of its levels. Rows with `NA` in a column that is used are left out and
+#' counted. With dates and times, distances are in days; a cutoff that names no time zone is in that
+#' of the running variable. A column with haven's value labels counts as a factor if it is a group
+#' or a covariate and every value has a label, and as numbers otherwise.
+#'
+#' @section Conditions:
+#' Warnings have the class `hgprdd_warning`, and errors `hgprdd_error`. An error is also an
+#' `hgprdd_input_error` if the data or the settings must be mended, an `hgprdd_command_error` if the
+#' command cannot be started, and an `hgprdd_run_error` otherwise. Where a message names a flag such
+#' as `--at-cutoff`, the argument is `at_cutoff`.
+#'
+#' @param data A data frame, or the path of a file that the command reads.
+#' @param outcome,running The names of the outcome's column and the running variable's.
+#' @param ... Any other setting, by its full name, such as `group`, `cutoff`, `window`,
+#'   `covariates`, `treatment`, `model` or `method`. `hgprdd fit --help` lists them all. Columns are
+#'   named in quotes. Give several values as a vector, `priors` and `fixed` as named lists, and
+#'   `effect_correlation` as a matrix. `NULL` stands for the default.
+#' @param seed The random seed. The default is drawn from R's generator, so [set.seed()] repeats a
+#'   fit.
+#' @param out A folder in which to keep the archive. By default none is kept.
+#' @param overwrite Whether to replace an archive at `out`.
+#' @param progress Whether to report progress, as messages.
+#' @returns A fit, as from [read_hgprdd()].
+#' @references Tao, Wang and Ruppert. Bayesian analysis of regression discontinuity designs with
+#'   heterogeneous treatment effects. \doi{10.48550/arXiv.2504.10652}
+#' @seealso [summary.hgprdd()], [tidy.hgprdd()], [hgprdd-methods], [hgprdd_contrast()],
+#'   [plot.hgprdd()]
+#' @examplesIf nzchar(Sys.which("hgprdd")) || nzchar(Sys.getenv("HGPRDD_COMMAND"))
+#' # A scholarship goes to pupils who score 60 or more. It adds 2, 4 and 6 to later earnings.
+#' set.seed(1)
+#' pupils <- data.frame(
+#'   region = gl(3, 150, labels = c("North", "Centre", "South")),
+#'   score = runif(450, 30, 90),
+#'   income = rnorm(450)
+#' )
+#' pupils$earnings <- with(
+#'   pupils, 0.2 * score + income + 2 * as.integer(region) * (score >= 60) + rnorm(450)
+#' )
+#'
+#' fit <- hgprdd(pupils, outcome = "earnings", running = "score", cutoff = 60, group = "region",
+#'               covariates = "income", method = "laplace")
+#' summary(fit)
+#' confint(fit, level = 0.9)
+#' coef(fit, "covariates")
+#'
+#' # Do two regions differ, and what is the effect over all pupils?
+#' hgprdd_contrast(fit, "South", "North")
+#' hgprdd_average(fit, "rows")
+#'
+#' plot(fit)
+#' plot(fit, "forest")
+#'
+#' # Beside a fit to the pupils near the cutoff.
+#' near <- hgprdd(pupils, outcome = "earnings", running = "score", cutoff = 60, group = "region",
+#'                window = 15, method = "laplace")
+#' if (requireNamespace("modelsummary", quietly = TRUE)) {
+#'   modelsummary::modelsummary(list(All = fit, Near = near), stars = TRUE, output = "markdown")
+#' }
+#' @export
+hgprdd <- function(data, outcome, running, ..., seed = NULL, out = NULL, overwrite = FALSE,
+                   progress = interactive()) {
+  settings <- checked_settings(list(
+    outcome = outcome, running = running, ...,
+    seed = seed %||% sample.int(.Machine$integer.max, 1), overwrite = overwrite
+  ))
+  command <- find_command()
+  folder <- tempfile("hgprdd-")
+  dir.create(folder, mode = "0700")
+  on.exit(unlink(folder, recursive = TRUE))
+
+  if (is.data.frame(data)) {
+    settings$cutoff <- cutoff_in_zone(settings[["cutoff"]], data, running)
+    settings$data <- write_rows(data, settings, file.path(folder, "data"))
+  } else if (is_text(data)) {
+    settings$data <- absolute_path(data)
+  } else {
+    refuse("data must be a data frame or the path of a file. Try as.data.frame(data).")
+  }
+  if (!is.null(out) && !is_text(out)) refuse("out must be the path of a folder.")
+  settings$out <- absolute_path(out %||% file.path(folder, "archive"))
+
+  warnings <- run_analysis(command, write_analysis(settings, folder), progress)
+  fit <- suppressWarnings(read_hgprdd(settings$out), classes = "hgprdd_warning")
+  # The archive has the fit's warnings whole. The command printed them too, among any of its own.
+  is_archived <- vapply(warnings, function(text) any(startsWith(fit$warnings, text)), NA)
+  for (text in c(fit$warnings, warnings[!is_archived])) caution(text)
+  fit
+}
+
+is_text <- function(value) is.character(value) && length(value) == 1 && isTRUE(value != "")
+
+# The command takes relative paths from the folder of the analysis file.
+absolute_path <- function(path) {
+  path <- path.expand(path)
+  if (grepl("^([/\\\\]|[A-Za-z]:)", path)) path else file.path(getwd(), path)
+}

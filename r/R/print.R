@@ -1,0 +1,140 @@
+#' Print and summarise a fit
+#'
+#' `print()` shows the specification, each group's effect and their average. `summary()` adds the
+#' covariates' coefficients, the moderators, the joint tests, the notes and the diagnostics.
+#'
+#' @param x,object A fit, from [hgprdd()] or [read_hgprdd()].
+#' @param level The probability of the intervals. The default is the fit's.
+#' @param ... Ignored.
+#' @returns `summary()` returns a list with the data frames `effects`, `average`, `covariates`,
+#'   `moderators` and `tests`, and the `level`. The last two tables are as they were saved, at the
+#'   fit's own level, or `NULL`.
+#' @seealso [hgprdd()] for a worked example.
+#' @export
+summary.hgprdd <- function(object, level = NULL, ...) {
+  level <- interval_level(object, level)
+  structure(class = "summary.hgprdd", list(
+    effects = tidy.hgprdd(object, level),
+    average = hgprdd_average(object, level = level),
+    covariates = tidy.hgprdd(object, level, "covariates"),
+    moderators = object$moderators,
+    tests = object$tests,
+    level = level,
+    fit = object
+  ))
+}
+
+#' @rdname summary.hgprdd
+#' @export
+print.hgprdd <- function(x, ...) {
+  print_effects(summary(x))
+  print_warnings(x)
+  invisible(x)
+}
+
+#' @export
+print.summary.hgprdd <- function(x, ...) {
+  print_effects(x)
+  print_section("Covariates", x$covariates, x$level)
+  print_section("Moderators", x$moderators, x$fit$glance$conf.level)
+  print_tests(x$tests, x$fit)
+  paragraphs("", unlist(x$fit$manifest[["notes"]]), diagnostics_text(x$fit))
+  print_warnings(x$fit)
+  invisible(x)
+}
+
+paragraphs <- function(...) writeLines(strwrap(c(...), getOption("width"), exdent = 2))
+
+print_effects <- function(summary) {
+  fit <- summary$fit
+  effects <- summary$effects
+  clusters <- fit$manifest[["errors"]][["clusters"]]
+  details <- c(Errors = errors_name(fit), specification(fit))
+  if (!is.null(clusters)) {
+    details["Errors"] <- sprintf(
+      "clustered by %s (%s clusters)", toString(setting(fit, "cluster")), with_commas(clusters)
+    )
+  }
+  paragraphs(
+    sprintf("%s at the cutoff of %s (%s)", effect_name(fit), fit$glance$running, model_name(fit)),
+    rows_text(fit), sprintf("%s: %s", names(details), details), ""
+  )
+  effects$term <- paste0(effects$term, ifelse(effects$borrowed, " *", ""))
+  print_estimates(effects, summary$level)
+  if (any(effects$borrowed)) paragraphs("* No rows on one side, so it rests on the other groups.")
+  if (is_ratio(fit)) paragraphs("Estimates are medians; std.error is half the central 68% interval.")
+  if (nrow(effects) > 1) {
+    number <- number_format(effects$std.error)
+    average <- summary$average
+    paragraphs("", sprintf(
+      "Average of the groups, with equal weights: %s [%s, %s]",
+      number(average$estimate), number(average$conf.low), number(average$conf.high)
+    ))
+  }
+}
+
+rows_text <- function(fit) {
+  groups <- length(fit$labels)
+  left_out <- unlist(fit$manifest[["left_out"]])
+  paste0(
+    with_commas(nobs(fit)), " rows in ", with_commas(groups), ngettext(groups, " group", " groups"),
+    if (!is.null(setting(fit, "group"))) paste(" by", toString(setting(fit, "group"))), ".",
+    if (length(left_out) > 0) {
+      paste0(" Left out: ", toString(sprintf("%s (%s)", with_commas(left_out), names(left_out))), ".")
+    }
+  )
+}
+
+# Shows the smallest standard error to three digits.
+number_format <- function(errors) {
+  positive <- errors[which(errors > 0)]
+  digits <- if (length(positive) > 0) 2 - floor(log10(min(positive))) else 3
+  pattern <- if (digits > -7 && digits < 9) sprintf("%%.%df", max(digits, 0)) else "%.3e"
+  function(values) sprintf(pattern, values)
+}
+
+print_estimates <- function(table, level) {
+  number <- number_format(table$std.error)
+  cells <- cbind(
+    number(table$estimate),
+    number(table$std.error),
+    sprintf("[%s, %s]", number(table$conf.low), number(table$conf.high))
+  )
+  interval <- sprintf("%g%% interval", 100 * level)
+  dimnames(cells) <- list(table$term, c("estimate", "std.error", interval))
+  if ("first.stage" %in% names(table)) {
+    cells <- cbind(cells, first.stage = sprintf("%.3f", table$first.stage))
+  }
+  counts <- table[intersect(c("n.control", "n.treated"), names(table))]
+  cells <- do.call(cbind, c(list(cells), lapply(counts, with_commas)))
+  print(cells, quote = FALSE, right = TRUE)
+}
+
+print_section <- function(title, table, level) {
+  if (NROW(table) == 0) return()
+  paragraphs("", paste0(title, ":"))
+  print_estimates(table, level)
+}
+
+print_tests <- function(tests, fit) {
+  hypotheses <- c(
+    sharp_null = "No effect in any group", homogeneity = "The same effect in all groups"
+  )
+  if (length(fit$labels) == 1) hypotheses <- hypotheses["sharp_null"]
+  if (is.null(tests)) return()
+  tests <- tests[match(names(hypotheses), tests$hypothesis), ]
+  tails <- vapply(tests$tail.probability, format.pval, "", digits = 2, eps = 1 / fit$glance$draws)
+  paragraphs("", sprintf("%s: tail probability %s.", hypotheses, tails))
+}
+
+diagnostics_text <- function(fit) {
+  run <- fit$glance
+  sprintf(
+    "Method %s, %s draws, seed %.0f. The effects' largest R-hat is %.3f, and their least ESS %.0f.",
+    run$method, with_commas(run$draws), run$seed, run$max.rhat, min(run$min.ess.bulk, run$min.ess.tail)
+  )
+}
+
+print_warnings <- function(fit) {
+  if (length(fit$warnings) > 0) paragraphs("", paste("Warning:", fit$warnings))
+}

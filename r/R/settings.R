@@ -1,0 +1,65 @@
+# Writes settings as an analysis file for `hgprdd run`, which alone knows and checks them.
+
+checked_settings <- function(settings) {
+  if (!all(nzchar(names(settings)))) refuse('Name every setting, as in group = "region".')
+  if (anyDuplicated(names(settings))) {
+    refuse(names(settings)[anyDuplicated(names(settings))], " is given twice. Keep one.")
+  }
+  for (name in c("outcome", "running")) {
+    if (!is_text(settings[[name]])) refuse(name, " must be the name of a column, in quotes.")
+  }
+  Filter(Negate(is.null), settings)
+}
+
+write_analysis <- function(settings, folder) {
+  settings$effect_correlation <- correlation_setting(settings[["effect_correlation"]])
+  lines <- vapply(names(settings), function(name) {
+    value <- settings[[name]]
+    # Elsewhere a vector's names are incidental, as those from quantile() are.
+    if (is.atomic(value)) value <- if (name %in% c("priors", "fixed")) as.list(value) else unname(value)
+    paste(toml_string(name), "=", toml_value(value, name))
+  }, "")
+  file <- file.path(folder, "analysis.toml")
+  writeLines(lines, file, useBytes = TRUE)
+  file
+}
+
+correlation_setting <- function(value) {
+  if (is_text(value)) return(absolute_path(value))
+  if (is.data.frame(value)) value <- as.matrix(value)
+  if (!is.matrix(value)) return(value)
+  labels <- colnames(value) %||% rownames(value)
+  if (!identical(rownames(value) %||% labels, labels)) {
+    refuse("effect_correlation must have the same labels, in order, on its rows and its columns.")
+  }
+  rows <- lapply(seq_len(nrow(value)), function(row) as.list(unname(value[row, ])))
+  c(list(matrix = rows), if (!is.null(labels)) list(labels = as.list(labels)))
+}
+
+toml_value <- function(value, name) {
+  if (inherits(value, "POSIXt")) value <- time_text(value)
+  if (inherits(value, "difftime")) value <- as.numeric(value, units = "days")
+  if (is.factor(value) || inherits(value, "Date")) value <- as.character(value)
+  if (!is.list(value) && !is.character(value) && !is.numeric(value) && !is.logical(value)) {
+    refuse(name, " must be text, numbers or dates, not a ", class(value)[1], ". Put it in quotes.")
+  }
+  if (is.list(value) || length(value) != 1) return(toml_collection(value, name))
+  if (is.na(value)) refuse(name, " holds NA. Give a value, or NULL for the default.")
+  if (is.character(value)) return(toml_string(value))
+  # Whole numbers come out as integers, which counts such as `chains` must be.
+  tolower(if (is.logical(value)) value else sprintf("%.17g", as.numeric(value)))
+}
+
+toml_collection <- function(values, name) {
+  entries <- vapply(values, toml_value, "", name)
+  if (is.null(names(values))) return(paste0("[", toString(entries), "]"))
+  if (anyDuplicated(names(values))) refuse("The entries of ", name, " need distinct names.")
+  paste0("{", toString(paste(vapply(names(values), toml_string, ""), "=", entries)), "}")
+}
+
+toml_string <- function(text) {
+  codes <- utf8ToInt(to_utf8(text))
+  plain <- codes >= 32 & codes < 127 & !codes %in% utf8ToInt('"\\')
+  characters <- ifelse(plain, intToUtf8(codes, multiple = TRUE), sprintf("\\U%08X", codes))
+  paste0('"', paste(characters, collapse = ""), '"')
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(hgprdd)
+
+test_check("hgprdd")
