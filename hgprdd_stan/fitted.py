@@ -1,7 +1,6 @@
 """A fitted model, fresh or loaded from an archive, and the checks of one."""
 
 import os
-from collections.abc import Callable
 from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -98,16 +97,26 @@ class Fit:
         groups: Any = None,
         level: float | None = None,
         rows: bool = True,
+        xlim: Any = None,
+        ylim: Any = None,
+        zoom: float | None = None,
+        bins: int | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
         overwrite: bool = False,
     ) -> "Figure":
-        """A figure: "curves", "forest" or "traces". `path` saves it as PNG, PDF or SVG.
+        """A figure: "curves", "forest", "takeup" or "traces". `path` saves it as PNG, PDF or SVG.
 
         `groups` picks the groups and their order. `rows=False` draws the curves without the data.
+        `xlim` and `ylim` are pairs, and `zoom` is a half-width around the cutoff. `bins` draws the
+        data as that many means on each side.
         """
-        from hgprdd_stan.output.figures.draw import draw
+        from hgprdd_stan.output.figures.draw import draw, drawn_and_saved
+        from hgprdd_stan.output.figures.framing import Framing
 
-        return _drawn_and_saved(
-            lambda: draw(self._result, kind, groups, level, rows), path, overwrite
+        framing = Framing(xlim, ylim, zoom, bins, xlabel, ylabel)
+        return drawn_and_saved(
+            lambda: draw(self._result, kind, groups, level, rows, framing), path, overwrite
         )
 
     def report(
@@ -201,17 +210,6 @@ class Checks:
         self, check: str, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False
     ) -> "Figure":
         """The figure of one check. `path` saves it as PNG, PDF or SVG."""
-        return _drawn_and_saved(lambda: self._findings.figure(check), path, overwrite)
+        from hgprdd_stan.output.figures.draw import drawn_and_saved
 
-
-def _drawn_and_saved(
-    draw: Callable[[], "Figure"], path: str | os.PathLike[str] | None, overwrite: bool
-) -> "Figure":
-    from hgprdd_stan.output.destination import FIGURE_SUFFIXES, check_file
-    from hgprdd_stan.output.figures.canvas import save_figure
-
-    file = None if path is None else check_file(path, FIGURE_SUFFIXES, overwrite)
-    figure = draw()
-    if file is not None:
-        save_figure(figure, file)
-    return figure
+        return drawn_and_saved(lambda: self._findings.figure(check), path, overwrite)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.fitted import Fit
@@ -10,6 +11,9 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.destination import check_file, write_file
 from hgprdd_stan.output.reports.several import TABLE_FORMATS, render_table
 from hgprdd_stan.results.summaries import checked_level
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Table:
@@ -35,6 +39,25 @@ class Table:
         file = check_file(path, TABLE_FORMATS, overwrite)
         write_file(file, f"{self.render(TABLE_FORMATS[file.suffix.lower()])}\n".encode())
         return file
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        groups: Any = None,
+        xlim: Any = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        overwrite: bool = False,
+    ) -> "Figure":
+        """The fits in one forest plot. The arguments are those of `Fit.plot`."""
+        from hgprdd_stan.output.figures.draw import draw_several, drawn_and_saved
+        from hgprdd_stan.output.figures.framing import Framing
+
+        framing = Framing(xlim=xlim, xlabel=xlabel, ylabel=ylabel)
+        return drawn_and_saved(
+            lambda: draw_several(self._results, groups, self._level, framing), path, overwrite
+        )
 
 
 def table(fits: Mapping[str, Fit] | Sequence[Fit], *, level: float | None = None) -> Table:

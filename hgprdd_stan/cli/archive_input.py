@@ -1,8 +1,10 @@
 """What the commands that read an archive have in common."""
 
 import argparse
+import os
 import re
 import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hgprdd_stan.errors import FitWarning, InputError
@@ -30,15 +32,30 @@ def add_format(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_names(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--names", nargs="+", metavar="NAME", help="of the fits (default: their folders')"
+    )
+
+
 def add_overwrite(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
 
 
 def open_archive(arguments: argparse.Namespace) -> "Result":
-    return read_with_warnings(arguments.archive)
+    return _read(arguments.archive)
 
 
-def read_with_warnings(archive: str, prefix: str = "") -> "Result":
+def open_several(archives: list[str], names: list[str] | None) -> dict[str, "Result"]:
+    if names is None:
+        folders = [Path(os.path.normpath(Path(archive).absolute())).name for archive in archives]
+        names = folders if len(set(folders)) == len(folders) else archives
+    if not len(archives) == len(names) == len(set(names)):
+        raise InputError(f"Give each of the {len(archives)} archives its own name with --names.")
+    return {name: _read(path, f"{name}: ") for name, path in zip(names, archives, strict=True)}
+
+
+def _read(archive: str, prefix: str = "") -> "Result":
     """Repeats the fit's warnings, since whoever reads an archive may never have seen them."""
     from hgprdd_stan.output.archive.read import read_archive
 

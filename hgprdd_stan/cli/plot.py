@@ -1,30 +1,60 @@
 """hgprdd plot"""
 
 import argparse
+from functools import partial
 
-from hgprdd_stan.cli.archive_input import add_archive, add_overwrite, open_archive
+from hgprdd_stan.cli.archive_input import (
+    add_archive,
+    add_names,
+    add_overwrite,
+    open_archive,
+    open_several,
+)
+from hgprdd_stan.errors import InputError
+
+_FRAMING = {
+    "xlim": ("LOW,HIGH", "the range of the horizontal axis"),
+    "ylim": ("LOW,HIGH", "the range of the vertical axis"),
+    "zoom": ("WIDTH", "draw only this far from the cutoff"),
+    "bins": ("N", "draw the data as this many means on each side"),
+    "xlabel": ("TEXT", "the title of the horizontal axis"),
+    "ylabel": ("TEXT", "the title of the vertical axis"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_archive(parser)
+    parser.add_argument("others", nargs="*", default=[], help="more archives, for a forest plot")
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
     parser.add_argument(
-        "--kind", choices=("curves", "forest", "traces"), default="curves", help="(default: curves)"
+        "--kind",
+        choices=("curves", "forest", "takeup", "traces"),
+        default="curves",
+        help="(default: curves)",
     )
     parser.add_argument("--groups", nargs="+", metavar="GROUP", help="only these, in this order")
     parser.add_argument("--no-rows", action="store_true", help="draw the curves without the data")
+    for name, (metavar, text) in _FRAMING.items():
+        parser.add_argument(f"--{name}", metavar=metavar, help=text)
+    add_names(parser)
     add_overwrite(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from hgprdd_stan.fitted import Fit
+    from hgprdd_stan.output.figures.draw import draw, draw_several, drawn_and_saved
+    from hgprdd_stan.output.figures.framing import Framing
+    from hgprdd_stan.results.summaries import checked_level
 
-    Fit(open_archive(arguments)).plot(
-        arguments.kind,
-        arguments.out,
-        groups=arguments.groups,
-        level=arguments.level,
-        rows=not arguments.no_rows,
-        overwrite=arguments.overwrite,
-    )
+    framing = Framing(**{name: getattr(arguments, name) for name in _FRAMING})
+    groups, level = arguments.groups, arguments.level
+    if arguments.others or arguments.names:
+        if arguments.kind != "forest":
+            raise InputError("Only the forest plot holds several fits. Add --kind forest.")
+        results = open_several([arguments.archive, *arguments.others], arguments.names)
+        level = checked_level(next(iter(results.values())), level)
+        make = partial(draw_several, results, groups, level, framing)
+    else:
+        result, rows = open_archive(arguments), not arguments.no_rows
+        make = partial(draw, result, arguments.kind, groups, level, rows, framing)
+    drawn_and_saved(make, arguments.out, arguments.overwrite)
     return 0

@@ -1,19 +1,14 @@
 """hgprdd table"""
 
 import argparse
-import os
-from pathlib import Path
 
-from hgprdd_stan.cli.archive_input import add_level, add_overwrite, read_with_warnings
+from hgprdd_stan.cli.archive_input import add_level, add_names, add_overwrite, open_several
 from hgprdd_stan.cli.printing import emit
-from hgprdd_stan.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("archives", nargs="+", metavar="archive", help="one for each column")
-    parser.add_argument(
-        "--names", nargs="+", metavar="NAME", help="of the columns (default: the folders')"
-    )
+    add_names(parser)
     add_level(parser)
     form = parser.add_mutually_exclusive_group()
     form.add_argument(
@@ -30,22 +25,10 @@ def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.api.tabulating import table
     from hgprdd_stan.fitted import Fit
 
-    archives = arguments.archives
-    names = arguments.names or _folder_names(archives)
-    if not len(archives) == len(names) == len(set(names)):
-        raise InputError(f"Give each of the {len(archives)} archives its own name with --names.")
-    fits = {
-        name: Fit(read_with_warnings(archive, f"{name}: "))
-        for name, archive in zip(names, archives, strict=True)
-    }
-    made = table(fits, level=arguments.level)
+    results = open_several(arguments.archives, arguments.names)
+    made = table({name: Fit(result) for name, result in results.items()}, level=arguments.level)
     if arguments.out is None:
         emit(made.render(arguments.format), arguments.format)
     else:
         made.save(arguments.out, overwrite=arguments.overwrite)
     return 0
-
-
-def _folder_names(archives: list[str]) -> list[str]:
-    names = [Path(os.path.normpath(Path(archive).absolute())).name for archive in archives]
-    return names if len(set(names)) == len(names) else archives

@@ -17,9 +17,12 @@ _DAY = pd.Timedelta(days=1)
 _EPOCH = pd.Timestamp("1970-01-01")
 
 
-def curves_table(result: Result, at: Any, level: float) -> pd.DataFrame:
+def curves_table(
+    result: Result, at: Any, level: float, span: tuple[float, float] = (-np.inf, np.inf)
+) -> pd.DataFrame:
+    """Without `at`, on a grid that stays within the distances `span` from the cutoff."""
     curves = result.curve_draws
-    distance, treated = _grid(result) if at is None else _given(result, at)
+    distance, treated = _grid(result, span) if at is None else _given(result, at)
     weights = _interpolation(curves, distance, treated, result.axis)
     groups = len(result.labels)
     by_group = np.concatenate([_band(curves.groups[:, j], weights, level) for j in range(groups)])
@@ -56,20 +59,23 @@ def _panels(curves: CurveDraws) -> list[Integers]:
     return [np.flatnonzero(curves.panel == number) for number in np.unique(curves.panel)]
 
 
-def _grid(result: Result) -> tuple[Floats, Integers]:
+def _grid(result: Result, span: tuple[float, float]) -> tuple[Floats, Integers]:
     """Distances in rising order, and their sides. The cutoff comes once for each side."""
     curves = result.curve_draws
     distance, treated = [], []
     for nodes in sorted(_panels(curves), key=lambda nodes: curves.distance[nodes].mean()):
         ends = np.sort(curves.distance[nodes[[0, -1]]])
+        if ends[0] > span[1] or ends[1] < span[0]:
+            continue
+        ends = np.clip(ends, *span)
         count = 1 if len(nodes) == 1 else _GRID_AT_CUTOFF if 0 in ends else _GRID_IN_TAIL
         distance.append(np.linspace(ends[0], ends[1], count))
         treated.append(np.full(count, curves.treated[nodes[0]]))
     return np.concatenate(distance), np.concatenate(treated)
 
 
-def _given(result: Result, at: Any) -> tuple[Floats, Integers]:
-    axis, settings = result.axis, result.settings
+def distances_at(axis: Axis, at: Any, name: str = "at") -> Floats:
+    """The inverse of `running_at`, for what a user gave as `name`."""
     dated = axis.dates and axis.cutoff is not None
     try:
         values = np.atleast_1d(np.asarray(at)).ravel()
@@ -82,7 +88,12 @@ def _given(result: Result, at: Any) -> tuple[Floats, Integers]:
             raise ValueError
     except (TypeError, ValueError):
         kind = "dates, such as 2020-01-31" if dated else "finite numbers"
-        raise InputError(f"at must be one or more {kind}, not {at!r}.") from None
+        raise InputError(f"{name} must hold {kind}, not {at!r}.") from None
+    return distance
+
+
+def _given(result: Result, at: Any) -> tuple[Floats, Integers]:
+    distance, settings = distances_at(result.axis, at), result.settings
     beyond = distance > 0 if settings.treated == "above" else distance < 0
     return distance, np.where(distance == 0, settings.at_cutoff == "treated", beyond).astype(int)
 

@@ -9,8 +9,6 @@ from hgprdd_stan.results.contrasts import averages_table
 from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.wording import group_columns, group_names
 
-_COLUMNS = ["fit", "term", "average", "borrowed", "estimate", "std.error", "conf.low", "conf.high"]
-
 
 def stacked_effects(results: Mapping[str, Result], level: float) -> pd.DataFrame:
     """One row for each fit and term: the groups, and after them the averages."""
@@ -24,4 +22,4 @@ def stacked_effects(results: Mapping[str, Result], level: float) -> pd.DataFrame
         if len(table := averages_table(result, level)):
             terms = list("Average, " + table["average"])
             averages.append(table.assign(fit=name, term=terms, average=True, borrowed=False))
-    return pd.concat([table[_COLUMNS] for table in groups + averages], ignore_index=True)
+    return pd.concat(groups + averages, ignore_index=True)

@@ -5,6 +5,8 @@ from matplotlib import dates
 from matplotlib.collections import PathCollection
 
 import hgprdd_stan as hg
+from tests.simulated import quick_fit as simulated_fit
+from tests.simulated import sharp
 
 
 def dots(axes):
@@ -83,3 +85,36 @@ def test_long_labels_of_many_groups_neither_overlap_nor_leave_the_page(rows, qui
         boxes = [text.get_window_extent() for text in texts]
         assert all(box.count_overlaps(boxes) == 1 for box in boxes)
         assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_a_panel_states_its_estimate(small_fit):
+    for axes, (_, row) in zip(small_fit.plot().axes, small_fit.effects().iterrows(), strict=True):
+        expected = "{:.2f} [{:.2f}, {:.2f}]".format(*row[["estimate", "conf.low", "conf.high"]])
+        assert axes.texts[0].get_text() == expected
+
+
+def test_a_range_bins_and_titles_are_obeyed(rows, quick_fit):
+    table = rows(("a",)).assign(z=lambda own: own.z + 5)
+    fit = quick_fit(table, cutoff=5)
+    figure = fit.plot(xlim=(4.8, 5.4), ylim="-1,3", bins=2, xlabel="Score", ylabel="Pay")
+    (axes,) = figure.axes
+    assert [*axes.get_xlim(), *axes.get_ylim()] == pytest.approx([4.8, 5.4, -1, 3])
+    assert (axes.get_xlabel(), figure.get_supylabel()) == ("Score", "Pay")
+    means = table.groupby(pd.cut(table.z, [4.8, 4.9, 5, 5.2, 5.4]), observed=True)[["z", "y"]]
+    assert np.allclose(dots(axes), means.mean())
+    treated = fit.plot(zoom=0.01).axes[0].lines[1]
+    assert treated.get_xdata()[[0, -1]] == pytest.approx([5, 5.01])
+    assert treated.get_ydata()[-1] == pytest.approx(fit.curves(5.01)["estimate"][0])
+
+
+def test_take_up_is_drawn_with_the_first_stage():
+    table = sharp()
+    table["d"] = np.random.default_rng(7).random(len(table)) < 0.1 + 0.7 * (table.z >= 0)
+    fit = simulated_fit(table, treatment="d")
+    axes = fit.plot("takeup", bins=1, groups=[2]).axes[0]
+    own = table[table.group == 2]
+    assert dots(axes)[:, 1] == pytest.approx(own.groupby(own.z >= 0)["d"].mean())
+    stated = float(axes.texts[0].get_text().split()[0])
+    assert stated == pytest.approx(fit.effects()["first.stage"][2], abs=0.005)
+    with pytest.raises(hg.InputError, match="from the rows"):
+        fit.plot("takeup", rows=False)

@@ -102,3 +102,53 @@ def test_mistakes_name_the_remedy(small_fit):
         small_fit.plot("trace")
     with pytest.raises(hg.InputError, match="Did you mean 'Coast'"):
         small_fit.plot(groups=["Cost"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"xlim": (1, 5)}, "one below the cutoff"),
+        ({"ylim": (5, 1)}, "two rising numbers"),
+        ({"zoom": 0}, "positive half-width"),
+        ({"zoom": 1, "xlim": (-1, 1)}, "not both"),
+        ({"bins": 2.5}, "whole number"),
+        ({"kind": "forest", "bins": 5}, "no meaning"),
+        ({"kind": "takeup"}, "sharp design"),
+    ],
+)
+def test_a_framing_that_cannot_be_obeyed_is_refused(small_fit, options, message):
+    with pytest.raises(hg.InputError, match=message):
+        small_fit.plot(**options)
+
+
+def test_a_forest_of_several_fits_matches_their_groups_and_shows_averages(
+    rows, quick_fit, tmp_path
+):
+    table = rows(("a", "b", "c"), 400)
+    fits = {"all": quick_fit(table), "some": quick_fit(table[table.g != "a"][20:])}
+    figure = hg.table(fits).plot()
+    groups, averages = figure.axes
+    assert [label.get_text() for label in groups.get_yticklabels()] == ["a", "b", "c"]
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == list(fits)
+    x, y = groups.collections[3].get_offsets().T
+    assert np.allclose([x, y.round()], [fits["some"].effects()["estimate"], [1, 2]])
+    expected = [fits["all"].average(weights)["estimate"][0] for weights in ("equal", "rows")]
+    assert np.allclose(averages.collections[1].get_offsets()[:, 0], expected)
+    assert averages.get_xlim() == groups.get_xlim()
+
+    words = ["plot", *(str(fit.save(tmp_path / name)) for name, fit in fits.items())]
+    assert main([*words, "--out", str(tmp_path / "a.png")]) == 2
+    assert main([*words, "--out", str(tmp_path / "a.png"), "--kind", "forest"]) == 0
+    hg.table(fits).plot(tmp_path / "b.png")
+    assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
+
+
+def test_a_checks_figure_names_its_dashed_line_and_its_groups(rows, quick_fit):
+    checks = quick_fit(rows()).check("donut", donuts=0.1)
+    figure, table = checks.plot("donut"), checks.table()
+    names = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert names == ["average as fitted", "a", "b"]
+    dashed, _, second, _ = figure.axes[0].lines
+    assert dashed.get_xdata()[0] == table["estimate"][0]
+    assert np.allclose(second.get_xdata(), table["estimate"][table["group"] == "b"])
+    assert "weights the groups by rows" in checks._repr_html_()

@@ -56,7 +56,7 @@ def test_a_browser_shows_labels_as_text_and_draws_every_figure(report, awkward_f
     assert [float(row[1]) for row in seen["rows"]] == pytest.approx(effects["estimate"], abs=0.005)
     expected = ["Warnings", "Effects", "Tests", "Curves", "Checks", "Diagnostics", "Settings"]
     assert seen["sections"] == expected
-    assert [width > 0 for width in seen["widths"]] == [True] * 4
+    assert [width > 0 for width in seen["widths"]] == [True] * 5
     assert seen["injected"] == seen["overflow"] == 0
 
 

@@ -22,6 +22,10 @@ MAKER = "hgprdd-stan"
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 INK, GREY = "#222222", "#808080"
 SIDE_COLOURS = (BLUE, RED)  # control, treated
+# A colour for each of several fits, groups or estimators, and a shape that survives grey print.
+SERIES = tuple(
+    zip((INK, BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", GREY), "osD^vP*<", strict=True)
+)
 
 _STYLE = {
     "text.parse_math": False,

@@ -1,23 +1,33 @@
 """Chooses the figure and its groups."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.output.figures.canvas import journal_style
+from hgprdd_stan.output.destination import FIGURE_SUFFIXES, FilePath, check_file
+from hgprdd_stan.output.figures.canvas import journal_style, save_figure
 from hgprdd_stan.output.figures.curves import draw_curves
 from hgprdd_stan.output.figures.forest import draw_forest
+from hgprdd_stan.output.figures.framing import Framing
+from hgprdd_stan.output.figures.takeup import draw_takeup
 from hgprdd_stan.output.figures.traces import draw_traces
 from hgprdd_stan.results.summaries import checked_level
 from hgprdd_stan.settings.data import label_text
 
-KINDS = ("curves", "forest", "traces")
+KINDS = ("curves", "forest", "takeup", "traces")
+_AS_USUAL = Framing()
 
 
 def draw(
-    result: Result, kind: str, groups: Any = None, level: float | None = None, rows: bool = True
+    result: Result,
+    kind: str,
+    groups: Any = None,
+    level: float | None = None,
+    rows: bool = True,
+    framing: Framing = _AS_USUAL,
 ) -> Figure:
     level = checked_level(result, level)
     if kind not in KINDS:
@@ -25,18 +35,38 @@ def draw(
             f"There is no figure {kind!r}.{suggestion(str(kind), KINDS)} "
             f"Choose from {', '.join(KINDS)}."
         )
-    chosen = _positions(result.labels, groups)
+    if kind == "forest":
+        return draw_several({"": result}, groups, level, framing)
+    chosen = [
+        result.labels.index(label) for label in _named(result.labels, groups) or result.labels
+    ]
     with journal_style():
-        if kind == "curves":
-            return draw_curves(result, chosen, level, rows)
-        if kind == "forest":
-            return draw_forest(result, chosen, level)
-        return draw_traces(result, chosen)
+        if kind == "traces":
+            framing.allow_only(kind)
+            return draw_traces(result, chosen)
+        panels = draw_curves if kind == "curves" else draw_takeup
+        return panels(result, chosen, level, rows, framing)
 
 
-def _positions(labels: tuple[str, ...], groups: Any) -> list[int]:
+def draw_several(
+    results: Mapping[str, Result], groups: Any, level: float, framing: Framing
+) -> Figure:
+    labels = tuple(label for result in results.values() for label in result.labels)
+    with journal_style():
+        return draw_forest(results, _named(labels, groups), level, framing)
+
+
+def drawn_and_saved(make: Callable[[], Figure], path: FilePath | None, overwrite: bool) -> Figure:
+    file = None if path is None else check_file(path, FIGURE_SUFFIXES, overwrite)
+    figure = make()
+    if file is not None:
+        save_figure(figure, file)
+    return figure
+
+
+def _named(labels: tuple[str, ...], groups: Any) -> list[str] | None:
     if groups is None:
-        return list(range(len(labels)))
+        return None
     several = hasattr(groups, "__iter__") and not isinstance(groups, str)
     named = [g if g in labels else label_text(g) for g in (groups if several else [groups])]
     if not named:
@@ -44,4 +74,4 @@ def _positions(labels: tuple[str, ...], groups: Any) -> list[int]:
     for label in named:
         if label not in labels:
             raise InputError(f"There is no group {label!r}.{suggestion(label, labels)}")
-    return [labels.index(label) for label in dict.fromkeys(named)]
+    return list(dict.fromkeys(named))

@@ -1,65 +1,124 @@
-"""The forest plot of the effects."""
+"""The forest plot of the effects and their averages, for one fit or several."""
 
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.output.figures.canvas import PAGE_WIDTH, new_figure, wrapped
-from hgprdd_stan.output.figures.intervals import draw_intervals, line_height
-from hgprdd_stan.results.summaries import effects_table, is_ratio
-from hgprdd_stan.results.text import number_format
-from hgprdd_stan.results.wording import group_names
+from hgprdd_stan.output.figures.canvas import PAGE_WIDTH, SERIES, new_figure, wrapped
+from hgprdd_stan.output.figures.framing import Framing
+from hgprdd_stan.output.figures.intervals import (
+    draw_intervals,
+    estimate_texts,
+    interval_limits,
+    limit_names,
+    line_height,
+    set_interval_axes,
+)
+from hgprdd_stan.results.several import stacked_effects
+from hgprdd_stan.results.summaries import is_ratio
 
 MOST_LABELLED = 100
+_STAGES = {"first.stage": "First stage", "reduced.form": "Reduced form"}
 
 
-def draw_forest(result: Result, chosen: list[int], level: float) -> Figure:
-    table = effects_table(result, level, simultaneous=False).iloc[chosen]
-    centre = "medians" if is_ratio(result) else "means"
-    notes = [f"Posterior {centre} with marginal {100 * level:g}% credible intervals."]
-    if table["borrowed"].any():
-        notes.append("Open circles: no rows on one side, so the effect rests on the other groups.")
-    labelled = len(table) <= MOST_LABELLED
-    if not labelled:
-        notes.append(f"The {len(table):,} groups stand in the order of their estimates.")
-        table = table.sort_values("estimate", ascending=False)
-    names, room = group_names(result), (36, 2) if len(table) <= 25 else (46, 1)
-    labels = [wrapped(names[j], *room) for j in table.index]
-    fuzzy = result.settings.treatment is not None
-    wide = fuzzy or max(map(len, labels)) > 16
-    height = len(labels) * line_height(labels) + 0.65 if labelled else 5.0
-    figure = new_figure(PAGE_WIDTH if wide else 5.0, height, notes)
-    ratios = [1.6, 1, 1] if fuzzy else [1]
-    main, *beside = figure.subplots(1, len(ratios), width_ratios=ratios, squeeze=False)[0]
-
-    hollow = table["borrowed"]
-    draw_intervals(main, table["estimate"], table["conf.low"], table["conf.high"], hollow=hollow)
-    effect = "Complier effect" if fuzzy else "Effect"
-    main.set_xlabel(wrapped(f"{effect} on {result.settings.outcome}", 32 if fuzzy else 45))
-    for axes, name in zip(beside, ("first.stage", "reduced.form"), strict=False):
-        draw_intervals(
-            axes, table[name], table[name + ".low"], table[name + ".high"], hollow=hollow
-        )
-        axes.set_xlabel(name.replace(".", " ").capitalize())
+def draw_forest(
+    results: Mapping[str, Result], chosen: Sequence[str] | None, level: float, framing: Framing
+) -> Figure:
+    """The averages are those of all the groups, so they are left out where some are chosen."""
+    framing.allow_only("forest", "xlim", "xlabel", "ylabel")
+    if len(results) > len(SERIES):
+        raise InputError(f"A forest plot holds {len(SERIES)} fits at most. Draw several.")
+    table, names = stacked_effects(results, level), list(results)
+    if chosen is not None:
+        table = pd.concat([table[table["group"] == label] for label in chosen])
+    groups, averages = table[~table["average"]], table[table["average"]]
+    notes = _notes(results, groups, level)
+    if groups["term"].nunique() > MOST_LABELLED:
+        notes.append(f"The {groups['term'].nunique():,} groups stand in the order of estimates.")
+        groups = groups.sort_values("estimate", ascending=False)
+    parts = [groups, averages] if len(averages) else [groups]
+    labels = [_labels(part) for part in parts]
+    several = len(names) > 1
+    heights = [
+        len(texts) * max(line_height(texts), 0.125 * len(names) + 0.08 * several) if texts else 4.4
+        for texts in labels
+    ]
+    stages = [stage for stage in _STAGES if stage in table and not several]
+    wide = stages or several or max(map(len, labels[0]), default=0) > 16
+    figure = new_figure(PAGE_WIDTH if wide else 5.4, sum(heights) + 0.65 + 0.25 * several, notes)
+    grid = figure.add_gridspec(
+        len(parts), 1 + len(stages), height_ratios=heights, width_ratios=[1.6] + [1] * len(stages)
+    )
+    limits = framing.limits("xlim") or interval_limits(table["conf.low"], table["conf.high"])
+    for row, (part, texts) in enumerate(zip(parts, labels, strict=True)):
+        axes = figure.add_subplot(grid[row, 0])
+        _draw_part(axes, part, names, "estimate", limits, numbers=bool(texts) and not stages)
+        axes.set_yticks(range(len(texts)), texts, size=7.5)
+        if row < len(parts) - 1:
+            axes.tick_params(bottom=False, labelbottom=False)
+            axes.spines["bottom"].set_color("#cccccc")
+    xlabel = _effect_name(results) if framing.xlabel is None else framing.xlabel
+    axes.set_xlabel(wrapped(xlabel, 32 if stages else 45))
+    figure.axes[0].set_ylabel(wrapped(framing.ylabel or "", 40))
+    for column, stage in enumerate(stages, start=1):
+        axes = figure.add_subplot(grid[0, column], xlabel=_STAGES[stage])
+        limits = interval_limits(*(groups[name] for name in limit_names(stage)))
+        _draw_part(axes, groups, names, stage, limits, numbers=False)
         axes.locator_params(axis="x", nbins=3)
-    if labelled:
-        main.set_yticks(range(len(labels)), labels, size=7.5)
-        if not fuzzy:
-            _print_numbers(main, table)
+    if several:
+        keys = [Line2D([], [], color=colour, marker=marker, ms=4) for colour, marker in SERIES]
+        shown = [wrapped(name, 26, 2) for name in names]
+        figure.legend(keys[: len(names)], shown, loc="outside upper center", ncols=4)
     return figure
 
 
-def _print_numbers(axes: Axes, table: pd.DataFrame) -> None:
-    style = number_format(10 * table["std.error"].to_numpy())  # a digit fewer than in tables
-    for y, row in enumerate(table[["estimate", "conf.low", "conf.high"]].to_numpy()):
-        estimate, low, high = (format(value, style).replace("-", "−") for value in row)
-        axes.annotate(
-            f"{estimate} [{low}, {high}]",
-            (1, y),
-            xycoords=("axes fraction", "data"),
-            xytext=(8, 0),
-            textcoords="offset points",
-            va="center",
-            size=7,
+def _labels(part: pd.DataFrame) -> list[str]:
+    terms = part["term"].unique()
+    room = (36, 2) if len(terms) <= 25 else (46, 1)
+    return [wrapped(term, *room) for term in terms] if len(terms) <= MOST_LABELLED else []
+
+
+def _draw_part(
+    axes: Axes,
+    part: pd.DataFrame,
+    names: list[str],
+    column: str,
+    limits: tuple[float, float],
+    numbers: bool,
+) -> None:
+    lines, terms = pd.factorize(part["term"])
+    set_interval_axes(axes, len(terms), limits)
+    for rank, (name, (colour, marker)) in enumerate(zip(names, SERIES, strict=False)):
+        own = np.asarray(part["fit"] == name)
+        if not own.any():
+            continue
+        rows, y = part[own], lines[own] + (rank - (len(names) - 1) / 2) / (len(names) + 0.7)
+        ends = (rows[end] for end in limit_names(column))
+        draw_intervals(
+            axes, y, rows[column], *ends, hollow=rows["borrowed"], colour=colour, marker=marker
         )
+        for at, text in zip(y, estimate_texts(rows), strict=True) if numbers else ():
+            axes.text(
+                1.03, at, text, transform=axes.get_yaxis_transform(), va="center", size=7, c=colour
+            )
+
+
+def _effect_name(results: Mapping[str, Result]) -> str:
+    settings = [result.settings for result in results.values()]
+    effect = "Complier effect" if all(each.treatment for each in settings) else "Effect"
+    outcomes = {each.outcome for each in settings}
+    return f"{effect} on {outcomes.pop()}" if len(outcomes) == 1 else effect
+
+
+def _notes(results: Mapping[str, Result], groups: pd.DataFrame, level: float) -> list[str]:
+    centres = sorted({"medians" if is_ratio(result) else "means" for result in results.values()})
+    notes = [f"Posterior {' or '.join(centres)} with marginal {100 * level:g}% credible intervals."]
+    if groups["borrowed"].any():
+        notes.append("Open markers: no rows on one side, so the effect rests on the other groups.")
+    return notes

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from hgprdd_stan.output.figures.canvas import GREY, INK, line_count
+from hgprdd_stan.results.text import interval_text, number_format
 
 # An interval this many times the median length would squash the others, so it runs off the axis.
 _LONG = 8
@@ -18,36 +21,66 @@ def line_height(labels: Sequence[str]) -> float:
     return 0.115 * line_count(labels) + (0.12 if len(labels) <= 15 else 0.045)
 
 
+def limit_names(column: str) -> tuple[str, str]:
+    stem = "conf" if column == "estimate" else column
+    return f"{stem}.low", f"{stem}.high"
+
+
+def estimate_texts(table: pd.DataFrame, column: str = "estimate") -> list[str]:
+    """With a digit fewer than in tables."""
+    low, high = (table[name] for name in limit_names(column))
+    style = number_format(2.5 * (high - low))
+    return [
+        f"{estimate:{style}} {interval_text(start, end, style)}".replace("-", "−")
+        for estimate, start, end in zip(table[column], low, high, strict=True)
+    ]
+
+
+def interval_limits(low: Any, high: Any, reference: float = 0.0) -> tuple[float, float]:
+    low, high = np.asarray(low, float), np.asarray(high, float)
+    usual = high - low <= _LONG * np.quantile(high - low, 0.5, method="lower")
+    left, right = min(low[usual].min(), reference), max(high[usual].max(), reference)
+    span = right - left or 1.0
+    return (
+        max(min(left, low.min()), left - span / 2) - 0.04 * span,
+        min(max(right, high.max()), right + span / 2) + 0.04 * span,
+    )
+
+
+def set_interval_axes(
+    axes: Axes, lines: int, limits: tuple[float, float], reference: float = 0.0
+) -> Line2D:
+    """The first line stands at the top. Returns the dashed line of reference."""
+    dashed = axes.axvline(reference, color=GREY, linewidth=0.6, linestyle=(0, (3, 2)))
+    axes.set(xlim=limits, ylim=(lines - 0.4, -0.6), yticks=[])
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.spines["left"].set_visible(False)
+    axes.tick_params(axis="y", length=0)
+    return dashed
+
+
 def draw_intervals(
     axes: Axes,
+    y: Any,
     estimate: Any,
     low: Any,
     high: Any,
     *,
     hollow: Any = False,
     colour: Any = INK,
-    reference: float = 0.0,
+    marker: str = "o",
 ) -> None:
-    """The first stands at the top. Arrows mark the intervals that go on beyond the axis."""
-    estimate, low, high = (np.asarray(values, float) for values in (estimate, low, high))
-    y = np.arange(len(estimate))
-    usual = high - low <= _LONG * np.quantile(high - low, 0.5, method="lower")
-    left, right = min(low[usual].min(), reference), max(high[usual].max(), reference)
-    span = right - left or 1.0
-    left = max(min(left, low.min()), left - span / 2) - 0.04 * span
-    right = min(max(right, high.max()), right + span / 2) + 0.04 * span
+    """Arrows mark the intervals that go on beyond the axis."""
+    y, estimate, low, high = (np.asarray(values, float) for values in (y, estimate, low, high))
     colours = np.broadcast_to(colour, y.shape)
     crowded = len(y) > 100
-    axes.axvline(reference, color=GREY, linewidth=0.6, linestyle=(0, (3, 2)))
     axes.hlines(y, low, high, colors=list(colours), linewidth=0.4 if crowded else 1.1)
     faces = list(np.where(hollow, "white", colours))
+    size = 2 if crowded else 16
     axes.scatter(
-        estimate, y, 2 if crowded else 16, faces, edgecolors=list(colours), lw=0.9, zorder=3
+        estimate, y, size, faces, marker=marker, edgecolors=list(colours), lw=0.9, zorder=3
     )
-    for beyond, edge, marker in ((low < left, left, "<"), (high > right, right, ">")):
+    left, right = axes.get_xlim()
+    for beyond, edge, arrow in ((low < left, left, "<"), (high > right, right, ">")):
         if beyond.any():
-            axes.plot([edge] * beyond.sum(), y[beyond], marker, color=INK, ms=3, clip_on=False)
-    axes.set(xlim=(left, right), ylim=(len(y) - 0.4, -0.6), yticks=[])
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.spines["left"].set_visible(False)
-    axes.tick_params(axis="y", length=0)
+            axes.plot([edge] * beyond.sum(), y[beyond], arrow, color=INK, ms=3, clip_on=False)

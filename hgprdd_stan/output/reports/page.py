@@ -37,12 +37,14 @@ class Section:
 def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
     view = View(result, result.settings.level)
     forest = _picture(draw(result, "forest"), "The effects with their intervals")
-    curves = _picture(draw(result, "curves", rows=rows), "The fitted curves with their bands")
+    curves = [_picture(draw(result, "curves", rows=rows), "The fitted curves with their bands")]
+    if rows and result.design is not None and result.design.takeup is not None:
+        curves.append(_picture(draw(result, "takeup"), "Take-up on both sides of the cutoff"))
     traces = _picture(draw(result, "traces"), "Traces and densities of the draws")
     sections = [
         Section("Effects", [*view.sheets("effects"), forest]),
         Section("Tests", [*view.sheets("tests")]),
-        Section("Curves", [curves]),
+        Section("Curves", [*curves]),
         *([] if checks is None else [_checks_section(checks)]),
         Section("Diagnostics", [diagnostics_sheet(result), traces]),
         Section("Settings", [*settings_sheets(result)]),

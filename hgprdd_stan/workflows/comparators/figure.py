@@ -10,15 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hgprdd_stan.data.design import Design
+from hgprdd_stan.output.figures.canvas import SERIES, NotebookFigure
 from hgprdd_stan.results.curves import running_at
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import Lines
 from hgprdd_stan.workflows.comparators.registry import ESTIMATORS
 
-# Okabe and Ito's colours, and shapes that survive printing in grey.
-_COLOURS = ("#000000", "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#666666", "#CC79A7", "#009E73")
-_COLOUR = dict(zip(ESTIMATORS, _COLOURS, strict=True))
-_MARKER = dict(zip(ESTIMATORS, "osD^v<PX", strict=True))
+_COLOUR = {name: colour for name, (colour, _) in zip(ESTIMATORS, SERIES, strict=True)}
+_MARKER = {name: marker for name, (_, marker) in zip(ESTIMATORS, SERIES, strict=True)}
 _MOST_PANELS, _MOST_POINTS, _COLUMNS = 12, 2000, 3
 
 
@@ -35,7 +34,7 @@ def draw(
     columns = min(groups, _COLUMNS)
     rows = ceil(panels / columns)
     size = (min(max(10, 0.06 * len(table)), 60), 4 + 2.8 * rows)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = NotebookFigure(figsize=size, layout="constrained")
     grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.3, *[1] * rows])
     top = figure.add_subplot(grid[0, :])
     _intervals(top, table, design.labels)

@@ -1,0 +1,64 @@
+"""What the user asked of a figure's axes."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.curves import distances_at
+from hgprdd_stan.settings.fields import items, number, whole_number
+
+
+@dataclass(frozen=True)
+class Framing:
+    """Each is as it was given, a Python value or the text of a flag. None leaves it to us."""
+
+    xlim: Any = None
+    ylim: Any = None
+    zoom: Any = None
+    bins: Any = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+
+    def allow_only(self, kind: str, *names: str) -> None:
+        for name in (field.name for field in fields(self)):
+            if name not in names and getattr(self, name) is not None:
+                raise InputError(f"{name} has no meaning for the figure {kind}. Leave it out.")
+
+    def limits(self, name: str) -> tuple[float, float] | None:
+        if (value := getattr(self, name)) is None:
+            return None
+        try:
+            low, high = map(number, items(value))
+            if low < high:
+                return low, high
+        except ValueError:
+            pass
+        raise InputError(f"{name} must be two rising numbers, LOW,HIGH, not {value!r}.")
+
+    def span(self, result: Result) -> tuple[float, float] | None:
+        """The distances from the cutoff between which to draw."""
+        if self.zoom is not None:
+            if self.xlim is not None:
+                raise InputError("Give xlim or zoom, not both.")
+            try:
+                if (width := number(self.zoom)) > 0:
+                    return -width, width
+            except ValueError:
+                pass
+            raise InputError(f"zoom must be a positive half-width, not {self.zoom!r}.")
+        if self.xlim is None:
+            return None
+        ends = distances_at(result.axis, items(self.xlim), "xlim")
+        if len(ends) != 2 or not ends[0] < 0 < ends[1]:
+            raise InputError(
+                f"xlim must be two values of the running variable, one below the cutoff and one "
+                f"above, not {self.xlim!r}."
+            )
+        return float(ends[0]), float(ends[1])
+
+    def bin_count(self) -> int | None:
+        try:
+            return None if self.bins is None else whole_number(1, 1000)(self.bins)
+        except ValueError as expected:
+            raise InputError(f"bins must be {expected}, not {self.bins!r}.") from None
