@@ -21,7 +21,7 @@ def fit(
     # Settings, written by scripts/write_keywords.py:
     outcome: str | ArrayLike | None = None,
     running: str | ArrayLike | None = None,
-    group: str | ArrayLike | None = None,
+    group: str | Sequence[str] | ArrayLike | None = None,
     cutoff: float | str | date | ArrayLike | None = 0.0,
     treated: Literal["above", "below"] | None = "above",
     at_cutoff: Literal["treated", "control"] | None = "treated",
@@ -75,7 +75,7 @@ def fit(
     Keyword Args:
         outcome: the outcome column (required).
         running: the running variable's column (required).
-        group: the group column (default: one group).
+        group: the group column, or several to cross (default: one group).
         cutoff: a number, a date as YYYY-MM-DD, or a column of each row's cutoff.
         treated: the side of the cutoff that is treated.
         at_cutoff: how rows exactly at the cutoff count.

@@ -26,6 +26,8 @@ class _Store(argparse.Action):
     def _joined(self, earlier: Any, later: Any) -> Any:
         if self.nargs in ("+", "*"):
             return earlier + later
+        if self.dest == "group":  # joined, they could be taken for one name with a comma
+            return [*([earlier] if isinstance(earlier, str) else earlier), later]
         if self.metavar in _LISTS:
             return f"{earlier},{later}"
         raise InputError(f"{self.option_strings[0]} is given twice. Give it once.")

@@ -22,6 +22,8 @@ _ROLES = (
 def name_arrays(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Turn arrays among the options into a table and column names. Rows match by position."""
     arrays = {role: options[role] for role in _ROLES if _is_array(options.get(role))}
+    if data is not None and _is_names(arrays.get("group")):
+        del arrays["group"]
     covariates = _covariate_columns(options.get("covariates"))
     if not arrays and not covariates:
         return data, options
@@ -42,6 +44,10 @@ def name_arrays(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]
 def _is_array(value: Any) -> bool:
     scalar = isinstance(value, str | bytes) or getattr(value, "ndim", 1) == 0
     return hasattr(value, "__len__") and not scalar
+
+
+def _is_names(value: Any) -> bool:
+    return _is_array(value) and all(isinstance(name, str) for name in value) and _few_names(value)
 
 
 def _covariate_columns(value: Any) -> dict[str, Any]:

@@ -8,12 +8,15 @@ import numpy as np
 from hgprdd_stan.base.arrays import Flags
 from hgprdd_stan.data import cutoff
 from hgprdd_stan.data.covariates import covariate_matrix
+from hgprdd_stan.data.crossed import cross, readings
 from hgprdd_stan.data.design import Axis, Design
 from hgprdd_stan.data.groups import group_coordinates, make_groups
 from hgprdd_stan.data.plain_arrays import name_arrays
-from hgprdd_stan.data.reading.column import Numbers
-from hgprdd_stan.data.reading.table import read_table
-from hgprdd_stan.data.roles import COVARIATE, wanted_columns
+from hgprdd_stan.data.reading.column import Labels, Numbers
+from hgprdd_stan.data.reading.kinds import Kind
+from hgprdd_stan.data.reading.names import AbsentColumnError
+from hgprdd_stan.data.reading.table import Table, read_table
+from hgprdd_stan.data.roles import COVARIATE, GROUP, wanted_columns
 from hgprdd_stan.data.support import check_support
 from hgprdd_stan.data.values import check_values, code_warnings
 from hgprdd_stan.data.window import OUTSIDE, choose_window
@@ -32,7 +35,7 @@ def prepare(data: Any, settings: DataSettings) -> Design:
     rows.drop_incomplete()
     axis = rows.centre(settings)
     columns = rows.columns
-    columns["group"] = make_groups(columns.get("group"), rows.count, settings, rows.warnings)
+    columns["group"] = make_groups(rows.take_groups(), rows.count, settings, rows.warnings)
     if isinstance(settings, ModelSettings):
         settings.check_draws(len(columns["group"].labels))
     coordinate = None
@@ -62,12 +65,23 @@ def prepare(data: Any, settings: DataSettings) -> Design:
     return check_support(design, settings.outcome, settings.running, settings.treatment or "")
 
 
+def _read(data: Any, settings: DataSettings) -> tuple[dict[str, tuple[str, Kind]], Table]:
+    for groups in (possible := readings(settings.group)):
+        wanted = wanted_columns(settings, groups)
+        try:
+            table = read_table(data, wanted, settings)
+            break
+        except AbsentColumnError as error:
+            if groups is possible[-1] or error.name in possible[-1] or error.name not in groups:
+                raise
+    return wanted, table
+
+
 class _Rows:
     """The columns by role. They shrink one at a time, so a large table is never held twice."""
 
     def __init__(self, data: Any, settings: DataSettings) -> None:
-        wanted = wanted_columns(settings)
-        table = read_table(data, wanted, settings)
+        wanted, table = _read(data, settings)
         self.names = {role: name for role, (name, _) in wanted.items()}
         self.columns: dict[str, Any] = table.columns
         self.notes, self.warnings = table.notes, table.warnings
@@ -124,6 +138,10 @@ class _Rows:
         for role, column in self.columns.items():
             if isinstance(column, Numbers) and not column.dates and role != "coordinate":
                 self.warnings += code_warnings(self.names[role], column.values)
+
+    def take_groups(self) -> Numbers | Labels | None:
+        parts = [self.columns.pop(role) for role in self.names if role.startswith(GROUP)]
+        return cross(parts) if len(parts) > 1 else next(iter(parts), None)
 
     def centre(self, settings: DataSettings) -> Axis:
         """Turn the running variable into the distance from the cutoff."""

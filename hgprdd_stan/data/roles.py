@@ -8,7 +8,7 @@ from hgprdd_stan.data.reading.kinds import Kind
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
 
-COVARIATE = "covariate "
+COVARIATE, GROUP = "covariate ", "group "
 # Pairs of roles that one column can sensibly fill. Any covariate that repeats another role but
 # the outcome or the take-up is left to the check for collinear columns.
 _MAY_SHARE = (
@@ -38,14 +38,19 @@ def cutoff_date(settings: DataSettings) -> datetime | None:
         return None
 
 
-def wanted_columns(settings: DataSettings) -> dict[str, tuple[str, Kind]]:
-    """For each role, its column and how to read it. Covariates are keyed "covariate NAME"."""
+def wanted_columns(settings: DataSettings, groups: tuple[str, ...]) -> dict[str, tuple[str, Kind]]:
+    """For each role, its column and how to read it. Groups and covariates are keyed "ROLE NAME"."""
+    if len(set(groups)) < len(groups):
+        raise InputError("group names a column twice. Name each once.")
+    if len(groups) > 1 and settings.breaks:
+        raise InputError("breaks can cut only one group column. Cut it in the table beforehand.")
+    group_kind: Kind = "number" if settings.breaks else "label"
     own_cutoffs = isinstance(settings.cutoff, str) and cutoff_date(settings) is None
     roles: dict[str, tuple[str | None, Kind]] = {
         "outcome": (settings.outcome, "number"),
         "running": (settings.running, "score"),
         "cutoff": (str(settings.cutoff) if own_cutoffs else None, "score"),
-        "group": (settings.group, "number" if settings.breaks else "label"),
+        **{GROUP + name: (name, group_kind) for name in groups},
         "treatment": (settings.treatment, "flag"),
         "weights": (settings.weights, "number"),
         "sampling_weights": (settings.sampling_weights, "number"),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
+from hgprdd_stan.data.crossed import labels_by_column
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.settings import Settings
 
@@ -87,7 +88,9 @@ def effects_table(result: Result, level: float, simultaneous: bool = False) -> p
             draws, column = pooled(result.posterior[name]), name.replace("_", ".")
             columns[column] = draws.mean(axis=0)
             columns[column + ".low"], columns[column + ".high"] = interval(draws, level)
-    return pd.DataFrame({"group": result.labels, **columns})
+    crossed = labels_by_column(result.settings.group, result.labels)
+    parts = {f"group.{name}": labels for name, labels in crossed.items()}
+    return pd.DataFrame({"group": result.labels, **parts, **columns})
 
 
 def draws_table(posterior: dict[str, Floats]) -> pd.DataFrame:

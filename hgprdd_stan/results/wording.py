@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hgprdd_stan.data.crossed import SEPARATOR, labels_by_column
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.settings.fields import items
 
@@ -27,16 +28,23 @@ def title(result: Result) -> str:
     return f"{effect} on {settings.outcome} {where} ({model_name(result)})"
 
 
+def _labels_by_column(result: Result) -> dict[str, list[str]]:
+    group, labels = result.settings.group, list(result.labels)
+    return labels_by_column(group, labels) or {str(group or ""): labels}
+
+
 def group_columns(result: Result) -> str:
-    group = result.settings.group
-    return group if isinstance(group, str) else " × ".join(group or ())
+    return SEPARATOR.join(_labels_by_column(result))
 
 
 def group_names(result: Result, with_column: bool = False) -> list[str]:
     """Bare numbers would say nothing on their own, so they get their column's name."""
-    if with_column or all(label.isdecimal() and len(label) < 4 for label in result.labels):
-        return [f"{group_columns(result)} {label}" for label in result.labels]
-    return list(result.labels)
+    columns = []
+    for name, labels in _labels_by_column(result).items():
+        coded = with_column or all(label.isdecimal() and len(label) < 4 for label in labels)
+        columns.append([f"{name} {label}" if coded else label for label in labels])
+    names = [SEPARATOR.join(parts) for parts in zip(*columns, strict=True)]
+    return names if len(set(names)) == len(names) else list(result.labels)
 
 
 def errors_kind(result: Result) -> str:

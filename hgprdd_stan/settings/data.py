@@ -50,6 +50,12 @@ def _columns(value: Any) -> tuple[str, ...] | None:
     return _distinct_texts(value) if items(value) else None
 
 
+def _group(value: Any) -> str | tuple[str, ...] | None:
+    """Text stays whole, since only the table can tell whether a comma is part of a name."""
+    names = (value,) if isinstance(value, str) else tuple(map(text, items(value)))
+    return names[0] if len(names) == 1 else names or None
+
+
 def label_text(value: Any) -> str:
     """A value as a label: a whole number has no decimals, whatever type held it."""
     if value is None:
@@ -107,7 +113,13 @@ def _date_format(value: Any) -> str:
 class DataSettings:
     outcome: str = column("the outcome column", MISSING)
     running: str = column("the running variable's column", MISSING)
-    group: str | None = column("the group column (default: one group)")
+    group: str | tuple[str, ...] | None = option(
+        _group,
+        "the group column, or several to cross (default: one group)",
+        None,
+        "COLUMNS",
+        accepts="str | Sequence[str] | ArrayLike",
+    )
     cutoff: float | str = option(
         _cutoff,
         "a number, a date as YYYY-MM-DD, or a column of each row's cutoff",

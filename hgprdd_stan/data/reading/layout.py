@@ -70,7 +70,8 @@ def find_layout(
         positions = find_columns(names, wanted, notes)
     except InputError as error:
         hint = " The file is not UTF-8: if the names look wrong, set encoding."
-        raise InputError(f"{error}{hint if file.guessed else ''}") from None
+        error.args = (f"{error}{hint if file.guessed else ''}",)
+        raise
     notes += titles_note([row for row, _ in rows[:k]])
     body = [row for row, _ in rows[k + 1 :] if any(cell.strip() for cell in row)]
     check_width(max(map(len, body), default=0))

@@ -13,6 +13,10 @@ _NAMES_SHOWN = 12
 _NAMES_COMPARED = 10_000  # finding the nearest name is slow
 
 
+class AbsentColumnError(InputError):
+    name: str
+
+
 def folded(text: str) -> str:
     """Text without what the eye overlooks: case, spaces and the form of accents."""
     return re.sub(r"[\s\u200b\ufeff]+", "", unicodedata.normalize("NFKC", text).casefold())
@@ -41,7 +45,7 @@ def find_columns(names: Sequence[Any], wanted: Sequence[str], notes: list[str]) 
             k for k, text in enumerate(texts) if _loose(text) == _loose(name)
         ]
         if not found:
-            raise InputError(_absent(name, [text for text in texts if text]))
+            raise _absent(name, [text for text in texts if text])
         if len(found) > 1:
             twins = " and ".join(f"{texts[k]!r} (column {k + 1})" for k in found[:2])
             raise InputError(f"The name {name!r} fits more than one column: {twins}. Rename one.")
@@ -57,12 +61,16 @@ def find_columns(names: Sequence[Any], wanted: Sequence[str], notes: list[str]) 
     return positions
 
 
-def _absent(name: str, known: list[str]) -> str:
+def _absent(name: str, known: list[str]) -> AbsentColumnError:
     compared = known[:_NAMES_COMPARED]
     nearest = suggestion(name, compared) or suggestion(name.swapcase(), compared)
     shown = ", ".join(repr(text[:40]) for text in known[:_NAMES_SHOWN]) or "unnamed"
     more = f" and {len(known) - _NAMES_SHOWN} more" if len(known) > _NAMES_SHOWN else ""
-    return f"There is no column {name!r}.{nearest} The columns are {shown}{more}."
+    error = AbsentColumnError(
+        f"There is no column {name!r}.{nearest} The columns are {shown}{more}."
+    )
+    error.name = name
+    return error
 
 
 def header_merit(row: Sequence[Any], wanted: Sequence[str]) -> tuple[int, int]:

@@ -1,0 +1,55 @@
+"""Groups that cross several columns. A label such as "North / female" keeps its parts."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hgprdd_stan.data.reading.column import Labels
+from hgprdd_stan.data.reading.labels import MOST_LABELS
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.fields import items
+
+SEPARATOR = " / "
+# A slash that starts a word is doubled, so that no part can be taken for two.
+_WORD_START = r"(?<![^ ])"
+
+
+def readings(group: str | Sequence[str] | None) -> list[tuple[str, ...]]:
+    """The columns that the setting may mean: its names whole, or else cut at their commas."""
+    whole = (group,) if isinstance(group, str) else tuple(group or ())
+    return list(dict.fromkeys([whole, tuple(part for name in whole for part in items(name))]))
+
+
+def cross(columns: Sequence[Labels]) -> Labels:
+    """The combinations that occur, with the first column changing most slowly."""
+    codes = np.zeros(len(columns[0].codes), np.int32)
+    parts: list[tuple[str, ...]] = [()]
+    for column in columns:
+        size = len(column.labels)
+        codes = codes * size + column.codes
+        occurs = np.zeros(len(parts) * size, bool)
+        occurs[codes] = True
+        if occurs.sum() > MOST_LABELS:
+            raise InputError(
+                f"The group columns make more than {MOST_LABELS:,} groups. Give fewer columns, or "
+                "coarser ones."
+            )
+        parts = [(*parts[k // size], column.labels[k % size]) for k in np.flatnonzero(occurs)]
+        codes = (np.cumsum(occurs, dtype=np.int32) - 1)[codes]
+    escaped = ([re.sub(_WORD_START + "/", "//", part) for part in row] for row in parts)
+    return Labels(codes, tuple(map(SEPARATOR.join, escaped)))
+
+
+def labels_by_column(
+    group: str | Sequence[str] | None, labels: Sequence[str]
+) -> dict[str, list[str]]:
+    """Each column's part of each label. Empty unless several columns were crossed."""
+    rows = [label.split(SEPARATOR) for label in labels]
+    for names in readings(group):
+        if len(names) > 1 and all(len(row) == len(names) for row in rows):
+            return {
+                name: [re.sub(_WORD_START + "//", "/", row[k]) for row in rows]
+                for k, name in enumerate(names)
+            }
+    return {}
