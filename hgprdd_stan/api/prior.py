@@ -24,9 +24,12 @@ def prior_predictive(
     treated: Literal["above", "below"] | None = "above",
     at_cutoff: Literal["treated", "control"] | None = "treated",
     window: str | float | Sequence[float] | None = None,
+    donut: str | float | Sequence[float] | None = None,
+    subset: str | None = None,
     treatment: str | ArrayLike | None = None,
     covariates: str | Iterable[str] | ArrayLike | None = None,
     factors: str | Iterable[str] | None = None,
+    fixed_effects: str | Iterable[str] | ArrayLike | None = None,
     weights: str | ArrayLike | None = None,
     sampling_weights: str | ArrayLike | None = None,
     cluster: str | ArrayLike | None = None,
@@ -76,9 +79,12 @@ def prior_predictive(
         treated: the side of the cutoff that is treated.
         at_cutoff: how rows exactly at the cutoff count.
         window: ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff.
+        donut: a hole at the cutoff: a half-width, or the distances LEFT,RIGHT.
+        subset: a condition on the rows to use, as year >= 1950 and region != 'South'.
         treatment: the take-up column of a fuzzy design.
         covariates: columns, separated by commas.
         factors: those covariates whose numbers are codes of categories.
+        fixed_effects: columns of categories, with any number of levels.
         weights: a column of precision weights.
         sampling_weights: a column of survey weights: whom each row stands for.
         cluster: a column of clusters, within which errors may be dependent.

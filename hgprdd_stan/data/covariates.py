@@ -70,5 +70,5 @@ def _check_size(widths: dict[str, int]) -> None:
     )
     raise InputError(
         f"The covariates make {sum(widths.values())} columns{detail}. The limit is "
-        f"{MOST_COLUMNS}: use fewer covariates, or merge levels."
+        f"{MOST_COLUMNS}: use fewer covariates, or give columns with many levels as fixed_effects."
     )

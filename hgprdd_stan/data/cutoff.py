@@ -1,14 +1,11 @@
 """Measures each row's distance from its cutoff, and decides who is treated."""
 
-from datetime import datetime, tzinfo
-from zoneinfo import ZoneInfo
-
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats
 from hgprdd_stan.data.design import Axis
-from hgprdd_stan.data.reading.column import MIXED_OFFSETS, Numbers
-from hgprdd_stan.data.reading.dates import days_since_1970
+from hgprdd_stan.data.moments import days_in_zone
+from hgprdd_stan.data.reading.column import Numbers
 from hgprdd_stan.data.roles import cutoff_date
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
@@ -43,44 +40,7 @@ def find_axis(
         return Axis(None, running.dates)
     if moment is None:
         return Axis(float(settings.cutoff))
-    moment = _with_zone(moment, running.zone, settings, notes)
-    # In NumPy, since in UTC the moment may lie outside Python's years.
-    in_utc = np.datetime64(moment.replace(tzinfo=None)) - np.timedelta64(moment.utcoffset() or 0)
-    return Axis(float(days_since_1970(in_utc)), dates=True)
-
-
-def _with_zone(
-    moment: datetime, zone: str | None, settings: DataSettings, notes: list[str]
-) -> datetime:
-    if zone is None:
-        if moment.tzinfo is not None:
-            raise InputError(
-                f"The cutoff has a time zone but {settings.running!r} has none. Leave it out."
-            )
-        return moment
-    if moment.tzinfo is None:
-        if zone == MIXED_OFFSETS:
-            raise InputError(
-                f"The times in {settings.running!r} have offsets from UTC, so the cutoff needs one "
-                f"too, as in {moment.isoformat()}+00:00."
-            )
-        moment = moment.replace(tzinfo=_clocks(zone))
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise InputError(
-                f"Clocks in {zone} change at {moment:%Y-%m-%d %H:%M}. Give the cutoff its offset."
-            )
-        notes.append(f"The cutoff is in the time zone of {settings.running!r}, {zone}.")
-    return moment
-
-
-def _clocks(zone: str) -> tzinfo | None:
-    """Arrow names a time zone by its place or by its offset."""
-    try:
-        return datetime.strptime(zone, "%z").tzinfo if zone[0] in "+-" else ZoneInfo(zone)
-    except (ValueError, KeyError):
-        raise InputError(
-            f"The time zone {zone!r} is not known here. Give the cutoff its offset from UTC."
-        ) from None
+    return Axis(days_in_zone(moment, "cutoff", settings.running, running.zone, notes), dates=True)
 
 
 def to_distance(running: Numbers, cutoffs: Numbers | None, axis: Axis) -> Floats:

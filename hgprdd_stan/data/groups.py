@@ -35,7 +35,11 @@ def label_counts(column: Labels) -> np.ndarray:
 
 
 def make_groups(
-    column: Numbers | Labels | None, rows: int, settings: DataSettings, warnings: list[str]
+    column: Numbers | Labels | None,
+    rows: int,
+    settings: DataSettings,
+    warnings: list[str],
+    notes: list[str],
 ) -> Labels:
     """The groups that have complete rows, in their final order."""
     if column is None:
@@ -44,7 +48,10 @@ def make_groups(
     counts = label_counts(groups)
     order = _order(groups.labels, counts, settings)
     if empty := [label for label, count in zip(groups.labels, counts, strict=True) if not count]:
-        warnings.append(f"Groups with no complete row are not in the results: {listed(empty)}.")
+        remarks, where = (notes, " in the subset") if settings.subset else (warnings, "")
+        remarks.append(
+            f"Groups with no complete row{where} are not in the results: {listed(empty)}."
+        )
     if len(order) >= 5 and len(order) > rows / 2:
         raise InputError(
             f"The group column {settings.group!r} has {len(order):,} distinct values in {rows:,} "

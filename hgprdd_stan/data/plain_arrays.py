@@ -17,6 +17,8 @@ _ROLES = (
     "cluster",
     "coordinate",
 )
+# Roles of several columns, and how those without a name are called.
+_SEVERAL = {"covariates": "x", "fixed_effects": "factor"}
 
 
 def name_arrays(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -24,21 +26,26 @@ def name_arrays(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]
     arrays = {role: options[role] for role in _ROLES if _is_array(options.get(role))}
     if data is not None and _is_names(arrays.get("group")):
         del arrays["group"]
-    covariates = _covariate_columns(options.get("covariates"))
-    if not arrays and not covariates:
+    several = {
+        role: columns
+        for role, prefix in _SEVERAL.items()
+        if (columns := _columns(options.get(role), prefix))
+    }
+    if not arrays and not several:
         return data, options
     if data is not None:
         raise InputError(
-            f"{next(iter(arrays), 'covariates')} is an array, but a table was given too. Name "
+            f"{next(iter(arrays | several))} is an array, but a table was given too. Name "
             "the table's columns, or pass only arrays."
         )
-    for name in covariates:
-        if name in arrays:
-            raise InputError(f"A covariate is named {name!r}, as another array is. Rename it.")
-    named: dict[str, Any] = {role: role for role in arrays}
-    if covariates:
-        named["covariates"] = tuple(covariates)
-    return arrays | covariates, options | named
+    named = {role: role for role in arrays} | {role: tuple(part) for role, part in several.items()}
+    for role, columns in several.items():
+        if shared := columns.keys() & arrays.keys():
+            raise InputError(
+                f"One of the {role} is named {min(shared)!r}, as another array is. Rename it."
+            )
+        arrays |= columns
+    return arrays, options | named
 
 
 def _is_array(value: Any) -> bool:
@@ -50,7 +57,7 @@ def _is_names(value: Any) -> bool:
     return _is_array(value) and all(isinstance(name, str) for name in value) and _few_names(value)
 
 
-def _covariate_columns(value: Any) -> dict[str, Any]:
+def _columns(value: Any, prefix: str) -> dict[str, Any]:
     """The columns of a table, mapping, matrix or list of arrays; none if `value` holds names."""
     if not _is_array(value) or not len(value):
         return {}
@@ -59,15 +66,15 @@ def _covariate_columns(value: Any) -> dict[str, Any]:
     if hasattr(value, "columns"):
         names = list(getattr(value, "column_names", value.columns))
         if len({str(name) for name in names}) < len(names):
-            raise InputError("Two covariates have the same name. Rename one.")
+            raise InputError("Two columns have the same name. Rename one.")
         return {str(name): value[name] for name in names}
     first = next(iter(value))
     if isinstance(first, str) and (isinstance(value, list | tuple | set) or _few_names(value)):
         return {}
     if not _is_array(first):
-        return {"x1": value}
+        return {f"{prefix}1": value}
     columns = value.T if isinstance(value, np.ndarray) else value
-    return {f"x{position}": column for position, column in enumerate(columns, start=1)}
+    return {f"{prefix}{position}": column for position, column in enumerate(columns, start=1)}
 
 
 def _few_names(value: Any) -> bool:

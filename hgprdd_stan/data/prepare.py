@@ -7,6 +7,7 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Flags
 from hgprdd_stan.data import cutoff
+from hgprdd_stan.data.condition import UNKNOWN, condition_columns, stands_as_value, truth
 from hgprdd_stan.data.covariates import covariate_matrix
 from hgprdd_stan.data.crossed import cross, readings
 from hgprdd_stan.data.design import Axis, Design
@@ -16,11 +17,12 @@ from hgprdd_stan.data.reading.column import Labels, Numbers
 from hgprdd_stan.data.reading.kinds import Kind
 from hgprdd_stan.data.reading.names import AbsentColumnError
 from hgprdd_stan.data.reading.table import Table, read_table
-from hgprdd_stan.data.roles import COVARIATE, GROUP, wanted_columns
+from hgprdd_stan.data.roles import COVARIATE, FIXED_EFFECT, GROUP, wanted_columns
 from hgprdd_stan.data.support import check_support
 from hgprdd_stan.data.values import check_values, code_warnings
-from hgprdd_stan.data.window import OUTSIDE, choose_window
+from hgprdd_stan.data.window import IN_DONUT, OUTSIDE, Window, choose_donut, choose_window
 from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.condition import Condition, parse_condition
 from hgprdd_stan.settings.data import DataSettings
 from hgprdd_stan.settings.model import ModelSettings
 
@@ -35,7 +37,9 @@ def prepare(data: Any, settings: DataSettings) -> Design:
     rows.drop_incomplete()
     axis = rows.centre(settings)
     columns = rows.columns
-    columns["group"] = make_groups(rows.take_groups(), rows.count, settings, rows.warnings)
+    columns["group"] = make_groups(
+        rows.take_groups(), rows.count, settings, rows.warnings, rows.notes
+    )
     if isinstance(settings, ModelSettings):
         settings.check_draws(len(columns["group"].labels))
     coordinate = None
@@ -44,11 +48,9 @@ def prepare(data: Any, settings: DataSettings) -> Design:
             columns["group"], columns.pop("coordinate").values, settings.coordinate
         )
     if settings.window is not None:
-        window = choose_window(rows.design(axis, settings), settings.window)
-        rows.keep(window.rows, OUTSIDE)
-        axis = window.axis
-        rows.notes += window.notes
-        rows.warnings += window.warnings
+        axis = rows.narrow(choose_window(rows.design(axis, settings), settings.window), OUTSIDE)
+    if settings.donut is not None:
+        rows.narrow(choose_donut(rows.design(axis, settings), settings.donut), IN_DONUT)
     design = replace(rows.design(axis, settings), coordinate=coordinate)
     notes = cutoff.assignment_notes(design.distance, axis, settings) + rows.notes
     if settings.covariates:
@@ -62,16 +64,32 @@ def prepare(data: Any, settings: DataSettings) -> Design:
         notes=tuple(dict.fromkeys(notes)),
         warnings=tuple(dict.fromkeys(rows.warnings)),
     )
-    return check_support(design, settings.outcome, settings.running, settings.treatment or "")
+    called = settings.outcome, settings.running, settings.treatment or ""
+    design = check_support(design, *called)
+    if not settings.fixed_effects:
+        return design
+    from hgprdd_stan.data.fixed_effects import absorb_fixed_effects
+
+    factors = {name: columns[FIXED_EFFECT + name].codes for name in settings.fixed_effects}
+    return check_support(absorb_fixed_effects(design, factors), *called)
 
 
-def _read(data: Any, settings: DataSettings) -> tuple[dict[str, tuple[str, Kind]], Table]:
+def _counted(left_out: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {reason}" for reason, count in left_out.items())
+
+
+def _read(
+    data: Any, settings: DataSettings, condition: Condition | None
+) -> tuple[dict[str, tuple[str, Kind]], Table]:
+    tested = {} if condition is None else condition_columns(condition)
     for groups in (possible := readings(settings.group)):
         wanted = wanted_columns(settings, groups)
         try:
-            table = read_table(data, wanted, settings)
+            table = read_table(data, wanted | tested, settings)
             break
         except AbsentColumnError as error:
+            if condition is not None and stands_as_value(error.name, condition):
+                raise InputError(f"{error} In the subset, put text in quotes.") from None
             if groups is possible[-1] or error.name in possible[-1] or error.name not in groups:
                 raise
     return wanted, table
@@ -81,14 +99,31 @@ class _Rows:
     """The columns by role. They shrink one at a time, so a large table is never held twice."""
 
     def __init__(self, data: Any, settings: DataSettings) -> None:
-        wanted, table = _read(data, settings)
+        condition = None if settings.subset is None else parse_condition(settings.subset)
+        wanted, table = _read(data, settings, condition)
         self.names = {role: name for role, (name, _) in wanted.items()}
-        self.columns: dict[str, Any] = table.columns
+        self.columns: dict[str, Any] = {role: table.columns.pop(role) for role in wanted}
         self.notes, self.warnings = table.notes, table.warnings
         self.left_out: dict[str, int] = {}
-        for role, column in table.columns.items():
+        chosen = None if condition is None else self._meeting(condition, table.columns)
+        for role, column in self.columns.items():
             if isinstance(column, Numbers):
+                if chosen is not None:
+                    # Blanked and not yet dropped, so that messages name the right row.
+                    column.values[~chosen] = np.nan
                 check_values(role, self.names[role], column.values, table.place)
+        if chosen is not None:
+            self.keep(chosen)
+
+    def _meeting(self, condition: Condition, columns: dict[str, Any]) -> Flags:
+        answers = truth(condition, columns, self.notes)
+        reasons = {"outside the subset": 0, "missing a value that the subset needs": UNKNOWN}
+        for reason, answer in reasons.items():
+            if count := int(np.count_nonzero(answers == answer)):
+                self.left_out[reason] = count
+        if answers.max() < 1:
+            raise InputError(f"No row is in the subset: {_counted(self.left_out)}. Widen it.")
+        return np.asarray(answers == 1)
 
     @property
     def count(self) -> int:
@@ -105,22 +140,30 @@ class _Rows:
             else:
                 column.codes = column.codes[kept]
 
+    def narrow(self, window: Window, reason: str) -> Axis:
+        self.keep(window.rows, reason)
+        self.notes += window.notes
+        self.warnings += window.warnings
+        return window.axis
+
     def drop_incomplete(self) -> None:
         """A row is counted once, under the first column that it lacks."""
         total = self.count
-        complete = np.ones(total, bool)
+        complete, gaps = np.ones(total, bool), {}
+        where = " in the subset" if self.left_out else ""
         for role, column in self.columns.items():
             absent = np.isnan(column.values) if isinstance(column, Numbers) else column.codes < 0
             if absent.all():
                 raise InputError(
-                    f"The column {self.names[role]!r} has no values: all its {total:,} rows are "
-                    "missing. Choose another column."
+                    f"The column {self.names[role]!r} has no values: all its {total:,} rows"
+                    f"{where} are missing. Choose another column."
                 )
             if role != "coordinate" and (count := int(np.count_nonzero(absent & complete))):
-                self.left_out[f"missing {self.names[role]}"] = count
+                gaps[f"missing {self.names[role]}"] = count
                 complete &= ~absent
         lost = total - np.count_nonzero(complete)
-        counts = ", ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
+        self.left_out |= gaps
+        counts = _counted(gaps)
         if lost == total:
             raise InputError(f"No row is complete: {counts}. Use columns with fewer gaps.")
         if lost > _MUCH_MISSING * total:

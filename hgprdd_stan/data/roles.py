@@ -8,7 +8,7 @@ from hgprdd_stan.data.reading.kinds import Kind
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
 
-COVARIATE, GROUP = "covariate ", "group "
+COVARIATE, FIXED_EFFECT, GROUP = "covariate ", "fixed_effect ", "group "
 # Pairs of roles that one column can sensibly fill. Any covariate that repeats another role but
 # the outcome or the take-up is left to the check for collinear columns.
 _MAY_SHARE = (
@@ -20,6 +20,7 @@ _MAY_SHARE = (
     {"outcome", "treatment"},
     *({"sampling_weights", role} for role in ("group", "covariate")),
     *({"cluster", role} for role in ("running", "group", "cutoff", "coordinate", "covariate")),
+    *({"fixed_effect", role} for role in ("group", "cutoff", "coordinate", "covariate", "cluster")),
     *({"covariate", role} for role in ("running", "group", "cutoff", "weights", "coordinate")),
 )
 
@@ -39,7 +40,7 @@ def cutoff_date(settings: DataSettings) -> datetime | None:
 
 
 def wanted_columns(settings: DataSettings, groups: tuple[str, ...]) -> dict[str, tuple[str, Kind]]:
-    """For each role, its column and how to read it. Groups and covariates are keyed "ROLE NAME"."""
+    """For each role, its column and how to read it. Roles of several columns end in the name."""
     if len(set(groups)) < len(groups):
         raise InputError("group names a column twice. Name each once.")
     if len(groups) > 1 and settings.breaks:
@@ -59,6 +60,8 @@ def wanted_columns(settings: DataSettings, groups: tuple[str, ...]) -> dict[str,
     }
     for name in settings.covariates or ():
         roles[COVARIATE + name] = name, "label" if name in (settings.factors or ()) else "covariate"
+    for name in settings.fixed_effects or ():
+        roles[FIXED_EFFECT + name] = name, "identifier"
     wanted = {role: (name, kind) for role, (name, kind) in roles.items() if name is not None}
     for one, other in combinations(wanted, 2):
         pair = [role.split()[0] for role in (one, other)]

@@ -1,4 +1,4 @@
-"""Keeps the rows near the cutoff: HGPR-CUT, or a window given by hand."""
+"""Picks rows by their distance from the cutoff: HGPR-CUT, a window given by hand, a donut."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,7 +15,7 @@ from hgprdd_stan.settings.data import window_setting
 # A side is sparse if it holds less than this share of the rows. It lies halfway between the
 # paper's skewed design (19% treated) and its balanced ones.
 SPARSE_SHARE = 1 / 3
-OUTSIDE = "outside the window"
+OUTSIDE, IN_DONUT = "outside the window", "in the donut hole"
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,9 @@ def choose_window(design: Design, window: Any) -> Window:
         left, right = (window, window) if isinstance(window, float) else window
         origin = ""
     keep = _inside(design, abs(left), right)
-    cautions = _mistaken_for_bounds(design, left, right) if isinstance(window, tuple) else ()
+    cautions = (
+        _mistaken_for_bounds(design, "window", left, right) if isinstance(window, tuple) else ()
+    )
     left = abs(left)
     for side, rows, width in (("below", ~above, left), ("above", above, right)):
         if not (keep & rows).any():
@@ -52,6 +54,22 @@ def choose_window(design: Design, window: Any) -> Window:
     earlier = design.axis.window or (np.inf, np.inf)
     axis = replace(design.axis, window=(min(left, earlier[0]), min(right, earlier[1])))
     return Window(keep, axis, (note,), cautions)
+
+
+def choose_donut(design: Design, donut: float | tuple[float, float]) -> Window:
+    """The rows outside the hole. Its edges belong to it."""
+    left, right = donut if isinstance(donut, tuple) else (donut, donut)
+    keep, above = ~_inside(design, abs(left), right), above_cutoff(design)
+    for side, rows in (("below", ~above), ("above", above)):
+        if not (keep & rows).any():
+            raise InputError(
+                f"The donut leaves no row {side} the cutoff, where the rows in use reach "
+                f"{np.abs(design.distance[rows]).max(initial=0):.6g} from it. Make it smaller."
+            )
+    cautions = _mistaken_for_bounds(design, "donut", left, right) if donut == (left, right) else ()
+    unit = " days" if design.axis.dates else ""
+    note = f"The donut hole reaches {abs(left):.6g}{unit} below the cutoff and {right:.6g} above."
+    return Window(keep, design.axis, (note,), cautions)
 
 
 def _ik_window(design: Design, above: np.ndarray) -> tuple[float, float, str]:
@@ -75,13 +93,13 @@ def _inside(design: Design, left: float, right: float) -> np.ndarray:
     )
 
 
-def _mistaken_for_bounds(design: Design, left: float, right: float) -> tuple[str, ...]:
-    """A caution if LEFT,RIGHT could be the window's ends on the running variable's own scale."""
+def _mistaken_for_bounds(design: Design, name: str, left: float, right: float) -> tuple[str, ...]:
+    """A caution if LEFT,RIGHT could be the ends on the running variable's own scale."""
     cutoff = design.axis.cutoff
     if not cutoff or not left < cutoff < right:
         return ()
     return (
-        f"The window's two numbers are distances from the cutoff, so it runs from "
-        f"{cutoff - abs(left):.6g} to {cutoff + right:.6g}. To keep {left:.6g} to {right:.6g}, "
+        f"The {name}'s two numbers are distances from the cutoff, so it runs from "
+        f"{cutoff - abs(left):.6g} to {cutoff + right:.6g}. For {left:.6g} to {right:.6g}, "
         f"give {cutoff - left:.6g},{right - cutoff:.6g}.",
     )

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.condition import condition_setting
 from hgprdd_stan.settings.fields import LABELS, choice, column, items, number, option, text
 
 
@@ -15,13 +16,26 @@ def window_setting(value: Any) -> Any:
     """The word ik, a half-width, or the pair (LEFT, RIGHT). LEFT may carry a minus sign."""
     if isinstance(value, str) and value.strip().lower() == "ik":
         return "ik"
+    widths = _widths(value)
+    if not widths or widths[0] == 0 or widths[-1] <= 0:
+        raise ValueError("ik, a positive half-width, or the distances LEFT,RIGHT from the cutoff")
+    return widths[0] if len(widths) == 1 else widths
+
+
+def _donut(value: Any) -> Any:
+    widths = _widths(value)
+    if not widths or widths[-1] < 0:
+        raise ValueError("a half-width of 0 or more, or the distances LEFT,RIGHT from the cutoff")
+    return widths[0] if len(widths) == 1 else widths
+
+
+def _widths(value: Any) -> tuple[float, ...]:
+    """One or two numbers, or else none."""
     try:
         widths = tuple(number(width) for width in items(value))
     except (TypeError, ValueError):
-        widths = ()
-    if len(widths) not in (1, 2) or widths[0] == 0 or widths[-1] <= 0:
-        raise ValueError("ik, a positive half-width, or the distances LEFT,RIGHT from the cutoff")
-    return widths[0] if len(widths) == 1 else widths
+        return ()
+    return widths if len(widths) <= 2 else ()
 
 
 def _cutoff(value: Any) -> float | str:
@@ -133,6 +147,17 @@ class DataSettings:
         "ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff",
         accepts="str | float | Sequence[float]",
     )
+    donut: float | tuple[float, float] | None = option(
+        _donut,
+        "a hole at the cutoff: a half-width, or the distances LEFT,RIGHT",
+        accepts="str | float | Sequence[float]",
+    )
+    subset: str | None = option(
+        condition_setting,
+        "a condition on the rows to use, as year >= 1950 and region != 'South'",
+        None,
+        "CONDITION",
+    )
     treatment: str | None = column("the take-up column of a fuzzy design")
     covariates: tuple[str, ...] | None = option(
         _columns,
@@ -147,6 +172,13 @@ class DataSettings:
         None,
         "COLUMNS",
         accepts="str | Iterable[str]",
+    )
+    fixed_effects: tuple[str, ...] | None = option(
+        _columns,
+        "columns of categories, with any number of levels",
+        None,
+        "COLUMNS",
+        accepts="str | Iterable[str] | ArrayLike",
     )
     weights: str | None = column("a column of precision weights")
     sampling_weights: str | None = column("a column of survey weights: whom each row stands for")

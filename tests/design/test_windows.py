@@ -92,3 +92,23 @@ def test_a_subset_takes_every_column_along():
         if isinstance(values, np.ndarray):
             np.testing.assert_array_equal(getattr(part, name), values)
     assert part.left_out == {"too early": 100}
+
+
+@pytest.mark.parametrize(
+    ("donut", "hole"),
+    [(0, (30, 30)), (0.1, (29, 31)), ("-0.1,0.2", (29, 32)), ((0, 0.1), (30, 31))],
+)
+def test_a_donut_takes_the_rows_at_the_cutoff_with_its_edges(donut, hole):
+    tenths = np.arange(-10, 71)
+    rows = sample(len(tenths)).assign(z=tenths / 10)
+    design = design_of(rows, cutoff=3, window=3, donut=donut)
+    inside = (hole[0] <= tenths) & (tenths <= hole[1])
+    np.testing.assert_array_equal(design.outcome, rows["y"][~inside & (abs(tenths - 30) <= 30)])
+    assert design.left_out == {"outside the window": 20, "in the donut hole": inside.sum()}
+
+
+def test_a_donut_that_cannot_be_meant_is_pointed_out():
+    assert "leaves no row below" in refusal(sample(), window=0.5, donut=(0.5, 0.1))
+    assert "donut must be a half-width" in refusal(sample(), donut=-1)
+    rows = sample(200).eval("z = 100 * z + 5")
+    assert said(design_of(rows, cutoff=5, donut=(4, 7)).warnings, "donut's", "give 1,2")

@@ -17,7 +17,8 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
 # A score is a number or a date, a flag is 0/1 or yes/no, and a covariate is a number or a label.
-Kind = Literal["number", "score", "flag", "label", "covariate", "identifier"]
+# Text is a label with no limit on the number of values.
+Kind = Literal["number", "score", "flag", "label", "text", "covariate", "identifier"]
 
 _MIXED = (
     "so it mixes numbers and words. List it under factors if its values are categories, or list "
@@ -33,8 +34,8 @@ class ColumnReader:
         self._reader: NumberReader | DateReader | LabelReader | IdentifierReader | None = None
         self._waiting: list[Cells] = []  # chunks before the first value
         self._rows = 0
-        if kind == "label":
-            self._reader = LabelReader(context)
+        if kind in ("label", "text"):
+            self._reader = LabelReader(context, limited=kind == "label")
         elif kind == "identifier":
             self._reader = IdentifierReader(context)
         elif kind == "flag":
@@ -64,7 +65,7 @@ class ColumnReader:
 
     def _names_levels(self, cells: Cells) -> bool:
         if self._kind != "covariate":
-            return self._kind == "label"
+            return self._kind in ("label", "text")
         coded = not isinstance(cells, list) and pa.types.is_dictionary(cells.type)
         return coded or self._context.name in self._context.source.factors
 

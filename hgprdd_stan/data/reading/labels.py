@@ -21,8 +21,9 @@ _INVISIBLE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\u200b\u
 
 
 class LabelReader:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, limited: bool = True) -> None:
         self._context = context
+        self._limited = limited
         self._missing = SURELY_MISSING.union(context.own_missing)
         self._codes = Growing(np.int32)
         self._code_of: dict[str, int] = {}
@@ -56,7 +57,7 @@ class LabelReader:
         if isinstance(cell, str):
             self._spellings[label].add(unicodedata.normalize("NFC", cell))
         code = self._code_of.setdefault(label, len(self._code_of))
-        if code >= MOST_LABELS:
+        if code >= MOST_LABELS and self._limited:
             examples = ", ".join(map(repr, list(self._code_of)[:3]))
             raise InputError(
                 f"The column {self._context.name!r} has more than {MOST_LABELS:,} distinct values "

@@ -45,6 +45,14 @@ class CheckContext:
             return self.design
         return prepare(self.data, replace(self.settings, window=None))
 
+    @cached_property
+    def unselected(self) -> Design:
+        """With the rows too that a donut or fixed effects left out, if the data are at hand."""
+        settings = self.settings
+        if self.data is None or (settings.donut, settings.fixed_effects) == (None, None):
+            return self.unwindowed
+        return prepare(self.data, replace(settings, window=None, donut=None, fixed_effects=None))
+
     def width_text(self, width: float) -> str:
         return f"{width:.12g}" + " days" * self.design.axis.dates
 

@@ -10,7 +10,9 @@ import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.fixed_effects import ABSORBED, ALONE
 from hgprdd_stan.data.subsets import above_cutoff
+from hgprdd_stan.data.window import IN_DONUT
 from hgprdd_stan.inference.cautions import listed
 from hgprdd_stan.workflows.checks.context import CheckContext
 
@@ -28,7 +30,9 @@ class NotRun(Exception):
 
 def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
     """The treated side's density less the control side's, and notes on what was left out."""
-    design = context.unwindowed
+    design = context.unselected
+    if design.left_out.keys() & {IN_DONUT, ALONE, ABSORBED}:
+        raise NotRun("It needs rows that the fit left out, so give the data (--data, data=).")
     if design.weights is not None:
         raise NotRun("With weights a row need not be one unit, so run rddensity on the units.")
     test = _rddensity()

@@ -132,5 +132,5 @@ def _manipulation(context: CheckContext) -> Finding:
         return Finding("manipulation", "not run", str(reason))
     level = context.settings.level
     table = judge.against_zero(table, level)
-    histogram = running_histogram(context.unwindowed)
+    histogram = running_histogram(context.unselected)
     return make_finding("manipulation", table, level, notes, drawing=histogram)

@@ -1,0 +1,144 @@
+"""Finds the rows that meet the condition of `subset`."""
+
+import operator
+import re
+import unicodedata
+from collections.abc import Mapping
+from datetime import datetime
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.groups import listed
+from hgprdd_stan.data.moments import days_in_zone
+from hgprdd_stan.data.reading.column import Labels, Numbers
+from hgprdd_stan.data.reading.kinds import Kind
+from hgprdd_stan.errors import InputError, suggestion
+from hgprdd_stan.settings.condition import Column, Comparison, Condition, Operand, comparisons
+
+_SIGNS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+# Three-valued logic, as in SQL and R: false is 0, true is 1, and a missing value lies between.
+UNKNOWN = 0.5
+
+Columns = Mapping[str, Numbers | Labels]
+
+
+def condition_columns(condition: Condition) -> dict[str, tuple[str, Kind]]:
+    """The columns to read, by key. What a column is compared with says how to read it."""
+    return {
+        _key(column, test): (column.name, _kind(test))
+        for test in comparisons(condition)
+        for column in (test.column, *test.values)
+        if isinstance(column, Column)
+    }
+
+
+def stands_as_value(name: str, condition: Condition) -> bool:
+    """Whether a column's name may be a label that has lost its quotes."""
+    return any(Column(name) in test.values for test in comparisons(condition))
+
+
+def truth(condition: Condition, columns: Columns, notes: list[str]) -> Floats:
+    """For each row 1, 0 or UNKNOWN."""
+    if isinstance(condition, Comparison):
+        return _compared(condition, columns, notes)
+    parts = (truth(part, columns, notes) for part in condition.parts)
+    if condition.word == "not":
+        return 1 - next(parts)
+    return reduce(np.minimum if condition.word == "and" else np.maximum, parts)
+
+
+def _key(column: Column, test: Comparison) -> str:
+    return f"subset {_kind(test)} {column.name}"
+
+
+def _kind(test: Comparison) -> Kind:
+    if not test.values:
+        return "identifier" if test.sign == "missing" else "flag"
+    if all(isinstance(value, float) for value in test.values):
+        return "number"
+    if all(isinstance(value, Column) or _moment(value) for value in test.values):
+        return "score"
+    if not all(isinstance(value, str) for value in test.values):
+        raise InputError(
+            f"In the subset, the list for {test.column.name!r} mixes kinds of value. Give only "
+            "numbers, or only quoted text."
+        )
+    if test.sign not in ("==", "!=", "in"):
+        raise InputError(
+            f"In the subset, {test.sign} cannot order the text {test.values[0]!r}. Write a number "
+            "without quotes and a date as 'YYYY-MM-DD', or list the labels after in."
+        )
+    return "text"
+
+
+def _moment(value: Operand) -> datetime | None:
+    if not isinstance(value, str) or not re.match(r"\d{4}-\d\d-\d\d", value):
+        return None
+    try:
+        return datetime.fromisoformat(value)
+    except ValueError:
+        return None
+
+
+def _compared(test: Comparison, columns: Columns, notes: list[str]) -> Floats:
+    name, column = test.column.name, columns[_key(test.column, test)]
+    values: Any
+    others: list[Any]
+    if isinstance(column, Labels):
+        values, absent = column.codes, column.codes < 0
+        others = [_code(str(label), name, column) for label in test.values]
+    else:
+        values, absent = column.values, np.isnan(column.values)
+        others = [_number(value, test, columns, notes) for value in test.values]
+    if test.sign == "missing":
+        return absent.astype(float)
+    if test.sign == "true":
+        if not (absent | (values == 0) | (values == 1)).all():
+            raise InputError(
+                f"In the subset, {name!r} stands alone but is not 0/1, true/false or yes/no. "
+                f"Compare it with a value, as in {name} > 0."
+            )
+        return np.where(absent, UNKNOWN, values)
+    compare = _SIGNS.get(test.sign, operator.eq)
+    answers = (np.where(absent | np.isnan(x), UNKNOWN, compare(values, x)) for x in others)
+    return reduce(np.maximum, answers)
+
+
+def _code(label: str, name: str, column: Labels) -> int:
+    label = unicodedata.normalize("NFC", label).strip()
+    if label not in column.labels:
+        # With != a misspelt label would quietly keep every row.
+        raise InputError(
+            f"The subset names {label!r}, which is not a value of {name!r}."
+            f"{suggestion(label, column.labels[:2000])} Its values are "
+            f"{listed(list(column.labels), 10)}. For an empty cell, write {name} is missing."
+        )
+    return column.labels.index(label)
+
+
+def _number(value: Operand, test: Comparison, columns: Columns, notes: list[str]) -> Any:
+    if isinstance(value, float):
+        return value
+    name, column = test.column.name, columns[_key(test.column, test)]
+    assert isinstance(column, Numbers)
+    if isinstance(value, Column):
+        other = columns[_key(value, test)]
+        assert isinstance(other, Numbers)
+        if (column.dates, column.zone is None) == (other.dates, other.zone is None):
+            return other.values
+    elif column.dates and (moment := _moment(value)):
+        return days_in_zone(moment, "subset's date", name, column.zone, notes)
+    raise InputError(
+        f"The subset compares {name!r} with {getattr(value, 'name', value)!r}, but only one of "
+        "them is a date, or has a time zone. Compare like with like."
+    )
