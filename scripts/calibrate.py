@@ -12,11 +12,12 @@ import pandas as pd
 from scipy import stats
 
 from hgprdd_stan.inference.analyse import design_and_settings
+from hgprdd_stan.inference.equations import equations
 from hgprdd_stan.inference.posterior import sample_equation
 from hgprdd_stan.inference.prior_simulation import draw_from_prior
 from hgprdd_stan.inference.units import named_draws
 from hgprdd_stan.likelihood.compress import compress
-from hgprdd_stan.likelihood.equation import Equation, equations
+from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.results.summaries import draws_table
 from hgprdd_stan.settings import Settings
 

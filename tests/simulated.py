@@ -5,7 +5,7 @@ import pandas as pd
 
 import hgprdd_stan as hg
 from hgprdd_stan.inference.analyse import analyse, design_and_settings
-from hgprdd_stan.likelihood.equation import equations
+from hgprdd_stan.inference.equations import equations
 
 COLUMNS = {"outcome": "y", "running": "z", "group": "group"}
 QUICK = COLUMNS | {"seed": 1, "method": "laplace", "engine": "embedded"}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.base.arrays import Flags, Floats, Integers
 from hgprdd_stan.data.design import Design
 
 CHUNK = 2**13
@@ -31,12 +31,12 @@ class Rows:
     unit: float
     distance_unit: float  # negative where the treated lie below the cutoff
     weight_unit: float
-    regressors: tuple[Floats, ...]  # (N, any) each: take-up if it is a regressor, then covariates
     regressor_mean: Floats  # (P,)
     whitener: Floats  # (P, P) gives centred regressors unit variance
     sides: tuple[int, ...]  # whose rows are used: 0 control, 1 treated
+    working_weights: Floats | None = None  # (N,) by which robust errors multiply the given ones
 
-    def z(self, index: Integers | slice) -> Floats:
+    def z(self, index: Integers | Flags | slice) -> Floats:
         """The distance from the cutoff, positive on the treated side."""
         return on_grid(self.design.distance[index] / self.distance_unit) + 0.0
 
@@ -48,45 +48,45 @@ class Rows:
         return treated - float(self.sides == (0,))
 
     def x(self, index: Integers) -> Floats:
-        raw = np.hstack([np.empty((len(index), 0)), *(block[index] for block in self.regressors)])
-        return on_grid((raw - self.regressor_mean) @ self.whitener)
+        if self.design.covariates is None:
+            return np.empty((len(index), 0))
+        return on_grid((self.design.covariates[index] - self.regressor_mean) @ self.whitener)
+
+    def given_weights(self, index: Integers) -> Floats:
+        if (weights := self.design.given_weights) is None:
+            return np.ones(len(index))
+        return np.square(np.exp(on_grid(np.log(weights[index] / self.weight_unit) / 2)))
 
     def weights(self, index: Integers) -> Floats:
-        if self.design.weights is None:
-            return np.ones(len(index))
-        return np.square(np.exp(on_grid(np.log(self.design.weights[index] / self.weight_unit) / 2)))
+        given = self.given_weights(index)
+        return given if self.working_weights is None else given * self.working_weights[index]
+
+    @property
+    def weighted(self) -> bool:
+        return self.design.given_weights is not None or self.working_weights is not None
 
 
 def standardise(
-    design: Design,
-    response: Floats,
-    *,
-    treated_above: bool,
-    takeup: Floats | None = None,
-    sides: tuple[int, ...] = (0, 1),
+    design: Design, response: Floats, *, treated_above: bool, sides: tuple[int, ...] = (0, 1)
 ) -> Rows:
     """With one side only, the response is centred on its constant value on the other."""
-    centre, unit = _mean_and_sd(response, design.weights)
+    weights = design.given_weights
+    centre, unit = _mean_and_sd(response, weights)
     if len(sides) == 1:
         centre = float(response[np.argmax(design.treated != sides[0])])
-    blocks = [None if takeup is None else takeup[:, None], design.covariates]
-    regressors = tuple(block for block in blocks if block is not None and block.shape[1])
-    means = [_column_means(block, design.weights) for block in regressors]
-    whitener = np.zeros((sum(map(len, means)),) * 2)
-    start = 0
-    for block, mean in zip(regressors, means, strict=True):
-        own = slice(start, start + len(mean))
-        whitener[own, own] = _whitener(block, mean, design.weights)
-        start = own.stop
+    mean: Floats = np.empty(0)
+    whitener: Floats = np.empty((0, 0))
+    if design.covariates is not None and design.covariates.shape[1]:
+        mean = _column_means(design.covariates, weights)
+        whitener = _whitener(design.covariates, mean, weights)
     return Rows(
         design=design,
         response=response,
         centre=centre,
         unit=unit,
         distance_unit=_reach(design.distance) * (1 if treated_above else -1),
-        weight_unit=1.0 if design.weights is None else float(design.weights.mean()),
-        regressors=regressors,
-        regressor_mean=np.concatenate([np.empty(0), *means]),
+        weight_unit=1.0 if weights is None else float(weights.mean()),
+        regressor_mean=mean,
         whitener=whitener,
         sides=sides,
     )

@@ -16,10 +16,12 @@ from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.engines.run import StanDraws, StanJob
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.assemble import assemble
+from hgprdd_stan.inference.cautions import window_advice
+from hgprdd_stan.inference.equations import Regression, equations, regressions
 from hgprdd_stan.inference.external_stan import external_job, external_posterior
-from hgprdd_stan.inference.posterior import Posterior, refuse_too_many_dense_rows, sample_equation
+from hgprdd_stan.inference.posterior import Posterior, sample_equation
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.likelihood.equation import equations
+from hgprdd_stan.likelihood.choose_basis import refuse_too_many_dense_rows
 from hgprdd_stan.settings import Settings
 
 
@@ -40,11 +42,12 @@ def analyse(design: Design, settings: Settings, progress: bool | None = None) ->
     refuse_too_many_dense_rows(len(design.outcome), settings)
     rng = np.random.default_rng(settings.seed)
     with _linear_algebra(settings):
+        parts = regressions(design, settings)
         posteriors = {
-            name: sample_equation(equation, settings, rng, progress)
-            for name, equation in equations(design, settings).items()
+            name: sample_equation(part.equation, settings, rng, progress)
+            for name, part in parts.items()
         }
-        return _finish(design, settings, posteriors)
+        return _finish(design, settings, parts, posteriors)
 
 
 def export_jobs(design: Design, settings: Settings) -> tuple[dict[str, StanJob], dict[str, Any]]:
@@ -71,15 +74,21 @@ def result_from_stan_draws(
     if len({len(part.variables["theta"]) for part in draws.values()}) > 1:
         raise InputError("The outcome and take-up programs must be run with equally many chains.")
     with _linear_algebra(settings):
+        parts = regressions(design, settings)
         posteriors = {
-            name: external_posterior(equation, state[name], draws[name], engine)
-            for name, equation in equations(design, settings).items()
+            name: external_posterior(part.equation, state[name], draws[name], engine)
+            for name, part in parts.items()
         }
-        return _finish(design, seeded(settings), posteriors)
+        return _finish(design, seeded(settings), parts, posteriors)
 
 
-def _finish(design: Design, settings: Settings, posteriors: dict[str, Posterior]) -> Result:
-    result = assemble(design, settings, posteriors)
+def _finish(
+    design: Design,
+    settings: Settings,
+    parts: dict[str, Regression],
+    posteriors: dict[str, Posterior],
+) -> Result:
+    result = assemble(design, settings, parts, posteriors)
     for warning in result.warnings:
         warnings.warn(warning, FitWarning, stacklevel=4)
     return result
@@ -94,5 +103,6 @@ def _linear_algebra(settings: Settings) -> Iterator[None]:
         raise InputError(
             f"The likelihood of {settings.outcome!r} cannot be computed in double precision: the "
             "curves, or the priors and fixed values, dwarf the noise. Keep the rows near the "
-            "cutoff with --window, which also drops wild rows, or check those values."
+            f"cutoff with {window_advice(settings)}, which also drops wild rows, or check those "
+            "values."
         ) from None

@@ -1,5 +1,6 @@
 """Puts the sampled equations together as one result."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,29 +8,44 @@ import numpy as np
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.inference.cautions import fit_notes, fit_warnings
 from hgprdd_stan.inference.curve_draws import make_curve_draws
+from hgprdd_stan.inference.equations import Regression
 from hgprdd_stan.inference.posterior import Posterior
-from hgprdd_stan.inference.record import EquationRecord, Record, StandardUnits
+from hgprdd_stan.inference.record import EquationRecord, Record, Smoothness, StandardUnits
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.inference.robust.review import review
 from hgprdd_stan.inference.units import named_draws
 from hgprdd_stan.model.choose_priors import describe
 from hgprdd_stan.settings import Settings
 
 
-def assemble(design: Design, settings: Settings, posteriors: dict[str, Posterior]) -> Result:
-    # The two equations of a fuzzy design are independent, so any pairing of their draws serves.
-    draws = max(fit.chains.theta.shape[1] for fit in posteriors.values())
-    chains = {name: fit.chains.stretched_to(draws) for name, fit in posteriors.items()}
+def assemble(
+    design: Design,
+    settings: Settings,
+    regressions: dict[str, Regression],
+    sampled: dict[str, Posterior],
+) -> Result:
+    # The equations' hyperparameters are independent, so any pairing of their draws serves.
+    draws = max(fit.chains.theta.shape[1] for fit in sampled.values())
+    paired = {name: replace(f, chains=f.chains.stretched_to(draws)) for name, f in sampled.items()}
+    reviewed = review(regressions, paired, settings)
+    posteriors = reviewed.posteriors
+    chains = {name: fit.chains for name, fit in posteriors.items()}
+    records = {
+        name: _record(fit, reviewed.smoothness.get(name)) for name, fit in posteriors.items()
+    }
     named = named_draws(
         {name: fit.equation for name, fit in posteriors.items()},
         {name: part.theta for name, part in chains.items()},
         {name: part.coefficients for name, part in chains.items()},
     )
     record = Record(
-        **vars(_record(posteriors["outcome"])),
+        **vars(records["outcome"]),
         rows=len(design.outcome),
         left_out=design.left_out,
-        notes=[*design.notes, *fit_notes(design, posteriors)],
-        takeup=_record(posteriors["takeup"]) if "takeup" in posteriors else None,
+        notes=[*design.notes, *fit_notes(design, settings, posteriors)],
+        errors=reviewed.errors,
+        robust_average=reviewed.robust_average,
+        takeup=records.get("takeup"),
     )
     return Result(
         settings=settings,
@@ -40,14 +56,16 @@ def assemble(design: Design, settings: Settings, posteriors: dict[str, Posterior
         posterior=named,
         sample_stats=chains["outcome"].stats,
         record=record,
-        warnings=(*design.warnings, *fit_warnings(posteriors, named)),
-        make_curves=partial(make_curve_draws, posteriors, settings.seed or 0),
+        warnings=(*design.warnings, *reviewed.warnings, *fit_warnings(sampled, named, settings)),
+        make_curves=partial(
+            make_curve_draws, posteriors["outcome"], reviewed.sandwich, settings.seed or 0
+        ),
         design=design,
         stan_jobs={name: part.job for name, part in chains.items() if part.job is not None},
     )
 
 
-def _record(fit: Posterior) -> EquationRecord:
+def _record(fit: Posterior, smoothness: Smoothness | None) -> EquationRecord:
     rows, chains = fit.equation.rows, fit.chains
     return EquationRecord(
         engine=chains.engine,
@@ -57,9 +75,8 @@ def _record(fit: Posterior) -> EquationRecord:
         closed_form=chains.closed_form,
         likelihood="dense" if fit.dense else "compressed",
         basis=fit.basis_record,
-        second_mode=fit.second_mode,
         smooth_passage=fit.break_test,
-        held_smooth=fit.held_smooth or None,
+        smoothness=smoothness,
         priors=describe(fit.equation.priors) | {"g": {"mean": rows.centre}},
         standard_units=StandardUnits(outcome=rows.unit, running=float(np.abs(rows.distance_unit))),
     )

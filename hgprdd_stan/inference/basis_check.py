@@ -19,14 +19,12 @@ CHECKED_DRAWS = 64
 LARGEST_SHIFT = 0.05
 LARGEST_SD_CHANGE = 0.03
 LEAST_OVERLAP = 0.7
-_MOST_SLACK = 3
 
 
 @dataclass(frozen=True)
 class BasisCheck:
     nodes: int
     finer_nodes: int
-    slack: int = 1  # multiplies the limits
     effect_shift: float = 0.0  # the largest, in posterior standard deviations
     effect_sd_change: float = 0.0  # the largest, as a share
     overlap: float = 1.0  # the weights' effective share of the draws
@@ -38,7 +36,6 @@ class BasisCheck:
 
     def within(self, share: float) -> bool:
         """Whether each error is at most this share of its limit."""
-        share *= self.slack
         return (
             self.effect_shift <= share * LARGEST_SHIFT
             and self.effect_sd_change <= share * LARGEST_SD_CHANGE
@@ -47,21 +44,13 @@ class BasisCheck:
         )
 
 
-def slack_after(failures: int) -> int:
-    """A faint, rough component can keep mass at length theta that no basis resolves.
-
-    It moves the effects little, so a basis that has already grown need not chase it.
-    """
-    return min(1 + failures, _MOST_SLACK)
-
-
 def thinned(theta: Floats) -> Floats:
     return theta[:: max(1, len(theta) // CHECKED_DRAWS)]
 
 
-def check_basis(likelihood: Likelihood, theta: Floats, slack: int = 1) -> BasisCheck:
+def check_basis(likelihood: Likelihood, theta: Floats) -> BasisCheck:
     equation, basis = likelihood.equation, likelihood.compressed.basis
-    if basis.exact:
+    if basis.exact or equation.model.curves.robust:  # whose basis is part of the model
         return BasisCheck(basis.size, basis.size)
     theta = thinned(theta)
     finer = Likelihood(equation, compress(equation.rows, equation.partition, basis.finer()))
@@ -78,7 +67,6 @@ def check_basis(likelihood: Likelihood, theta: Floats, slack: int = 1) -> BasisC
     return BasisCheck(
         nodes=basis.size,
         finer_nodes=finer.nodes,
-        slack=slack,
         effect_shift=float(np.max(np.abs(finer_mean - mean) / unit)),
         effect_sd_change=float(np.max(np.abs(finer_sd - sd) / unit)),
         overlap=effective_size(weights) / len(weights),

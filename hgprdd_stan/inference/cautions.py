@@ -6,18 +6,20 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.data.design import Design
-from hgprdd_stan.inference.basis_check import LARGEST_SHIFT
 from hgprdd_stan.inference.convergence import convergence_warnings
 from hgprdd_stan.inference.posterior import Posterior
-from hgprdd_stan.inference.second_mode import NOTABLE_SHIFT
+from hgprdd_stan.likelihood.equation import TAKEUP_PREFIX
 from hgprdd_stan.likelihood.pooled_noise import wild_outcome
 from hgprdd_stan.likelihood.rounding import LARGEST_SIGNAL_TO_NOISE, signal_to_noise
 from hgprdd_stan.model.layout import SIDE_NAMES, group_of, side_of
+from hgprdd_stan.settings import Settings
 
 # The usual rule for instruments: an F statistic under 10.
 WEAK_FIRST_STAGE = 10**0.5
 ROUGH_PASSAGE = 0.01
 _LISTED = 10
+# A length scale is at its limit if its median is within this factor of its least value.
+_AT_LIMIT = 1.3
 
 
 def listed(items: Sequence[str]) -> str:
@@ -25,7 +27,13 @@ def listed(items: Sequence[str]) -> str:
     return ", ".join(items[:_LISTED]) + more
 
 
-def fit_warnings(posteriors: dict[str, Posterior], named: dict[str, Floats]) -> Iterator[str]:
+def window_advice(settings: Settings) -> str:
+    return "--window" if settings.window is None else "a narrower window"
+
+
+def fit_warnings(
+    posteriors: dict[str, Posterior], named: dict[str, Floats], settings: Settings
+) -> Iterator[str]:
     outcome = posteriors["outcome"].equation
     labels = outcome.rows.design.labels
     if wild := wild_outcome(outcome.rows):
@@ -34,12 +42,14 @@ def fit_warnings(posteriors: dict[str, Posterior], named: dict[str, Floats]) -> 
             f"{wild[1]:.3g}. It inflates the noise and the default priors. If it is a code, list "
             "it under --missing."
         )
-    if len(noiseless := np.flatnonzero(outcome.model.errors.noiseless)):
-        cells = [f"{labels[group_of(c)]!r} ({SIDE_NAMES[side_of(c)]} side)" for c in noiseless]
-        yield (
-            f"The outcome is constant, or fitted exactly, in {listed(cells)}. The noise cannot be "
-            "estimated there, so it is set to the pooled noise of the other rows."
-        )
+    for name, fit in posteriors.items():
+        if len(noiseless := np.flatnonzero(fit.equation.model.errors.noiseless)):
+            cells = [f"{labels[group_of(c)]!r} ({SIDE_NAMES[side_of(c)]} side)" for c in noiseless]
+            yield (
+                f"{'The outcome' if name == 'outcome' else 'Take-up'} is constant, or fitted "
+                f"exactly, in {listed(cells)}. The noise cannot be estimated there, so it is set "
+                "to the pooled noise of the other rows."
+            )
     if "takeup" in posteriors:
         first_stage = pooled(named["first_stage"])
         weak = np.abs(first_stage.mean(axis=0)) < WEAK_FIRST_STAGE * first_stage.std(axis=0)
@@ -59,51 +69,52 @@ def fit_warnings(posteriors: dict[str, Posterior], named: dict[str, Floats]) -> 
         )
     for name, fit in posteriors.items():
         about = "" if name == "outcome" else "For take-up: "
-        for warning in convergence_warnings(fit.chains, fit.equation.priors):
+        for warning in convergence_warnings(
+            fit.chains, fit.equation.priors, window_advice(settings)
+        ):
             yield about + warning
         ratios = signal_to_noise(fit.equation, fit.chains.all_theta)
         if np.mean(ratios > LARGEST_SIGNAL_TO_NOISE / 10) > 0.05:
             yield (
                 f"{about}The curves dwarf the noise almost beyond double precision, which limits "
-                "their amplitude and may bias the effects. Keep the rows near the cutoff with a "
-                "window, or take a known trend off the outcome."
+                "their amplitude and may bias the effects. Keep the rows near the cutoff with "
+                f"{window_advice(settings)}, or take a known trend off the outcome."
             )
-        if fit.held_smooth:
+        if not (basis := fit.basis_record).passed:
             yield (
-                f"{about}The groups' own curves slid towards white noise, which no basis can "
-                "hold, so l_f was fixed at its prior median. The groups seem to share one curve "
-                "and much of their noise: compare a fit with --fixed r_f=0,sigma=S, where S is a "
-                "typical sigma."
-            )
-        if not fit.basis_record.passed:
-            yield (
-                f"{about}The basis of {fit.basis.size} nodes proved too small at these draws, so "
-                "the effects may be wrong. Fit with this package, which enlarges it by itself."
+                f"{about}The basis of {fit.basis.size} nodes misses its check. A finer one would "
+                f"move an effect by {basis.effect_shift:.2f} of its standard error, change a "
+                f"standard error by {basis.effect_sd_change:.0%}, and the log-likelihood by "
+                f"{basis.log_likelihood_error:.2g}. If that matters, use {window_advice(settings)}."
             )
 
 
-def fit_notes(design: Design, posteriors: dict[str, Posterior]) -> Iterator[str]:
+def fit_notes(
+    design: Design, settings: Settings, posteriors: dict[str, Posterior]
+) -> Iterator[str]:
     for name, fit in posteriors.items():
-        basis = fit.basis_record
-        if (basis.effect_shift or 0) > LARGEST_SHIFT:
-            yield (
-                f"A finer basis for the {name} would move an effect by about "
-                f"{basis.effect_shift:.2f} of its standard error."
-            )
-        shift = fit.second_mode.effect_shift if fit.second_mode else 0
-        if shift > NOTABLE_SHIFT:
-            yield (
-                f"For the {name}, the groups seem to share one curve and much of their noise. The "
-                "model then has a second mode, not sampled, that pools the noise. In it an effect "
-                f"would move by about {shift:.1f} of its standard error."
-            )
+        priors = fit.equation.priors
+        for k in () if fit.equation.model.curves.robust else priors.truncated:
+            if fit.typical_theta[k] < _AT_LIMIT * priors.least[k]:
+                length = priors.layout.kernel_names[k]
+                yield (
+                    f"{length} is near its least value, {priors.least[k] * priors.unit[k]:.3g}, so "
+                    "any quicker change in the curves is taken for noise. If it is real, give "
+                    f"{length} a prior with a smaller median."
+                )
         importance = fit.chains.importance
         if importance and not importance.reliable:
             yield (
                 f"Importance sampling for the {name} was unreliable (effective size "
-                f"{importance.effective_size:.0f}, Pareto k {importance.pareto_k:.2f}), "
-                "so NUTS ran in its place."
+                f"{importance.effective_size:.0f}, Pareto k {importance.pareto_k:.2f}, R-hat "
+                f"{importance.rhat:.2f}), so NUTS ran in its place."
             )
+    given = {*(settings.priors or ()), *(settings.fixed or ())}
+    if "r_selection" in given:
+        yield "r_selection changes nothing: the residuals give the errors' covariance with take-up."
+    for name in settings.priors or ():
+        if "sigma" in name and (settings.robust_errors or name.startswith(TAKEUP_PREFIX)):
+            yield f"The prior on {name} changes nothing: robust errors take it from the residuals."
     lacking = [repr(design.labels[j]) for j in np.flatnonzero(design.counts().min(axis=1) == 0)]
     if lacking:
         yield (

@@ -41,7 +41,7 @@ def convergence_problems(chains: Chains, priors: Priors) -> list[str]:
     return found
 
 
-def convergence_warnings(chains: Chains, priors: Priors) -> list[str]:
+def convergence_warnings(chains: Chains, priors: Priors, window: str) -> list[str]:
     if chains.method not in ("nuts", "gibbs") or not (
         found := convergence_problems(chains, priors)
     ):
@@ -49,5 +49,5 @@ def convergence_warnings(chains: Chains, priors: Priors) -> list[str]:
     draws = max(2000, 4 * chains.theta.shape[1])
     return [
         f"The chains may not have converged: {'; '.join(found)}. Do not rely on these numbers. "
-        f"Run again with --warmup 1000 --draws {draws}; if that fails too, try a window."
+        f"Run again with --warmup 1000 --draws {draws}; if that fails too, try {window}."
     ]

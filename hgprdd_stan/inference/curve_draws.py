@@ -5,9 +5,10 @@ import numpy as np
 from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.inference.posterior import Posterior
 from hgprdd_stan.inference.result import CurveDraws
-from hgprdd_stan.inference.units import slopes
+from hgprdd_stan.inference.robust.sandwich import Sandwich
 from hgprdd_stan.likelihood import chebyshev
-from hgprdd_stan.likelihood.curve_posterior import draw_curves
+from hgprdd_stan.likelihood.basis import Basis
+from hgprdd_stan.likelihood.curve_posterior import draw_unknowns, gaussian_noise
 from hgprdd_stan.model.kernels import Points
 
 _FEWEST_NODES, _MOST_NODES = 6, 96
@@ -15,40 +16,31 @@ _FEWEST_NODES, _MOST_NODES = 6, 96
 _STRAY = 8
 
 
-def make_curve_draws(posteriors: dict[str, Posterior], seed: int) -> CurveDraws:
-    """The covariates are held at their means."""
+def make_curve_draws(fit: Posterior, sandwich: Sandwich | None, seed: int) -> CurveDraws:
+    """Of the outcome, with the covariates held at their means."""
     with one_blas_thread():
-        return _curve_draws(posteriors, np.random.default_rng(seed))
+        return _curve_draws(fit, sandwich, np.random.default_rng(seed))
 
 
-def _curve_draws(posteriors: dict[str, Posterior], rng: np.random.Generator) -> CurveDraws:
-    outcome = posteriors["outcome"]
-    rows = outcome.equation.rows
-    pieces = _pieces(list(posteriors.values()))
+def _curve_draws(fit: Posterior, sandwich: Sandwich | None, rng: np.random.Generator) -> CurveDraws:
+    rows, pieces = fit.equation.rows, _pieces(fit.basis)
     points = Points(
         np.concatenate([z for z, _ in pieces]), np.concatenate([[t] * len(z) for z, t in pieces])
     )
-    size, groups = len(points.z), outcome.equation.groups
+    size, groups = len(points.z), fit.equation.groups
     # Enough draws for a smooth band, within bounds on time and on the size of the archive.
-    cost = max(groups * fit.basis.size**2 + fit.basis.size**3 for fit in posteriors.values())
-    count = int(np.clip(2e9 / cost, 20, 125))
+    count = int(np.clip(2e9 / (groups * fit.basis.size**2 + fit.basis.size**3), 20, 125))
     pairs = int(np.clip(4e6 / (groups * size), 250, 1000)) // (2 * count)
-
-    drawn = {}
-    for name, fit in posteriors.items():
-        theta = fit.chains.all_theta
-        picked = theta[np.arange(count) * len(theta) // count]
-        if (picked == picked[0]).all():
-            picked, own_pairs = picked[:1], pairs * count
-        else:
-            own_pairs = pairs
-        drawn[name] = draw_curves(fit.likelihood, picked, points, own_pairs, rng)
-    curves = rows.centre + rows.unit * drawn["outcome"][..., :size]
-    if "takeup" in posteriors:
-        own = posteriors["takeup"].equation.rows
-        takeup = own.centre + own.unit * drawn["takeup"][..., :size]
-        slope = slopes(outcome.equation, drawn["outcome"][..., size:])[..., :1]
-        curves += slope * (takeup - rows.regressor_mean[0])
+    theta = fit.chains.all_theta
+    theta = np.repeat(theta[np.arange(count) * len(theta) // count], pairs, axis=0)
+    if sandwich is None:
+        noise = gaussian_noise(fit.likelihood, len(theta), rng)
+    else:
+        noise = sandwich.draw(len(theta), rng)[0]
+    mean, deviation = draw_unknowns(fit.likelihood, theta, points, noise, rng)
+    # In antithetic pairs, whose mean is exact.
+    drawn = np.concatenate([mean + deviation, mean - deviation])
+    curves = rows.centre + rows.unit * (drawn[..., :size] + drawn[..., [size]] * points.treated)
     return CurveDraws(
         distance=points.z * rows.distance_unit + 0.0,
         treated=points.treated,
@@ -58,11 +50,16 @@ def _curve_draws(posteriors: dict[str, Posterior], rng: np.random.Generator) -> 
     )
 
 
-def _pieces(fits: list[Posterior]) -> list[tuple[np.ndarray, int]]:
-    pieces = []
-    for number, panel in enumerate(fits[0].basis.panels):
-        if panel.at_cutoff or panel.values is None or len(panel.values) >= _STRAY:
-            count = max(fit.basis.counts[number] for fit in fits)
-            count = int(np.clip(count, _FEWEST_NODES, _MOST_NODES)) if panel.high > panel.low else 1
-            pieces.append((chebyshev.nodes(panel.low, panel.high, count), panel.treated))
+def _pieces(basis: Basis) -> list[tuple[np.ndarray, int]]:
+    """Each panel's nodes and side. A piece starts where the last one ended, unless in a tail."""
+    pieces, end = [], 0.0
+    for panel, count in zip(basis.panels, basis.counts, strict=True):
+        side = panel.treated
+        if panel.in_tail and panel.values is not None and len(panel.values) < _STRAY:
+            continue
+        near, far = (panel.low, panel.high) if side else (panel.high, panel.low)
+        near = near if panel.in_tail or panel.at_cutoff else end
+        count = int(np.clip(count, _FEWEST_NODES, _MOST_NODES)) if near != far else 1
+        pieces.append((chebyshev.nodes(min(near, far), max(near, far), count), side))
+        end = far
     return pieces

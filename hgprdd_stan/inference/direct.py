@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Floats, pooled
+from hgprdd_stan.base.diagnostics import rhat
 from hgprdd_stan.inference.chains import Chains
 from hgprdd_stan.inference.importance import Particles, importance_rounds
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
@@ -15,27 +16,49 @@ from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.settings import Settings
 
 DRAWS = 1000
-_AIMED_SIZE, _LEAST_SIZE = 200, 100
-_SETTLING_ROUNDS, _MOST_ROUNDS = 8, 30
+# Runs that share nothing but the mode, so that R-hat can see one that went astray.
+_RUNS = 2
+_AIMED_SIZE, _LEAST_SIZE = 120, 60  # effective, of each run
+_SETTLING_ROUNDS, _MOST_ROUNDS = 6, 20
+# Above the limit for Markov chains, since the draws repeat few values of the hyperparameters.
+_WORST_RHAT = 1.02
 
 
-def weigh_laplace(pilot: Pilot, rng: np.random.Generator) -> tuple[Particles, ImportanceRecord]:
-    """The weighted hyperparameters, and how far they can be relied on."""
+def run_laplace(pilot: Pilot, settings: Settings, rng: np.random.Generator) -> Chains:
+    """Repeats of a particle stay side by side, so R-hat and the effective sizes see them."""
     likelihood, noise = pilot.likelihood, NoiseProposal(pilot.likelihood, pilot.mode)
-    rounds = importance_rounds(likelihood, pilot.laplace, noise.draw_alike, rng)
-    particles = next(so_far for so_far in rounds if _finished(so_far) or _hopeless(so_far))
-    tailored = not particles.reach(_LEAST_SIZE)
-    if tailored:
-        start = particles.kernels
-        rounds = importance_rounds(likelihood, start, noise.draw_tailored, rng, explore=True)
-        particles = next(filter(_finished, rounds))
-    return particles, ImportanceRecord(
-        proposals=len(particles.weights),
-        effective_size=particles.effective_size,
-        pareto_k=particles.pareto_k,
-        reliable=particles.reach(_LEAST_SIZE),
-        tailored_noise=tailored,
+    runs, tailored = zip(*(_weigh(pilot, noise, rng) for _ in range(_RUNS)), strict=True)
+    total, picks = settings.chains * (settings.draws or DRAWS), []
+    for particles, count in zip(runs, np.diff(total * np.arange(_RUNS + 1) // _RUNS), strict=True):
+        picked = particles.pick(min(count, int(1.5 * particles.effective_size)), rng)
+        picks.append(picked[np.arange(count) * len(picked) // count])
+    theta = likelihood.equation.priors.theta_at(np.vstack(picks))
+    chains = _chains(likelihood, theta, settings, rng, "laplace")
+    # Each run as one chain. The fewer its draws, the more R-hat rises by chance.
+    length = total // _RUNS
+    effects = pooled(chains.coefficients)[: _RUNS * length, 1:, 0].reshape(_RUNS, length, -1)
+    worst = float(np.nanmax(rhat(effects), initial=1))
+    agree = worst < _WORST_RHAT + 5 / length
+    importance = ImportanceRecord(
+        proposals=sum(len(particles.weights) for particles in runs),
+        effective_size=sum(particles.effective_size for particles in runs),
+        pareto_k=max(particles.pareto_k for particles in runs),
+        reliable=agree and all(particles.reach(_LEAST_SIZE) for particles in runs),
+        tailored_noise=any(tailored),
+        rhat=worst,
     )
+    return replace(chains, importance=importance)
+
+
+def _weigh(pilot: Pilot, noise: NoiseProposal, rng: np.random.Generator) -> tuple[Particles, bool]:
+    """Weighted hyperparameters, and whether the noise's proposals had to be tailored."""
+    rounds = importance_rounds(pilot.likelihood, pilot.laplace, noise.draw_alike, rng)
+    particles = next(so_far for so_far in rounds if _finished(so_far) or _hopeless(so_far))
+    if particles.reach(_LEAST_SIZE):
+        return particles, False
+    start = particles.kernels
+    rounds = importance_rounds(pilot.likelihood, start, noise.draw_tailored, rng, explore=True)
+    return next(filter(_finished, rounds)), True
 
 
 def _finished(particles: Particles) -> bool:
@@ -46,16 +69,6 @@ def _hopeless(particles: Particles) -> bool:
     """Whether, at this pace, the last round would fall short."""
     pace = particles.effective_size / particles.rounds
     return particles.rounds >= _SETTLING_ROUNDS and pace * _MOST_ROUNDS < _LEAST_SIZE
-
-
-def run_laplace(
-    likelihood: Likelihood, particles: Particles, settings: Settings, rng: np.random.Generator
-) -> Chains:
-    """Repeats of a particle stay side by side, so R-hat and the effective sizes see them."""
-    total = settings.chains * (settings.draws or DRAWS)
-    picked = particles.pick(min(total, int(1.5 * particles.effective_size)), rng)
-    theta = likelihood.equation.priors.theta_at(picked)[np.arange(total) * len(picked) // total]
-    return _chains(likelihood, theta, settings, rng, "laplace")
 
 
 def run_closed_form(likelihood: Likelihood, settings: Settings, rng: np.random.Generator) -> Chains:

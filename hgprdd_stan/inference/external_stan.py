@@ -1,6 +1,6 @@
 """Sampling that the user runs elsewhere, with plain CmdStan: the job, and the draws that return."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -12,14 +12,14 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.basis_check import check_basis
 from hgprdd_stan.inference.nuts import from_stan
 from hgprdd_stan.inference.pilot import (
-    MOST_NODES,
     approximate_posterior,
     first_pilot,
     likelihood_on,
     pilot_on,
 )
-from hgprdd_stan.inference.posterior import Posterior, check_before_sampling, checked, dense_basis
+from hgprdd_stan.inference.posterior import Posterior, checked, passes_before_sampling
 from hgprdd_stan.likelihood.basis import Basis
+from hgprdd_stan.likelihood.choose_basis import candidates
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.settings import Settings
@@ -30,26 +30,31 @@ def external_job(
 ) -> tuple[StanJob, dict[str, Any]]:
     if not len(equation.priors.free):
         raise InputError("Every hyperparameter is fixed, so Stan has nothing to sample. Use fit.")
-    pilot, basis = first_pilot(equation, rng)
-    approximation, dense = approximate_posterior(pilot, rng), True
-    while dense and settings.likelihood != "dense" and basis.size <= MOST_NODES:
-        dense = not check_before_sampling(
-            partial(check_basis, pilot.likelihood), approximation, rng
-        )[0]
-        # One step finer even when it passes, since it cannot be enlarged after the run.
-        basis = basis.finer()
-        pilot = pilot_on(equation, basis, pilot.mode)
+    pilot, wanted = first_pilot(equation, rng)
+    equation, passed = pilot.likelihood.equation, False
+    for candidate in candidates(equation, settings, wanted):
+        if not candidate.dense:
+            pilot = pilot_on(equation, candidate.basis, pilot.mode)
         approximation = approximate_posterior(pilot, rng)
-    if dense:
-        basis = dense_basis(equation, settings)
+        # One step beyond the first that passes, since it cannot be enlarged after the run.
+        if passed or candidate.last:
+            break
+        passed = passes_before_sampling(partial(check_basis, pilot.likelihood), approximation, rng)
     whitening = {name: values.tolist() for name, values in asdict(approximation.whitening).items()}
-    state = {"dense": dense, "counts": list(basis.counts), "whitening": whitening}
+    state = {
+        "dense": candidate.dense,
+        "counts": list(candidate.basis.counts),
+        "noiseless": np.flatnonzero(equation.model.errors.noiseless).tolist(),
+        "whitening": whitening,
+    }
     return _job(pilot.likelihood, state), state
 
 
 def external_posterior(
     equation: Equation, state: dict[str, Any], draws: StanDraws, engine: dict[str, str]
 ) -> Posterior:
+    collapsed = np.setdiff1d(state["noiseless"], np.flatnonzero(equation.model.errors.noiseless))
+    equation = replace(equation, model=equation.model.with_noiseless(collapsed.astype(int)))
     likelihood = likelihood_on(equation, Basis(equation.partition.panels, tuple(state["counts"])))
     chains = from_stan(draws, _job(likelihood, state), engine)
     check = None if state["dense"] else check_basis(likelihood, chains.all_theta)

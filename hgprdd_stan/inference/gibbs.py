@@ -104,6 +104,7 @@ def _update(
     except np.linalg.LinAlgError:  # only at hyperparameters that have no posterior mass to speak of
         return np.zeros(len(theta), bool)
     moved = (density > threshold) & is_computable(likelihood.equation, theta)
+    moved &= theta[:, position] > likelihood.equation.priors.least[position]
     state.theta[moved], state.log_density[moved] = theta[moved], density[moved]
     state.departures[moved], state.shared[moved] = departures[moved], shared[moved]
     state.information[moved, touched] = information[moved]

@@ -22,10 +22,9 @@ def log_posterior(likelihood: Likelihood, u: Floats) -> Floats:
 def starting_point(equation: Equation) -> Floats:
     """A start, from a coarse search on a fine basis: a small one would take wiggles for noise."""
     priors, fits = equation.priors, equation.initial
-    theta = np.ones(len(priors.median))
-    if (
-        "r_break_f" in priors.layout.kernel_names
-    ):  # starts small, lest it take the place of the smooth curves
+    theta = np.maximum(1, 1.2 * priors.least)
+    if equation.model.curves.robust:
+        # It starts small, lest it take the place of the smooth curves.
         theta[priors.layout.position("r_break_f")] = 0.1
     theta[priors.layout.noise] = np.sqrt(
         (fits.residual_squares + 3 * equation.model.errors.pooled_sd**2) / (fits.residual_count + 3)
@@ -34,11 +33,12 @@ def starting_point(equation: Equation) -> Floats:
     likelihood = Likelihood(equation, fits)
     for kernel in equation.model.curves.kernels:
         if isinstance(kernel, SquaredExponential):
+            pair = list(map(priors.layout.position, (kernel.amplitude, kernel.length)))
+            if not np.isin(pair, priors.free).any():
+                continue
             trials = np.tile(best, (len(_TRIALS), 1))
-            trials[:, list(map(priors.layout.position, (kernel.amplitude, kernel.length)))] = (
-                _TRIALS
-            )
-            u = priors.stretched(trials)
+            trials[:, pair] = _TRIALS
+            u = priors.stretched(np.maximum(trials, 1.2 * priors.least))
             best = priors.theta_at(u[np.argmax(log_posterior(likelihood, u))])
     return priors.stretched(best)
 
@@ -98,7 +98,7 @@ def _value_and_slope(likelihood: Likelihood, u: Floats) -> tuple[float, Floats]:
             value, by_log = value_and_gradient(likelihood, priors.theta_at(u))
     except np.linalg.LinAlgError:
         return -np.inf, np.zeros_like(u)
-    slope = (by_log / priors.power)[priors.free] * stretch_slope(u) + log_prior_slope(u)
+    slope = by_log[priors.free] * priors.log_slope(u) + log_prior_slope(u)
     if not np.isfinite(value + slope.sum()):
         return -np.inf, np.zeros_like(u)
     return float(value + log_prior(u).sum()), slope

@@ -50,21 +50,6 @@ class NoiseProposal:
         u = self._edges[cells, bins] + widths * rng.random(bins.shape)
         return u, np.log(self._mass[cells, bins] / widths).sum(axis=1)
 
-    def log_density(self, u: Floats) -> float:
-        cells, bins = np.arange(len(u)), (self._edges[:, 1:-1] <= u[:, None]).sum(axis=1)
-        return float(np.log(self._mass / self._widths)[cells, bins].sum())
-
-    def with_shared_part(self, part: float) -> tuple[float, Floats]:
-        """The gain in log evidence, and the new mean, if part² were added to each σ² a priori."""
-        priors = self._likelihood.equation.priors
-        free = priors.free_noise[:, None]
-        whole = priors.median[free] * np.exp(stretch(self._edges) / priors.power[free])
-        rest = np.sqrt(np.maximum(whole**2 - part**2, 0))
-        new, old = (np.diff(priors.below(edges, free)) for edges in (rest, whole))
-        mass = self._mass * new / np.maximum(old, 1e-300)
-        total = mass.sum(axis=1)
-        return float(np.log(total).sum()), (mass * self._middles).sum(axis=1) / total
-
     def at_mean(self, kernels: Floats, _rng: np.random.Generator) -> tuple[Floats, Floats]:
         return np.tile(self.mean, (len(kernels), 1)), np.zeros(len(kernels))
 

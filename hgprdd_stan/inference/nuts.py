@@ -65,7 +65,7 @@ def from_stan(output: StanDraws, job: StanJob, engine: dict[str, str]) -> Chains
     if not (np.isfinite(coefficients).all() and np.isfinite(output.stats["lp"]).all()):
         raise EngineError(
             "Stan could not draw the effects, because rounding defeated a factorisation. "
-            "The curves may dwarf the noise: try a window, or tighter priors on r_g and r_f."
+            "The curves may dwarf the noise: keep fewer rows, or set tighter priors on r_g and r_f."
         )
     return Chains(variables["theta"], coefficients, "nuts", output.stats, job, engine)
 

@@ -1,6 +1,6 @@
 """What is learnt before sampling: the basis, the mode, and the posterior's rough shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,14 +10,13 @@ from hgprdd_stan.inference.importance import Particles, Student, importance_roun
 from hgprdd_stan.inference.mode import find_mode, kernel_spread, starting_point
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.likelihood.basis import Basis
+from hgprdd_stan.likelihood.choose_basis import MOST_NODES, allowed_basis
 from hgprdd_stan.likelihood.compress import compress
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.resolution import needed_basis
 from hgprdd_stan.likelihood.rounding import is_computable
 
-# Beyond this many nodes in all, the compressed likelihood is no faster than the dense one.
-MOST_NODES = 320
 TOLERANCE = 0.03
 _NEARBY_DRAWS = 40
 
@@ -66,6 +65,8 @@ class PosteriorApproximation:
 
 
 def likelihood_on(equation: Equation, basis: Basis) -> Likelihood:
+    if basis == equation.initial.basis:
+        return Likelihood(equation, equation.initial)
     return Likelihood(equation, compress(equation.rows, equation.partition, basis))
 
 
@@ -79,28 +80,30 @@ def pilot_on(equation: Equation, basis: Basis, start: Floats) -> Pilot:
 
 
 def first_pilot(equation: Equation, rng: np.random.Generator) -> tuple[Pilot, Basis]:
-    """A pilot, and the basis that it asks for. They differ only if that one is too large."""
+    """A pilot, and the basis that it asks for. Its equation has any collapsed noise fixed."""
+    try:
+        return _first_pilot(equation, rng)
+    except BeyondPrecisionError as error:
+        if (mended := equation.fixing_collapsed_noise(error.theta)) is None:
+            raise
+        return first_pilot(mended, rng)
+
+
+def _first_pilot(equation: Equation, rng: np.random.Generator) -> tuple[Pilot, Basis]:
     start = starting_point(equation)
+    if equation.model.curves.robust:
+        return pilot_on(equation, equation.initial.basis, start), equation.initial.basis
     wanted = needed_basis(equation, equation.priors.theta_at(start[None]), TOLERANCE).finer()
     while True:
-        basis = _affordable(wanted)
+        basis = allowed_basis(equation, wanted)
         pilot = pilot_on(equation, basis, start)
         nearby = np.tile(pilot.mode, (_NEARBY_DRAWS, 1))
         nearby[:, : len(pilot.laplace.centre)] = pilot.laplace.draw(_NEARBY_DRAWS, rng)
         needed = needed_basis(equation, equation.priors.theta_at(nearby), TOLERANCE)
-        if needed.size > MOST_NODES:
-            return pilot, needed
-        if basis != wanted or all(np.less_equal(needed.counts, basis.counts)):
-            return Pilot(likelihood_on(equation, needed), pilot.mode, pilot.laplace), needed
-        start = pilot.mode
         wanted = Basis(basis.panels, tuple(map(max, needed.counts, basis.counts)))
-
-
-def _affordable(basis: Basis) -> Basis:
-    while basis.size > MOST_NODES and max(basis.counts) > 4:
-        most = max(basis.counts) * 3 // 4
-        basis = Basis(basis.panels, tuple(min(count, most) for count in basis.counts))
-    return basis
+        if needed.size > MOST_NODES or allowed_basis(equation, wanted).size <= basis.size:
+            return replace(pilot, likelihood=likelihood_on(equation, needed.within(basis))), needed
+        start = pilot.mode
 
 
 def approximate_posterior(pilot: Pilot, rng: np.random.Generator) -> PosteriorApproximation:

@@ -1,32 +1,23 @@
-"""Samples one equation, on a basis that is enlarged until it passes its check, or else densely."""
+"""Samples one equation, on a basis that is enlarged until it passes its check."""
 
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.engines.run import StanJob
 from hgprdd_stan.engines.stan_data import Whitening, compressed_job, dense_job
-from hgprdd_stan.errors import FitWarning, InputError
-from hgprdd_stan.inference.basis_check import (
-    CHECKED_DRAWS,
-    BasisCheck,
-    check_basis,
-    slack_after,
-    thinned,
-)
+from hgprdd_stan.errors import FitWarning
+from hgprdd_stan.inference.basis_check import CHECKED_DRAWS, BasisCheck, check_basis
 from hgprdd_stan.inference.break_test import break_probability
 from hgprdd_stan.inference.chains import Chains
-from hgprdd_stan.inference.direct import run_closed_form, run_laplace, weigh_laplace
+from hgprdd_stan.inference.direct import run_closed_form, run_laplace
 from hgprdd_stan.inference.gibbs import run_gibbs
 from hgprdd_stan.inference.nuts import run_nuts
 from hgprdd_stan.inference.pilot import (
-    MOST_NODES,
-    TOLERANCE,
-    BeyondPrecisionError,
     Pilot,
     PosteriorApproximation,
     approximate_posterior,
@@ -34,16 +25,15 @@ from hgprdd_stan.inference.pilot import (
     likelihood_on,
     pilot_on,
 )
-from hgprdd_stan.inference.record import BasisRecord, BreakTest, SecondMode
-from hgprdd_stan.inference.second_mode import kept_smooth, second_mode
-from hgprdd_stan.likelihood.basis import Basis, even_basis
+from hgprdd_stan.inference.record import BasisRecord, BreakTest
+from hgprdd_stan.likelihood.basis import Basis
+from hgprdd_stan.likelihood.choose_basis import Candidate, candidates
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.resolution import needed_basis
 from hgprdd_stan.settings import Settings
 
-MOST_DENSE_ROWS = 5000
-_SLOW_DENSE_ROWS, _SLOW_NODES = 300, 120
+_SLOW_DENSE_ROWS = 300
 # With nothing to sample, the basis can be as fine as rounding allows.
 _CLOSED_FORM_TOLERANCE = 1e-12
 
@@ -54,9 +44,7 @@ class Posterior:
     chains: Chains
     basis_record: BasisRecord
     dense: bool
-    second_mode: SecondMode | None
     break_test: BreakTest | None
-    held_smooth: bool = False
 
     @property
     def equation(self) -> Equation:
@@ -66,13 +54,13 @@ class Posterior:
     def basis(self) -> Basis:
         return self.likelihood.compressed.basis
 
+    @property
+    def robust_errors(self) -> bool:
+        return self.equation.model.errors.working_sd is not None
 
-def refuse_too_many_dense_rows(rows: int, settings: Settings) -> None:
-    if settings.likelihood == "dense" and rows > MOST_DENSE_ROWS:
-        raise InputError(
-            f"The dense likelihood is limited to {MOST_DENSE_ROWS:,} rows, and there are {rows:,}. "
-            "Use the compressed likelihood, which gives the same answer, or a window."
-        )
+    @cached_property
+    def typical_theta(self) -> Floats:
+        return np.median(self.chains.all_theta, axis=0)
 
 
 def sample_equation(
@@ -80,81 +68,53 @@ def sample_equation(
 ) -> Posterior:
     if not len(equation.priors.free):
         return _closed_form(equation, settings, rng)
-    try:
-        return _sample_on_growing_bases(equation, settings, rng, progress)
-    except BeyondPrecisionError as error:
-        if (held := equation.fixing_collapsed_noise(error.theta)) is None:
-            raise
-        return sample_equation(held, settings, rng, progress)
-
-
-def _sample_on_growing_bases(
-    equation: Equation, settings: Settings, rng: np.random.Generator, progress: bool | None
-) -> Posterior:
-    pilot, basis = first_pilot(equation, rng)
+    pilot, wanted = first_pilot(equation, rng)
+    equation = pilot.likelihood.equation
     failed: list[int] = []
-    theta, wanted = equation.priors.theta_at(pilot.mode[None]), basis.size
-    while settings.likelihood != "dense":
-        if wanted > _SLOW_NODES and (smooth := kept_smooth(pilot.likelihood, theta)):
-            held = sample_equation(smooth, settings, rng, progress)
-            return replace(held, held_smooth=True)
-        if basis.size > MOST_NODES:
-            break
-        if basis.size > _SLOW_NODES >= max(failed, default=0):
-            _warn_of_a_wait(f"a basis of {basis.size} nodes")
-        if basis != pilot.basis:
-            pilot = pilot_on(equation, basis, pilot.mode)
+    for candidate in candidates(equation, settings, wanted):
+        if candidate.dense:
+            return checked(
+                *_sample_densely(pilot, candidate, settings, rng, progress), None, failed
+            )
+        if candidate.basis != pilot.basis:
+            pilot = pilot_on(equation, candidate.basis, pilot.mode)
         make_job = partial(compressed_job, equation, pilot.likelihood.compressed)
-        check = partial(check_basis, pilot.likelihood, slack=slack_after(len(failed)))
-        chains, theta = _sample(pilot, make_job, check, settings, rng, progress)
-        if chains is not None and (result := check(theta)).passed:
+        check = partial(check_basis, pilot.likelihood)
+        early_check = _always_passes if candidate.last else check
+        chains = _sample(pilot, make_job, early_check, settings, rng, progress)
+        if chains is not None and ((result := check(chains.all_theta)).passed or candidate.last):
             return checked(pilot.likelihood, chains, result, failed)
-        failed.append(basis.size)
-        basis = basis.finer()
-        wanted = max(basis.size, needed_basis(equation, thinned(theta), TOLERANCE).size)
-    return checked(*_sample_densely(pilot, settings, rng, progress), None, failed)
+        failed.append(candidate.basis.size)
+    raise AssertionError("the last candidate always serves")
+
+
+def _always_passes(_theta: Floats) -> BasisCheck:
+    return BasisCheck(0, 0)
 
 
 def _sample_densely(
-    pilot: Pilot, settings: Settings, rng: np.random.Generator, progress: bool | None
+    pilot: Pilot,
+    candidate: Candidate,
+    settings: Settings,
+    rng: np.random.Generator,
+    progress: bool | None,
 ) -> tuple[Likelihood, Chains]:
     equation = pilot.likelihood.equation
-    basis = dense_basis(equation, settings)
     if settings.likelihood == "auto" and len(equation.rows.response) > _SLOW_DENSE_ROWS:
-        _warn_of_a_wait("the dense likelihood")
+        # Raised at once, and not with the results, so that the user can choose not to wait.
+        message = (
+            "This fit may take many minutes or hours: the length scales that you set are so short "
+            "that they need the dense likelihood. Longer ones would be quicker."
+        )
+        warnings.warn(message, FitWarning, stacklevel=2)
     if settings.method == "nuts":  # Stan has its own dense program, so any pilot will do
-        exact = likelihood_on(equation, basis)
+        exact = likelihood_on(equation, candidate.basis)
     else:
-        pilot = pilot_on(equation, basis, pilot.mode)
+        pilot = pilot_on(equation, candidate.basis, pilot.mode)
         exact = pilot.likelihood
-    make_job, check = partial(dense_job, equation), partial(check_basis, exact)
-    chains, _ = _sample(pilot, make_job, check, settings, rng, progress)
-    assert chains is not None  # an exact basis always passes
+    chains = _sample(pilot, partial(dense_job, equation), _always_passes, settings, rng, progress)
+    assert chains is not None
     return exact, chains
-
-
-def _warn_of_a_wait(need: str) -> None:
-    """Raised at once, and not with the results, so that the user can choose not to wait."""
-    warnings.warn(
-        f"This fit may take many minutes or hours: over the range of the running variable, the "
-        f"curves or their priors change so fast that they need {need}. Keeping the rows near the "
-        "cutoff, as with --window ik, would be quicker.",
-        FitWarning,
-        stacklevel=2,
-    )
-
-
-def dense_basis(equation: Equation, settings: Settings) -> Basis:
-    """The exact basis, if it may serve in place of one that is too large."""
-    rows = len(equation.rows.response)
-    if settings.likelihood != "compressed" and rows <= MOST_DENSE_ROWS:
-        return even_basis(equation.partition.panels, MOST_DENSE_ROWS)
-    other = "" if rows > MOST_DENSE_ROWS else ", or let the likelihood be auto or dense"
-    limit = "" if other else f", and the dense likelihood is limited to {MOST_DENSE_ROWS:,} rows"
-    raise InputError(
-        f"The curves change too fast, over the range of {settings.running!r}, for a basis of "
-        f"{MOST_NODES} nodes{limit}. Keep the rows near the cutoff with --window ik{other}."
-    )
 
 
 def checked(
@@ -165,24 +125,24 @@ def checked(
         passed=check is None or check.passed,
         counts=list(likelihood.compressed.basis.counts),
         failed_nodes=failed,
+        slack=None if check is None else 1,
         **({} if check is None else asdict(check)),
     )
-    typical, break_test = np.median(chains.all_theta, axis=0), None
-    if likelihood.equation.model.curves.smooth_at_cutoff:
-        break_test = BreakTest(p_value=break_probability(likelihood, typical))
-    remote = second_mode(likelihood, typical)
-    return Posterior(likelihood, chains, basis, check is None, remote, break_test)
+    fit = Posterior(likelihood, chains, basis, check is None, None)
+    if likelihood.equation.model.curves.robust:
+        return fit
+    p_value = break_probability(likelihood, fit.typical_theta)
+    return replace(fit, break_test=BreakTest(p_value=p_value))
 
 
-def check_before_sampling(
+def passes_before_sampling(
     check: Callable[[Floats], BasisCheck],
     approximation: PosteriorApproximation,
     rng: np.random.Generator,
-) -> tuple[bool, Floats]:
-    """Whether the basis passes, and the hyperparameters that it was checked at."""
+) -> bool:
     theta = approximation.equation.priors.theta_at(approximation.draw(CHECKED_DRAWS, rng))
     # With room to spare, since a failure after sampling costs a whole run.
-    return check(theta).within(0.5), theta
+    return check(theta).within(0.5)
 
 
 def _sample(
@@ -192,39 +152,33 @@ def _sample(
     settings: Settings,
     rng: np.random.Generator,
     progress: bool | None,
-) -> tuple[Chains | None, Floats]:
-    """The chains and their draws of θ, or just some θ at which the basis is seen to fail."""
-    likelihood, priors = pilot.likelihood, pilot.likelihood.equation.priors
+) -> Chains | None:
+    """None if the basis is seen to fail before a Markov chain is run."""
     importance = None
     if settings.method == "laplace":
-        particles, importance = weigh_laplace(pilot, rng)
-        if importance.reliable:
-            chains = run_laplace(likelihood, particles, settings, rng)
-            return replace(chains, importance=importance), chains.all_theta
-        theta = priors.theta_at(particles.pick(CHECKED_DRAWS, rng))
-        if not check(theta).passed:
-            return None, theta
+        chains = run_laplace(pilot, settings, rng)
+        if (importance := chains.importance) and importance.reliable:
+            return chains
+        if not check(chains.all_theta).passed:
+            return None
     approximation = approximate_posterior(pilot, rng)
-    passes, theta = check_before_sampling(check, approximation, rng)
-    if not passes:
-        return None, theta
+    if not passes_before_sampling(check, approximation, rng):
+        return None
     if settings.method == "gibbs":
-        chains = run_gibbs(likelihood, approximation, settings, rng, progress)
+        chains = run_gibbs(pilot.likelihood, approximation, settings, rng, progress)
     else:
         chains = run_nuts(
             make_job, lambda at: check(at).passed, approximation, settings, rng, progress
         )
-    return replace(chains, importance=importance), chains.all_theta
+    return replace(chains, importance=importance)
 
 
 def _closed_form(equation: Equation, settings: Settings, rng: np.random.Generator) -> Posterior:
     theta = equation.priors.median[None]
-    basis = needed_basis(equation, theta, _CLOSED_FORM_TOLERANCE)
-    check = None
-    if settings.likelihood != "dense" and basis.size <= MOST_NODES:
-        likelihood = likelihood_on(equation, basis)
-        check = check_basis(likelihood, theta)
-    if check is None or not check.passed:
-        basis, check = dense_basis(equation, settings), None
-        likelihood = likelihood_on(equation, basis)
+    wanted = needed_basis(equation, theta, _CLOSED_FORM_TOLERANCE)
+    for candidate in candidates(equation, settings, wanted):
+        likelihood = likelihood_on(equation, candidate.basis)
+        check = None if candidate.dense else check_basis(likelihood, theta)
+        if check is None or check.passed or candidate.last:
+            break
     return checked(likelihood, run_closed_form(likelihood, settings, rng), check, [])

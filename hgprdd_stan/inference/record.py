@@ -46,6 +46,7 @@ class ImportanceRecord(Entries):
     pareto_k: float
     reliable: bool
     tailored_noise: bool
+    rhat: float | None = None  # the worst of an effect, between the independent runs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,17 +66,11 @@ class BasisRecord(Entries):
     failed_nodes: list[int]  # the sizes of the bases that proved too small
     nodes: int | None = None
     finer_nodes: int | None = None
-    slack: int | None = None
+    slack: int | None = None  # a factor on the limits, which only older archives have above 1
     effect_shift: float | None = None
     effect_sd_change: float | None = None
     overlap: float | None = None
     log_likelihood_error: float | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class SecondMode(Entries):
-    log_odds: float
-    effect_shift: float  # the largest, in posterior standard deviations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +100,10 @@ class Smoothness(Entries):
 
 @dataclass(frozen=True, kw_only=True)
 class RobustAverage(Entries):
-    """The average effect by rows under the robust model, beside a plain fit."""
+    """The average effect by rows under the robust model, beside a plain fit.
+
+    In a fuzzy design it is that of the reduced form.
+    """
 
     estimate: float
     std_error: float
@@ -131,9 +129,7 @@ class EquationRecord(Entries):
     closed_form: ClosedForm | None = None
     likelihood: str  # compressed or dense
     basis: BasisRecord
-    second_mode: SecondMode | None = None
     smooth_passage: BreakTest | None = None
-    held_smooth: bool | None = None
     smoothness: Smoothness | None = None
     priors: dict[str, Any]  # by parameter, in the user's units
     standard_units: StandardUnits

@@ -56,3 +56,9 @@ class Result:
     @cached_property
     def curve_draws(self) -> CurveDraws:
         return self.make_curves()
+
+
+def model_was_revised(result: Result) -> bool:
+    """Whether it is a robust or fuzzy fit from before version 0.2, whose record names no errors."""
+    robust_or_fuzzy = result.settings.model == "robust" or result.record.takeup is not None
+    return robust_or_fuzzy and result.record.errors is None

@@ -24,7 +24,7 @@ def slopes(equation: Equation, coefficients: Floats) -> Floats:
 
 
 def sure_first_stage(design: Design) -> float:
-    """Where each side's take-up is constant: 1, or -1 if it runs against the side named treated."""
+    """The jump in take-up, where it is constant on each side."""
     if design.takeup is None:
         return 1.0
     return float(design.takeup[design.treated.argmax()] - design.takeup[design.treated.argmin()])
@@ -33,25 +33,18 @@ def sure_first_stage(design: Design) -> float:
 def named_draws(
     equations: dict[str, Equation], theta: dict[str, Floats], coefficients: dict[str, Floats]
 ) -> dict[str, Floats]:
-    """Everything that `draws.parquet` holds.
-
-    A fuzzy design is fitted as take-up, and as the outcome given take-up with slope β. The
-    outcome's jump given take-up, plus β times the first stage, is then the reduced form.
-    """
+    """Everything that `draws.parquet` holds. An effect is the outcome's jump over take-up's."""
     outcome = equations["outcome"]
     design = outcome.rows.design
     jump = outcome.rows.unit * coefficients["outcome"][..., 0]
-    beta = slopes(outcome, coefficients["outcome"])
     first_stage = np.full_like(jump, sure_first_stage(design))
     if "takeup" in equations:
         first_stage = equations["takeup"].rows.unit * coefficients["takeup"][..., 0]
-        jump = jump + beta[..., 0] * first_stage
-        through_takeup = beta[..., :1] * slopes(equations["takeup"], coefficients["takeup"])
-        beta = beta[..., 1:] + through_takeup
     effect = jump / first_stage
     named = {"delta": effect[..., 1:], "mu": effect[..., 0]}
     named |= named_hyperparameters(outcome.priors, theta["outcome"])
     if design.covariate_names:
+        beta = slopes(outcome, coefficients["outcome"])
         named["beta"] = beta[..., 0, :]
         if "r_beta" in outcome.model.effects.spreads:
             named["beta_group"] = beta[..., 1:, :]

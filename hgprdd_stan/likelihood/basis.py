@@ -59,6 +59,15 @@ class Basis:
     def finer(self) -> "Basis":
         return Basis(self.panels, tuple(count + max(3, count // 2) for count in self.counts))
 
+    def within(self, other: "Basis") -> "Basis":
+        return Basis(self.panels, tuple(map(min, self.counts, other.counts)))
+
 
 def even_basis(panels: tuple[Panel, ...], count: int) -> Basis:
     return Basis(panels, (count,) * len(panels))
+
+
+def graded_basis(panels: tuple[Panel, ...]) -> Basis:
+    """The robust model's, which is part of that model: quartics near the cutoff, then quintics."""
+    sides = [panel.treated for panel in panels]
+    return Basis(panels, tuple(5 + (k - sides.index(side) > 1) for k, side in enumerate(sides)))

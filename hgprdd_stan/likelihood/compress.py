@@ -65,7 +65,7 @@ def _reduce(rows: Rows, basis: Basis, block: Block) -> tuple[Floats, float, floa
     for start in range(0, len(block.index), CHUNK):
         index = block.index[start : start + CHUNK]
         table = np.vstack([columns(rows.z(index)).T, rows.x(index).T, rows.y(index)])
-        if rows.design.weights is not None:
+        if rows.weighted:
             weights = rows.weights(index)
             table *= np.sqrt(weights)
             log_weight += np.log(weights).sum()

@@ -1,4 +1,8 @@
-"""Draws of the curves given the hyperparameters, at any points, by Matheron's rule."""
+"""The curves and coefficients given the hyperparameters, at any points, by Matheron's rule.
+
+A posterior draw is a draw from the prior, updated by the data less a draw of their noise. That
+noise is the caller's to give, which is how robust errors reach every draw.
+"""
 
 from functools import partial
 
@@ -14,67 +18,98 @@ from hgprdd_stan.likelihood.gaussian import (
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.kernels import Points
 
+NO_POINTS = Points(np.empty(0), np.empty(0, int))
 
-def draw_curves(
-    likelihood: Likelihood, theta: Floats, points: Points, pairs: int, rng: np.random.Generator
-) -> Floats:
-    """(draw, 1 + J, points + L): the curve, jump included, and then the coefficients.
 
-    Row 0 is shared, and row j is group j. Each row of θ gives this many antithetic pairs,
-    whose mean is exact.
+class Smoother:
+    """For a batch of θ. Answers are (B, 1 + J, points + L, columns): row 0 is shared and row j is
+    group j, and each holds the curve without its jump and then the coefficients."""
+
+    def __init__(self, likelihood: Likelihood, theta: Floats, points: Points) -> None:
+        nodes, count = likelihood.points, likelihood.equation.coefficient_count
+        both = np.c_[np.r_[nodes.treated, points.treated], np.r_[nodes.z, points.z]]
+        distinct, where = np.unique(both, axis=0, return_inverse=True)
+        joined = Points(distinct[:, 1], distinct[:, 0].astype(int))
+        linear = len(distinct) + np.arange(likelihood.shared_size - likelihood.nodes)
+        self._likelihood, self._jump, self._effects = likelihood, linear[0], linear[count:]
+        self._observed = np.r_[where[: likelihood.nodes], linear]
+        self._wanted = np.r_[where[likelihood.nodes :], linear[:count]]
+        self._factors, self._white = likelihood.whitened(theta)
+        self._noise_sd = np.sqrt(likelihood.noise_variances(theta))[:, likelihood.cell, None]
+        self._departures = likelihood.covariance(theta, False, joined)[:, None]
+        prior = likelihood.covariance(theta, True, joined)
+        self._shared = Conditioning(prior, information_of(self._white), self._observed)
+
+    def mean(self) -> Floats:
+        mean = self._updated(0.0, np.zeros_like(self._departures[..., :1]), self._white[..., -1:])
+        count = self._likelihood.equation.coefficient_count
+        mean[:, :, -count] += self._likelihood.equation.priors.mu_mean
+        return mean
+
+    def deviations(self, noise: Floats, rng: np.random.Generator) -> Floats:
+        """Draws less their mean, from (B, J, n, draws) noise in units of each cell's σ."""
+        batch, groups, _, draws = noise.shape
+        shared = self._shared.prior_share @ rng.standard_normal(
+            (*self._shared.root.shape[:2], draws)
+        )
+        normals = rng.standard_normal((batch, groups, self._departures.shape[-1], draws))
+        data = solve_lower(self._factors, self._noise_sd * noise)
+        return self._updated(shared, covariance_root(self._departures) @ normals, data)
+
+    def covariance_with_average(self, shares: Floats) -> Floats:
+        """Of everything with the effects' average by these shares, given the data."""
+        root = self._shared.root
+        shared = root[:, self._jump] + shares[: len(self._effects)] @ root[:, self._effects]
+        departure = self._departures[..., [self._jump]] * shares[:, None, None]
+        return self._updated(shared[..., None], departure, 0.0)
+
+    def _updated(self, shared: Floats | float, departure: Floats, data: Floats | float) -> Floats:
+        """`shared` is in the coordinates of the posterior's root, and `data` are whitened."""
+        size, root = self._likelihood.group_size, self._shared.root
+        own, loading = self._observed[:size], self._white[..., :-1]
+        residual = data - loading[..., :size] @ departure[:, :, own]
+        score = (loading.swapaxes(2, 3) @ residual).sum(axis=1)
+        common = (root @ (shared + root[:, self._observed].swapaxes(1, 2) @ score))[:, None]
+        residual = residual - loading @ common[:, :, self._observed]
+        gain = self._departures[:, :, self._wanted][..., own] @ loading[..., :size].swapaxes(2, 3)
+        by_group = common[:, :, self._wanted] + departure[:, :, self._wanted] + gain @ residual
+        if len(self._effects):
+            by_group[:, :, self._wanted == self._jump] += common[:, 0, self._effects, None]
+        return np.concatenate([common[:, :, self._wanted], by_group], axis=1)
+
+
+def draw_unknowns(
+    likelihood: Likelihood, theta: Floats, points: Points, noise: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """For each row of θ and of the (D, J, n) noise, the mean and a draw's deviation from it.
+
+    Each is (D, 1 + J, points + L). A run of equal rows of θ is factorised once.
     """
-    nodes = likelihood.points
-    both = np.c_[np.r_[nodes.treated, points.treated], np.r_[nodes.z, points.z]]
-    distinct, where = np.unique(both, axis=0, return_inverse=True)
-    joined = Points(distinct[:, 1], distinct[:, 0].astype(int))
-    linear = len(distinct) + np.arange(likelihood.shared_size - likelihood.nodes)
-    observed = np.r_[where[: likelihood.nodes], linear]
-    wanted = np.r_[where[likelihood.nodes :], linear[: likelihood.equation.coefficient_count]]
-
-    draw = partial(
-        _draw, likelihood, theta, joined, observed, wanted, pairs, int(rng.integers(2**63))
-    )
-    draws = np.concatenate(likelihood.in_batches(draw, np.arange(len(theta))))
-    jump = len(points.z)
-    draws[..., jump] += likelihood.equation.priors.mu_mean
-    draws[..., :jump] += draws[..., jump, None] * likelihood.equation.rows.jump(points.treated)
-    return draws
+    starts = np.flatnonzero(np.r_[True, (theta[1:] != theta[:-1]).any(axis=1), True])
+    draw = partial(_draw_runs, likelihood, theta, points, noise, starts, int(rng.integers(2**63)))
+    batches = likelihood.in_batches(draw, np.arange(len(starts) - 1))
+    mean, deviation = map(np.concatenate, zip(*batches, strict=True))
+    return mean, deviation
 
 
-def _draw(
+def _draw_runs(
     likelihood: Likelihood,
-    all_theta: Floats,
+    theta: Floats,
     points: Points,
-    observed: Integers,
-    wanted: Integers,
-    pairs: int,
+    noise: Floats,
+    starts: Integers,
     seed: int,
-    batch: Integers,
-) -> Floats:
-    rng, theta = np.random.default_rng([seed, batch[0]]), all_theta[batch]
-
-    def normals(*shape: int) -> Floats:
-        half = rng.standard_normal((len(theta), *shape, pairs))
-        return np.concatenate([half, -half], axis=-1)
-
-    factors, white = likelihood.whitened(theta)
-    prior = likelihood.covariance(theta, True, points)
-    posterior = Conditioning(prior, information_of(white), observed)
-    shared = (posterior.mean() + posterior.root @ normals(prior.shape[-1]))[:, None]
-
-    group_covariance = likelihood.covariance(theta, False, points)[:, None]
-    size, group_observed = group_covariance.shape[-1], observed[: likelihood.group_size]
-    weights = white[..., : likelihood.group_size]
-    departure = covariance_root(group_covariance) @ normals(likelihood.equation.groups, size)
-    noise_sd = np.sqrt(likelihood.noise_variances(theta))[:, likelihood.cell, None]
-    residual = (
-        white[..., -1:]
-        - white[..., :-1] @ shared[:, :, observed]
-        - weights @ departure[:, :, group_observed]
-        - solve_lower(factors, noise_sd * normals(*likelihood.cell.shape))
+    runs: Integers,
+) -> tuple[Floats, Floats]:
+    first, repeats = starts[runs], starts[runs + 1] - starts[runs]
+    smoother, place = Smoother(likelihood, theta[first], points), np.arange(repeats.max())
+    padded = np.moveaxis(noise[np.minimum(first[:, None] + place, len(noise) - 1)], 1, -1)
+    deviations = smoother.deviations(padded, np.random.default_rng([seed, runs[0]]))
+    return (
+        np.repeat(smoother.mean()[..., 0], repeats, axis=0),
+        np.moveaxis(deviations, -1, 1)[place < repeats[:, None]],
     )
-    departure += group_covariance[..., group_observed] @ (weights.swapaxes(2, 3) @ residual)
-    if likelihood.equation.model.effects.correlated:
-        departure[:, :, len(points.z)] += shared[:, 0, size:]
-    draws = np.concatenate([shared[:, :, :size], shared[:, :, :size] + departure], axis=1)
-    return np.moveaxis(draws[:, :, wanted], -1, 1).reshape(-1, draws.shape[1], len(wanted))
+
+
+def gaussian_noise(likelihood: Likelihood, count: int, rng: np.random.Generator) -> Floats:
+    return rng.standard_normal((count, *likelihood.cell.shape))

@@ -7,12 +7,13 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Design
-from hgprdd_stan.data.standardised import Rows, standardise
+from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.compress import Compressed, compress
 from hgprdd_stan.likelihood.panels import Partition, partition_rows
 from hgprdd_stan.likelihood.pooled_noise import (
+    COLLAPSED,
     NEGLIGIBLE,
     noiseless_cells,
     pooled_noise,
@@ -25,10 +26,9 @@ from hgprdd_stan.model.model import Model, choose_model
 from hgprdd_stan.model.priors import Priors
 from hgprdd_stan.settings import Settings
 
-# Nodes a panel of the basis on which the noise is first measured and short length theta are tried.
+# Nodes a panel of the basis on which the noise is first measured and short length scales are tried.
 INITIAL_NODES = 28
 TAKEUP_PREFIX = "takeup_"
-_COLLAPSED = 1e-4  # as a share of the pooled noise
 
 
 @dataclass(frozen=True)
@@ -72,30 +72,12 @@ class Equation:
         Rows can lie on a smooth curve and be too few for `noiseless_cells` to see it.
         """
         free = self.priors.free_noise
-        cells = self.layout.cell_at(free[theta[free] < _COLLAPSED * self.model.errors.pooled_sd])
+        cells = self.layout.cell_at(free[theta[free] < COLLAPSED * self.model.errors.pooled_sd])
         return replace(self, model=self.model.with_noiseless(cells)) if len(cells) else None
 
 
-def equations(design: Design, settings: Settings) -> dict[str, Equation]:
-    """The outcome's and, if take-up is left to chance on either side, the take-up's."""
-    above = settings.treated == "above"
-    sides = uncertain_sides(design)
-    takeup = design.takeup if sides else None
-    rows = {"outcome": standardise(design, design.outcome, treated_above=above, takeup=takeup)}
-    if takeup is not None:
-        rows["takeup"] = standardise(design, takeup, treated_above=above, sides=sides)
-    return {name: _equation(name, part, settings, bool(sides)) for name, part in rows.items()}
-
-
-def uncertain_sides(design: Design) -> tuple[int, ...]:
-    """The sides on which some rows take the treatment and some do not."""
-    takeup = design.takeup
-    if takeup is None:
-        return ()
-    return tuple(side for side in (0, 1) if np.ptp(takeup[design.treated == side]) > 0)
-
-
-def _equation(name: str, rows: Rows, settings: Settings, fuzzy: bool) -> Equation:
+def plain_equation(name: str, rows: Rows, settings: Settings) -> Equation:
+    """With Gaussian errors and ungraded panels, from which the robust versions start."""
     if (wild := wild_outcome(rows)) and wild[1] < 30 * NEGLIGIBLE * rows.unit:
         raise InputError(
             f"{settings.outcome!r} holds the value {wild[0]:.9g}, beside which its other rows are "
@@ -104,19 +86,18 @@ def _equation(name: str, rows: Rows, settings: Settings, fuzzy: bool) -> Equatio
         )
     partition = partition_rows(rows)
     initial = compress(rows, partition, even_basis(partition.panels, INITIAL_NODES))
-    overrides = _overrides(settings, name, fuzzy)
+    overrides = prior_overrides(settings, name, rows.design)
     noise = pooled_noise(rows, partition, initial)
     if noise < NEGLIGIBLE:
         noise = _without_noise(name, settings, overrides)
-    errors = Errors(noise, noiseless_cells(rows, partition, initial))
-    takeup = name == "takeup"
-    model = choose_model(rows, settings, errors, overrides, takeup, fuzzy and not takeup)
+    errors = Errors(noise, noiseless_cells(rows, partition, initial, noise))
+    model = choose_model(rows, settings, errors, overrides, partition.longer_side)
     return Equation(rows, partition, initial, model)
 
 
-def _overrides(settings: Settings, equation: str, fuzzy: bool) -> PriorOverrides:
+def prior_overrides(settings: Settings, equation: str, design: Design) -> PriorOverrides:
     def of_equation(given: dict[str, object] | None) -> dict[str, object]:
-        if not fuzzy:
+        if not uncertain_sides(design):
             return given or {}
         return {
             name.removeprefix(TAKEUP_PREFIX): value
@@ -127,6 +108,14 @@ def _overrides(settings: Settings, equation: str, fuzzy: bool) -> PriorOverrides
     return PriorOverrides(
         settings.prior_preset == "paper", of_equation(settings.priors), of_equation(settings.fixed)
     )
+
+
+def uncertain_sides(design: Design) -> tuple[int, ...]:
+    """The sides on which take-up is not the same for all rows."""
+    takeup = design.takeup
+    if takeup is None:
+        return ()
+    return tuple(side for side in (0, 1) if np.ptp(takeup[design.treated == side]) > 0)
 
 
 def _without_noise(equation: str, settings: Settings, overrides: PriorOverrides) -> float:

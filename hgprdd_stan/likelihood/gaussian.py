@@ -64,12 +64,23 @@ class Conditioning:
         return np.linalg.solve(self._gain.swapaxes(1, 2), self._observed_prior)
 
     @cached_property
-    def root(self) -> Floats:
-        """(B, n, n) times its transpose, the posterior covariance."""
+    def _roots(self) -> tuple[Floats, Floats]:
+        """Of the prior covariance, and of the posterior precision in that root's coordinates."""
         root = covariance_root(self.prior)
         seen = root[:, self._observed]
         inner = seen.swapaxes(1, 2) @ self.precision @ seen + np.eye(root.shape[-1])
-        return solve_lower(np.linalg.cholesky(inner), root.swapaxes(1, 2)).swapaxes(1, 2)
+        return root, np.linalg.cholesky(inner)
+
+    @cached_property
+    def root(self) -> Floats:
+        """(B, n, n) times its transpose, the posterior covariance."""
+        root, factor = self._roots
+        return solve_lower(factor, root.swapaxes(1, 2)).swapaxes(1, 2)
+
+    @property
+    def prior_share(self) -> Floats:
+        """(B, n, n) `root` times this is a root of the covariance that is not due to noise."""
+        return np.linalg.inv(self._roots[1])
 
     def mean(self) -> Floats:
         """(B, n, 1)"""

@@ -1,6 +1,7 @@
 """Cuts each side of the cutoff into panels, and sorts the rows by group, side and panel.
 
-One panel serves a side unless it has a long tail, which would starve the cutoff of nodes.
+One panel serves a side unless it has a long tail, which would starve the cutoff of nodes. The
+robust model's panels are graded: they narrow towards the cutoff, where its curves matter most.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from hgprdd_stan.model.layout import cell_of
 _LONGEST_SINGLE = 5
 # A longer side's panels end at 3, 9, 27... upper quartiles.
 _GROWTH = 3
+# The shares of a side's rows at which the robust model's inner panels end.
+_GRADES = (0.12, 0.42)
 # Beyond this many rows, the distinct values of a panel are not listed, nor are rows put in order.
 _LISTED_ROWS = 200_000
 
@@ -25,6 +28,7 @@ class Panel:
     low: float
     high: float
     at_cutoff: bool
+    in_tail: bool
     weight: float  # of its rows together
     values: Floats | None  # the distinct z
 
@@ -43,23 +47,31 @@ class Partition:
     panels: tuple[Panel, ...]
     blocks: tuple[Block, ...]  # in the order of their cells
 
+    @property
+    def longer_side(self) -> float:
+        """Its width, less any long tail."""
+        return max(panel.high - panel.low for panel in self.panels if panel.at_cutoff)
 
-def partition_rows(rows: Rows) -> Partition:
-    design = rows.design
+
+def partition_rows(rows: Rows, graded: bool = False) -> Partition:
+    design, given = rows.design, rows.design.given_weights
     panels: list[Panel] = []
     row_panel = np.zeros(len(design.distance), np.int16)
     for side in (0, 1):
         on_side = design.treated == side
         size = np.abs(rows.z(on_side))
-        weights = None if design.weights is None else design.weights[on_side] / rows.weight_unit
+        weights = None if given is None else given[on_side] / rows.weight_unit
         rank = _rank_of_panel(size)
+        tail = size.min(where=rank > 0, initial=np.inf)
+        for edge in np.quantile(size, _GRADES, method="lower") if graded else ():
+            rank += size > edge
         number = np.zeros(len(size), np.int16)
         for value in np.flatnonzero(np.bincount(rank)):
             inside = rank == value
             number[inside] = len(panels)
             weight = inside.sum() if weights is None else weights[inside].sum()
             first = not panels or panels[-1].treated != side
-            panels.append(_panel(side, size[inside], first, float(weight)))
+            panels.append(_panel(side, size[inside], first, tail, float(weight)))
         row_panel[on_side] = number
     return Partition(tuple(panels), _blocks(rows, row_panel, panels))
 
@@ -73,13 +85,14 @@ def _rank_of_panel(size: Floats) -> Integers:
     return np.searchsorted(edges, size).astype(np.int16)
 
 
-def _panel(side: int, size: Floats, at_cutoff: bool, weight: float) -> Panel:
+def _panel(side: int, size: Floats, at_cutoff: bool, tail: float, weight: float) -> Panel:
     sign = 1 if side else -1
     ends = sign * (0.0 if at_cutoff else size.min()), sign * size.max()
     values = np.unique(sign * size) if len(size) <= _LISTED_ROWS else None
     if values is None and ends[0] == ends[1]:
         values = np.array(ends[:1])
-    return Panel(side, min(ends) + 0.0, max(ends) + 0.0, at_cutoff, weight, values)
+    in_tail = bool(size.max() >= tail)
+    return Panel(side, min(ends) + 0.0, max(ends) + 0.0, at_cutoff, in_tail, weight, values)
 
 
 def _blocks(rows: Rows, row_panel: Integers, panels: list[Panel]) -> tuple[Block, ...]:

@@ -6,12 +6,15 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats
 from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.likelihood import chebyshev
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.compress import Compressed, compress
 from hgprdd_stan.likelihood.panels import Partition
 
 # In standard deviations of the outcome. Below it, double precision cannot hold the likelihood.
 NEGLIGIBLE = 1e-6
+# As a share of the pooled noise, a cell's noise below this is rounding.
+COLLAPSED = 1e-4
 # A smooth curve can pass through this many points, so repeats of them would drive the noise to 0.
 _INTERPOLATED = 8
 # In widths of the middle 90% of the outcomes.
@@ -37,7 +40,7 @@ def wild_outcome(rows: Rows) -> tuple[float, float] | None:
     return (float(extreme), float(spread)) if 0 < _WILD * spread < abs(extreme - middle) else None
 
 
-def noiseless_cells(rows: Rows, partition: Partition, initial: Compressed) -> Flags:
+def noiseless_cells(rows: Rows, partition: Partition, initial: Compressed, noise: float) -> Flags:
     """(2J,) cells that a curve fits exactly, where the paper's posterior is improper."""
     spare = initial.residual_count
     noiseless = (spare > 0) & (initial.residual_squares <= spare * NEGLIGIBLE**2)
@@ -47,6 +50,7 @@ def noiseless_cells(rows: Rows, partition: Partition, initial: Compressed) -> Fl
             index = np.concatenate(indices)
             z, y = rows.z(index), rows.y(index)
             noiseless[cell] |= _repeats_exactly(z, y) or _is_linear(np.c_[rows.x(index), z], y)
+            noiseless[cell] |= _is_polynomial(z, y, COLLAPSED * noise)
     return noiseless
 
 
@@ -57,10 +61,19 @@ def _repeats_exactly(z: Floats, y: Floats) -> bool:
 
 
 def _is_linear(columns: Floats, y: Floats) -> bool:
-    """Constant, or linear in the first column (take-up, if any) or in all, with a row to spare."""
-    for count in {0, 1, columns.shape[1]}:
+    """Constant, or linear in the columns, with a row to spare."""
+    for count in (0, columns.shape[1]):
         design = np.c_[np.ones(len(y)), columns[:, :count]]
         slopes, _, rank, _ = np.linalg.lstsq(design, y)
         if rank < len(y) and np.abs(y - design @ slopes).max() <= NEGLIGIBLE / 10:
             return True
     return False
+
+
+def _is_polynomial(z: Floats, y: Floats, tolerance: float) -> bool:
+    """With four distinct values to spare, so that chance does not do it."""
+    count = min(len(set(z.tolist())) - 4, _INTERPOLATED + 2)
+    if count < 3:
+        return False
+    design = chebyshev.polynomials(z.min(), z.max(), count, z)
+    return bool(np.abs(y - design @ np.linalg.lstsq(design, y)[0]).max() <= tolerance)

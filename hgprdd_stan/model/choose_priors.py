@@ -15,6 +15,8 @@ from hgprdd_stan.model.priors import Priors
 
 # The prior standard deviation of what is meant to be left to the data, in those of the outcome.
 DIFFUSE = 10.0
+# A user's own prior on a length scale reaches at least this many times below its median.
+_BELOW_MEDIAN = 3
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class DefaultPrior:
     unit: float
     is_length: bool = False
     free: bool = True
+    least: float = 0.0  # where a length scale's prior is cut off
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,13 @@ def choose_priors(
     layout = Layout(tuple(defaults), len(rows.design.labels))
     kernels, cells, noise = list(defaults.values()), layout.cells, errors.pooled_sd
     estimable = ~errors.noiseless & np.isin(side_of(np.arange(cells)), rows.sides)
-    noise_unit = rows.unit * np.sqrt(rows.weight_unit)
+    estimable &= errors.working_sd is None
+    noise_unit = rows.unit * np.sqrt(1 if rows.design.weights is None else rows.weight_unit)
+    least = np.array([default.least for default in kernels] + [0.0] * cells)
     unit = np.array([default.unit for default in kernels] + [noise_unit] * cells)
     median = np.array([default.median for default in kernels] + [noise] * cells)
+    if errors.working_sd is not None:
+        median[layout.noise] = errors.working_sd
     # A length's prior is on 1 / l², as in the paper; an amplitude's is on the amplitude itself.
     power = np.array([1.0 + default.is_length for default in kernels] + [1.0] * cells)
     free = np.array([default.free for default in kernels] + list(estimable))
@@ -59,13 +66,14 @@ def choose_priors(
             values = _positive("priors", name, overrides.priors[name], len(where)) / unit[where]
             may_vary = free[where] | (name in defaults)
             median[where[may_vary]], free[where] = values[may_vary], may_vary
+            least[where] = np.minimum(least[where], values / _BELOW_MEDIAN)
         if name in overrides.fixed:
             median[where] = (
                 _positive("fixed", name, overrides.fixed[name], len(where)) / unit[where]
             )
             free[where] = False
     mean, sd = _mu_prior(overrides, rows.unit)
-    return Priors(layout, unit, median, power, np.flatnonzero(free), mean, sd)
+    return Priors(layout, unit, median, power, least * free, np.flatnonzero(free), mean, sd)
 
 
 def _check_names(setting: str, given: Mapping[str, Any], known: list[str]) -> None:
@@ -113,6 +121,8 @@ def describe(priors: Priors) -> dict[str, Any]:
     described: dict[str, Any] = {}
     for k, name in enumerate(priors.layout.kernel_names):
         prior = {"half_cauchy_median": float(medians[k]), "power": int(priors.power[k])}
+        if priors.least[k]:
+            prior["least"] = float(priors.least[k] * priors.unit[k])
         described[name] = prior if free[k] else {"fixed": float(medians[k])}
     for name in NOISE_NAMES:
         side = priors.layout.positions()[name]

@@ -3,24 +3,29 @@
 docs/model.md gives the reasons.
 """
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.model.choose_priors import DIFFUSE, DefaultPrior
 from hgprdd_stan.model.kernels import (
-    Bend,
+    IntegratedWiener,
     Kernel,
+    Line,
     Polynomial,
     SidePolynomial,
     SquaredExponential,
 )
 from hgprdd_stan.settings import Settings
 
-_BREAK_DEGREES = (1, 2, 3, 4, 5)
-_BEND_REACH = 0.15
-_BIAS_FACTOR = 3.3
+# The shortest length scales that the priors allow, as shares of the longer side. They are what
+# each model's largest basis resolves.
+SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1 / 4}
+# The robust model allows for this many times the estimated roughness. Its implied bandwidth goes as
+# the amplitude to the power -1/3, so 8 halves it, and the bias falls eightfold. Of the powers of 2
+# it is the least whose intervals covered in simulations.
+ROUGHNESS = 8.0
+# Wider than DIFFUSE, since a quadratic's terms can be far larger than the curve that they make.
+_DIFFUSE_QUADRATIC = 30.0
 
 
 @dataclass(frozen=True)
@@ -28,21 +33,22 @@ class Curves:
     shared: tuple[Kernel, ...]  # K_g, of the curve g that all groups share
     group: tuple[Kernel, ...]  # K_j, of a group's departure from g
     default_priors: dict[str, DefaultPrior]
-    smooth_at_cutoff: bool
+    robust: bool
 
     @property
     def kernels(self) -> tuple[Kernel, ...]:
         return self.shared + self.group
 
 
-def choose_curves(rows: Rows, settings: Settings, noise: float, takeup: bool) -> Curves:
+def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: float) -> Curves:
     robust, sides = settings.model == "robust", rows.sides
     # Where the other side is a known constant, the level of this one is all jump.
     side = sides[0] if len(sides) == 1 else None
     shared: list[Kernel] = [SquaredExponential("r_g", "l_g", side)]
     group: list[Kernel] = [SquaredExponential("r_f", "l_f", side)]
-    amplitude = DefaultPrior(1.0, rows.unit)
-    length = DefaultPrior(1.0, abs(rows.distance_unit), is_length=True)
+    shortest = SHORTEST_LENGTH[settings.model] * longer_side * (settings.likelihood != "dense")
+    amplitude, absent = DefaultPrior(1.0, rows.unit), DefaultPrior(0.0, rows.unit, free=False)
+    length = DefaultPrior(1.0, abs(rows.distance_unit), is_length=True, least=shortest)
     priors = {"r_g": amplitude, "l_g": length, "r_f": amplitude, "l_f": length}
     if settings.mean_degree is not None:
         degrees = tuple(range(settings.mean_degree + 1))
@@ -50,20 +56,25 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, takeup: bool) ->
         shared.append(
             Polynomial("r_mean", degrees) if both else SidePolynomial("r_mean", degrees[1:], sides)
         )
+    elif robust or settings.robust_errors:
+        # Shrunk towards a constant, a weak slope under much noise would be taken up by the jump.
+        shared.append(Line("r_mean", sides))
+    if len(shared) > 1:
         priors["r_mean"] = DefaultPrior(DIFFUSE, rows.unit, free=False)
-    if robust or takeup:  # take-up seldom passes smoothly through the cutoff
-        shared.append(SidePolynomial("r_break_g", _BREAK_DEGREES, sides))
-        shared.append(Bend("r_break_g", _BEND_REACH, sides))
-        group.append(SidePolynomial("r_break_f", _BREAK_DEGREES, sides))
-        priors |= {"r_break_g": amplitude, "r_break_f": DefaultPrior(noise, rows.unit)}
     if robust:
-        # A step that the data cannot tell from the effect: what smoothing gets wrong at the cutoff.
+        shared.append(SidePolynomial("r_mean", (1, 2), sides))
+        shared.append(IntegratedWiener("r_break_g", sides))
         shared.append(SidePolynomial("r_bias", (0,), sides[-1:]))
-        priors["r_bias"] = DefaultPrior(_bias_allowance(rows, noise), rows.unit, free=False)
-    return Curves(tuple(shared), tuple(group), priors, not (robust or takeup))
-
-
-def _bias_allowance(rows: Rows, noise: float) -> float:
-    """A smoother's bias at a boundary shrinks as n^(-2/5), in step with its standard error."""
-    counts = rows.design.counts().sum(axis=0)[list(rows.sides)]
-    return _BIAS_FACTOR * noise * float(np.sqrt(np.sum(counts**-0.8)))
+        group.append(SidePolynomial("r_break_f", (1, 2, 3), sides))
+        unused = replace(length, free=False)
+        priors |= {
+            "r_g": absent,
+            "l_g": unused,
+            "r_mean": DefaultPrior(_DIFFUSE_QUADRATIC, rows.unit, free=False),
+            "r_break_g": DefaultPrior(DIFFUSE, rows.unit),
+            "r_break_f": DefaultPrior(noise, rows.unit),
+            "r_bias": absent,
+        }
+        if len(rows.design.labels) == 1:  # its own curve would hide the shared one's roughness
+            priors |= {"r_f": absent, "l_f": unused, "r_break_f": absent}
+    return Curves(tuple(shared), tuple(group), priors, robust)

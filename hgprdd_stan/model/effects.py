@@ -47,14 +47,16 @@ class Effects:
         return theta["r_delta"][:, None, None] ** 2 * correlation
 
 
-def choose_effects(rows: Rows, settings: Settings, noise: float, selection: bool) -> Effects:
+def choose_effects(rows: Rows, settings: Settings, noise: float) -> Effects:
     design = rows.design
     by_group = "r_beta" if settings.covariate_pooling == "partial" else None
-    slopes = (*["r_selection"] * selection, *[by_group] * len(design.covariate_names))
+    slopes = (by_group,) * len(design.covariate_names)
     # Effects are sized by the noise, since a steep curve says nothing of how much they differ.
     priors = {"r_delta": DefaultPrior(noise, rows.unit)}
     for name in filter(None, slopes):
         priors[name] = DefaultPrior(noise / np.sqrt(slopes.count(name)), rows.unit)
+    if design.takeup is not None:  # it has no part in the model, but scripts may name it
+        priors["r_selection"] = DefaultPrior(0.0, rows.unit, free=False)
     if settings.effect_prior == "independent" and settings.effect_correlation is None:
         return Effects(("r_delta", *slopes), priors)
     groups = len(design.labels)

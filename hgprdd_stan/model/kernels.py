@@ -7,7 +7,8 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
 
-_FAR = 5.0
+# Beyond this distance, the kernels that grow with it grow only with its logarithm.
+_FAR = 3.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,17 @@ class Polynomial(FixedShape):
 
 
 @dataclass(frozen=True)
+class Line(FixedShape):
+    """A straight line through both sides. With one side only, it starts from 0."""
+
+    sides: tuple[int, ...]
+
+    def shape(self, points: Points) -> Floats:
+        line = np.sign(points.z) * _distance(points) * np.isin(points.treated, self.sides)
+        return np.outer(line, line) + (len(self.sides) == 2)
+
+
+@dataclass(frozen=True)
 class SidePolynomial(FixedShape):
     """Powers of z with coefficients of their own on each of the `sides`."""
 
@@ -73,24 +85,32 @@ class SidePolynomial(FixedShape):
     sides: tuple[int, ...]
 
     def shape(self, points: Points) -> Floats:
-        # z near the cutoff, which levels off long before a wild value.
-        powers = (_FAR * np.tanh(points.z / _FAR))[:, None] ** np.array(self.degrees)
+        powers = _distance(points)[:, None] ** np.array(self.degrees)
         return powers @ powers.T * _same_side(points, self.sides)
 
 
 @dataclass(frozen=True)
-class Bend(FixedShape):
-    """A curve on each side that starts as |z| and levels off over the distance `reach`."""
+class IntegratedWiener(FixedShape):
+    """On each side, a curve whose second derivative is a Brownian motion from the cutoff."""
 
-    reach: float
     sides: tuple[int, ...]
 
     def shape(self, points: Points) -> Floats:
-        bend = -self.reach * np.expm1(-np.abs(points.z) / self.reach)
-        return np.outer(bend, bend) * _same_side(points, self.sides)
+        distance = _distance(points)
+        near, far = np.minimum.outer(distance, distance), np.maximum.outer(distance, distance)
+        gap = far - near
+        # The integral of (near - t)² (far - t)² / 4 from 0 to near.
+        kernel = near**5 / 20 + gap * near**4 / 8 + gap**2 * near**3 / 12
+        return kernel * _same_side(points, self.sides)
 
 
 Kernel = SquaredExponential | FixedShape
+
+
+def _distance(points: Points) -> Floats:
+    """|z|, but that a wild value would take its fifth power beyond double precision."""
+    size = np.abs(points.z)
+    return np.minimum(size, _FAR) + np.log1p(np.maximum(size - _FAR, 0))
 
 
 def _same_side(points: Points, sides: tuple[int, ...]) -> np.ndarray:

@@ -44,11 +44,10 @@ def choose_model(
     settings: Settings,
     errors: Errors,
     overrides: PriorOverrides,
-    takeup: bool,
-    selection: bool,
+    longer_side: float,
 ) -> Model:
-    curves = choose_curves(rows, settings, errors.pooled_sd, takeup)
-    effects = choose_effects(rows, settings, errors.pooled_sd, selection)
+    curves = choose_curves(rows, settings, errors.pooled_sd, longer_side)
+    effects = choose_effects(rows, settings, errors.pooled_sd)
     # The order of the draws' columns: the effects' own first, and the regressors' last.
     first = {name: prior for name, prior in effects.default_priors.items() if "delta" in name}
     defaults = first | curves.default_priors | effects.default_priors

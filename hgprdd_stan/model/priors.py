@@ -2,9 +2,13 @@
 
 (θ / median)^power is standard half-Cauchy, so w = power × log(θ / median) has the density
 sech(w) / π. Samplers see u, with w = stretch(u), whose prior is close to standard normal.
+
+A curve's length scale l has a least value. The angle arctan((median / l)²) is uniform under the
+half-Cauchy prior, so scaling that angle down cuts the prior off exactly.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +49,7 @@ class Priors:
     unit: Floats  # takes a hyperparameter to the user's units
     median: Floats  # where a hyperparameter is not free, its value
     power: Floats
+    least: Floats  # where the prior is cut off; 0 but for the curves' length scales
     free: Integers  # rising
     mu_mean: float
     mu_sd: float
@@ -61,20 +66,44 @@ class Priors:
         theta = np.tile(self.median, (*u.shape[:-1], 1))
         # Far beyond any posterior, and short of overflow.
         theta[..., self.free] *= np.exp(np.clip(stretch(u) / self.power[self.free], -60, 60))
+        cut = self.truncated
+        theta[..., cut] = self.median[cut] / np.sqrt(np.tan(self.kept * self._angle(theta)))
         return theta
 
     def stretched(self, theta: Floats) -> Floats:
+        """The inverse of `theta_at`."""
+        theta, cut = theta.copy(), self.truncated
+        theta[..., cut] = self.median[cut] / np.sqrt(np.tan(self._whole_angle(theta)))
         ratio = theta[..., self.free] / self.median[self.free]
         return unstretch(self.power[self.free] * np.log(ratio))
+
+    def log_slope(self, u: Floats) -> Floats:
+        """(free,) the derivative of log θ by u."""
+        theta, shrinkage = self.theta_at(u), np.ones(len(self.median))
+        shrinkage[self.truncated] = (
+            self.kept * np.sin(2 * self._whole_angle(theta)) / np.sin(2 * self._angle(theta))
+        )
+        return (shrinkage / self.power)[self.free] * stretch_slope(u)
+
+    @cached_property
+    def truncated(self) -> Integers:
+        return np.intersect1d(np.flatnonzero(self.least), self.free)
+
+    @cached_property
+    def kept(self) -> Floats:
+        """The share of each truncated prior that lies above its least value."""
+        return self._angle(self.least) * 2 / np.pi
+
+    def _angle(self, theta: Floats) -> Floats:
+        return np.arctan(np.square(self.median[self.truncated] / theta[..., self.truncated]))
+
+    def _whole_angle(self, theta: Floats) -> Floats:
+        return np.minimum(self._angle(theta) / self.kept, np.pi / 2 - 1e-12)
 
     def fixing(self, positions: Integers | int, value: Floats | float) -> "Priors":
         median = self.median.copy()
         median[positions] = value
         return replace(self, median=median, free=np.setdiff1d(self.free, positions))
-
-    def below(self, value: Floats | float, position: Integers | int) -> Floats:
-        """The prior probability that the hyperparameter at this position is below the value."""
-        return np.arctan((value / self.median[position]) ** self.power[position]) * 2 / np.pi
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         return self.theta_at(

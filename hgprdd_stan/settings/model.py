@@ -110,6 +110,8 @@ class ModelSettings:
         if self.roughness is not None and self.model != "robust":
             raise InputError("roughness has no meaning without model robust. Give both.")
         priors, fixed = _by_side(self.priors), _by_side(self.fixed)
+        if self.roughness is not None and "r_break_g" in fixed:
+            raise InputError("roughness sets r_break_g, which is also fixed. Give one of them.")
         if both := sorted(priors & fixed):
             raise InputError(f"{both[0]} has both a prior and a fixed value. Give one of them.")
 

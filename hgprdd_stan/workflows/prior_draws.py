@@ -10,9 +10,10 @@ from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.analyse import design_and_settings
+from hgprdd_stan.inference.equations import equations
 from hgprdd_stan.inference.prior_simulation import draw_from_prior
 from hgprdd_stan.inference.units import named_draws
-from hgprdd_stan.likelihood.equation import Equation, equations
+from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.results.curves import running_at
 from hgprdd_stan.results.summaries import draws_table
 from hgprdd_stan.settings.model import MOST_DRAWN

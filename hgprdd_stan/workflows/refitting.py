@@ -15,7 +15,7 @@ from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.engines.choose import choose_engine
 from hgprdd_stan.errors import EngineError, FitWarning, InputError
 from hgprdd_stan.inference.analyse import analyse
-from hgprdd_stan.inference.result import Result
+from hgprdd_stan.inference.result import Result, model_was_revised
 from hgprdd_stan.output.archive.read import read_archive
 from hgprdd_stan.results.region import tests_table
 from hgprdd_stan.results.summaries import effects_table
@@ -73,6 +73,11 @@ def agreement(old: Result, new: Result) -> Agreement:
         }
     )
     notes = _notes(old, new)
+    if model_was_revised(old):
+        notes.append(
+            "The robust and fuzzy models were revised in version 0.2.0, after this archive was "
+            "made, so its numbers are not reproduced. Report the refitted ones."
+        )
     if not same_rows.all():
         notes.append("The numbers of rows differ, so these are not the data that were archived.")
     if not np.array_equal(tests_table(old, level)["verdict"], tests_table(new, level)["verdict"]):

@@ -10,6 +10,9 @@ vector<lower=0>[n_theta] prior_median;
 vector<lower=0>[n_theta] prior_power;
 int<lower=0> n_free;
 array[n_free] int<lower=1, upper=n_theta> free;
+int<lower=0> n_truncated;             // the length scales whose priors have a least value
+array[n_truncated] int<lower=1, upper=n_theta> truncated;
+vector<lower=0, upper=1>[n_truncated] kept;
 
 // The priors are cut off where rounding in the kernels would show through the noise.
 vector<lower=0, upper=1>[n_theta] is_amplitude;

@@ -26,6 +26,14 @@ vector unwhiten(vector position, vector centre, matrix joint_spread, vector marg
   return u;
 }
 
+/*
+ * Cuts a length scale's prior off at a least value, above which the share `kept` of it lies.
+ * The angle atan((median / l)^2) is uniform under the whole prior, so it is scaled down.
+ */
+real truncated_length(real length_scale, real prior_median, real kept) {
+  return prior_median / sqrt(tan(kept * atan(square(prior_median / length_scale))));
+}
+
 /* Those that are not free stay at their medians. */
 vector theta_at(vector u, array[] int free, vector prior_median, vector prior_power) {
   vector[rows(prior_median)] theta = prior_median;

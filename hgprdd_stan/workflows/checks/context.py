@@ -83,7 +83,7 @@ def _same_rows(design: Design, result: Result) -> bool:
     ):
         return False
     unit = result.record.standard_units.outcome
-    mean = np.average(design.outcome, weights=design.weights)
+    mean = np.average(design.outcome, weights=design.given_weights)
     return bool(abs(mean - result.record.priors["g"]["mean"]) <= 1e-6 * unit)
 
 

@@ -1,0 +1,1 @@
+"""Robust errors and the robust model: what a first fit's residuals add to the paper's method."""

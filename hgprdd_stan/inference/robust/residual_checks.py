@@ -1,0 +1,84 @@
+"""Signs in the residuals that errors are dependent, or that weights are no precisions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.likelihood.at_rows import chunks, precisions
+from hgprdd_stan.likelihood.curve_posterior import Smoother
+from hgprdd_stan.likelihood.marginal import Likelihood
+
+# A sign is reported if it would inflate a variance by this much, and is this many standard errors
+# from nothing. Several are tried in every fit, so the second limit is strict.
+_MATERIAL, _SIGNIFICANT = 1.25, 3.5
+_MOST_ROWS = 200_000  # those nearest the cutoff
+
+
+def residual_warnings(likelihood: Likelihood, theta: Floats, weights: str | None) -> Iterator[str]:
+    """`weights` names the column, if the intervals rest on its being precisions."""
+    rows = likelihood.equation.rows
+    index, residuals = _standardised_residuals(likelihood, theta)
+    if rows.design.cluster is None:
+        score = np.unique(rows.z(index), return_inverse=True)[1]
+        by_group = rows.design.group[index].astype(np.int64) * len(index) + score
+        tied, serial = np.max([_dependence(key, residuals) for key in (score, by_group)], axis=0)
+        if tied >= _MATERIAL:
+            yield (
+                "Rows that share a value of the running variable have dependent errors, as "
+                f"repeated rows or members of one unit do (a design effect of about {tied:.1f}). "
+                "These intervals are too short. Name the unit, or the running variable, with "
+                "--cluster."
+            )
+        elif serial >= _MATERIAL:
+            yield (
+                "The errors of neighbouring values of the running variable are dependent, as in a "
+                "time series, or the curves change faster than the model allows. These intervals "
+                "may be too short. Name blocks of neighbours, such as months, with --cluster."
+            )
+    if weights is not None and (factor := _inflation(rows.given_weights(index), residuals)) > 1:
+        yield (
+            f"The weights {weights!r} do not behave as precisions: rows of greater weight are not "
+            f"as much less noisy, so variances are about {factor:.1f} times too small. Give survey "
+            "weights as --sampling-weights, or else use --errors robust."
+        )
+
+
+def _standardised_residuals(likelihood: Likelihood, theta: Floats) -> tuple[Integers, Floats]:
+    rows = likelihood.equation.rows
+    share = min(1, _MOST_ROWS / len(rows.response))
+    reach = np.quantile(np.abs(rows.z(slice(None, None, int(1 / share)))), share)
+    mean = Smoother(likelihood, theta[None], likelihood.points).mean()[0, 1:]
+    indices, parts = [], []
+    for chunk in chunks(likelihood):
+        near = np.abs(rows.z(chunk.index)) <= reach
+        residual = rows.y(chunk.index) - chunk.values(mean)[:, 0]
+        indices.append(chunk.index[near])
+        parts.append((residual * np.sqrt(precisions(likelihood, theta, chunk)))[near])
+    return np.concatenate(indices), np.concatenate(parts)
+
+
+def _dependence(key: Integers, residuals: Floats) -> tuple[float, float]:
+    """The design effects of rows with equal keys, and neighbouring ones. 1 if within chance."""
+    unit = np.unique(key, return_inverse=True)[1]
+    sums, squares, fourths = (np.bincount(unit, residuals**power) for power in (1, 2, 4))
+
+    def effect(products: Any, variance: Any) -> float:
+        significant = products > _SIGNIFICANT * np.sqrt(max(variance, 0)) > 0
+        return 1 + 2 * products / squares.sum() if significant else 1.0
+
+    return (
+        effect((sums**2 - squares).sum() / 2, (squares**2 - fourths).sum() / 2),
+        effect(sums[1:] @ sums[:-1], squares[1:] @ squares[:-1]),
+    )
+
+
+def _inflation(weights: Floats, residuals: Floats) -> float:
+    """A weighted mean's true variance over the model's. 1 if within chance, or immaterial."""
+    squares = residuals**2 / np.mean(residuals**2)
+    # On the logarithms, so that a few huge weights do not hide the trend in the rest.
+    trend = (np.log(weights) - np.log(weights).mean()) * (squares - 1)
+    factor = float(np.average(squares, weights=weights))
+    significant = trend.sum() > _SIGNIFICANT * np.sqrt(trend @ trend)
+    return factor if significant and factor >= _MATERIAL else 1.0

@@ -1,0 +1,57 @@
+"""What the robust model and robust errors would say of a fit that has not used them."""
+
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from hgprdd_stan.inference.posterior import Posterior
+from hgprdd_stan.inference.record import RobustAverage
+from hgprdd_stan.inference.robust.first_fit import FirstFit
+from hgprdd_stan.inference.robust.influence import (
+    Influence,
+    average_effect,
+    influence,
+    sandwich_variances,
+)
+from hgprdd_stan.likelihood.at_rows import Residuals
+from hgprdd_stan.likelihood.compress import compress
+from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.model.curves import ROUGHNESS
+
+
+def robust_average(first: FirstFit, fitted: Influence, level: float) -> RobustAverage:
+    """At the posterior mode, and against the average whose influence is `fitted`."""
+    theta, unit = first.allowing(ROUGHNESS), first.equation.rows.unit
+    robust = influence(first.likelihood, theta)
+    noise, of_difference = sandwich_variances(
+        Residuals(first.likelihood, theta), robust.weights, robust.weights - fitted.weights
+    )
+    sd = np.sqrt(max(robust.variance - robust.noise_variance, 0) + noise)
+    z, freedom = NormalDist().inv_cdf((1 + level) / 2), max(robust.effective_clusters - 1, 3)
+    # Student's quantile, by Cornish and Fisher's expansion: importing SciPy's would take longer.
+    half = sd * (
+        z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+    )
+    # If the plain model holds, the difference has its noise and the plain model's own smoothing.
+    chance = np.sqrt(of_difference + max(fitted.variance - fitted.noise_variance, 0))
+    return RobustAverage(
+        estimate=unit * robust.mean,
+        std_error=float(unit * sd),
+        conf_low=float(unit * (robust.mean - half)),
+        conf_high=float(unit * (robust.mean + half)),
+        p_value=2 * NormalDist().cdf(-abs(robust.mean - fitted.mean) / chance * z * sd / half),
+    )
+
+
+def change_by_working_variance(
+    fit: Posterior, first: FirstFit, fitted: Influence
+) -> tuple[float, float]:
+    """The average effect's shift, in its standard errors, and the factor on that error."""
+    weighted = replace(fit.equation, rows=first.equation.rows)
+    theta = fit.typical_theta.copy()
+    theta[weighted.layout.noise] = first.theta[first.equation.layout.noise]
+    likelihood = Likelihood(weighted, compress(weighted.rows, weighted.partition, fit.basis))
+    mean, variance, _ = average_effect(likelihood, theta)
+    sd = np.sqrt(fitted.variance)
+    return float((mean - fitted.mean) / sd), float(np.sqrt(variance) / sd)

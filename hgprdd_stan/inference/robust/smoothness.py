@@ -1,0 +1,39 @@
+"""States the robust model's allowance for bias as a bound on the third derivative."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.standardised import Rows
+
+_STEPS = 400
+
+
+def worst_bias(rows: Rows, weights: Floats) -> float:
+    """Of Σ weight × outcome, over shared curves whose third derivative is at most 1 in size.
+
+    The weights cancel any quadratic on each side, so by Taylor's theorem the bias is the integral
+    of f'''(t) Σ weight × (distance - t)₊² / 2.
+    """
+    bias = 0.0
+    for side in (rows.design.treated, ~rows.design.treated):
+        size, weight = np.abs(rows.z(side)), weights[side]
+        t = np.sinh(np.linspace(0, np.arcsinh(10 * size.max()), _STEPS)) / 10
+        step = np.maximum(np.searchsorted(t, size) - 1, 0)
+        # The sums of weight × distance^k over the rows beyond each t.
+        beyond = [
+            np.bincount(step, weight * size**k, _STEPS)[::-1].cumsum()[::-1] for k in range(3)
+        ]
+        bias += np.trapezoid(np.abs(beyond[2] - 2 * t * beyond[1] + t**2 * beyond[0]) / 2, t)
+    return float(bias)
+
+
+def covered_bias(half_length: float, sd: float, level: float) -> float:
+    """The largest bias at which an interval covers at its level, given the noise's sd."""
+    low, high, cdf = 0.0, half_length, NormalDist(0, sd).cdf
+    for _ in range(40):
+        bias = (low + high) / 2
+        covers = cdf(half_length - bias) - cdf(-half_length - bias) >= level
+        low, high = (bias, high) if covers else (low, bias)
+    return low
