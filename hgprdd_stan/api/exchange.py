@@ -82,7 +82,7 @@ def export_stan(
         window: ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff.
         donut: a hole at the cutoff: a half-width, or the distances LEFT,RIGHT.
         subset: a condition on the rows to use, as year >= 1950 and region != 'South'.
-        treatment: the take-up column of a fuzzy design.
+        treatment: the take-up column of a fuzzy design: 0/1, a share or a dose.
         covariates: columns, separated by commas.
         factors: those covariates whose numbers are codes of categories.
         fixed_effects: columns of categories, with any number of levels.

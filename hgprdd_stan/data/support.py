@@ -46,7 +46,7 @@ def check_support(
         name = _called("The take-up", treatment)
         if design.takeup.min() == design.takeup.max():
             raise InputError(
-                f"{name} is constant ({design.takeup[0]:.0f}) {rows}, so the cutoff changes "
+                f"{name} is constant ({design.takeup[0]:.12g}) {rows}, so the cutoff changes "
                 f"nobody's treatment. {remedy}"
             )
         cautions += _takeup_warnings(design.takeup, design.treated, name)
@@ -75,8 +75,14 @@ def _distinct(distance: Floats, side: Flags) -> int:
 
 
 def _takeup_warnings(takeup: Floats, treated: Flags, name: str) -> list[str]:
+    low, high = takeup.min(), takeup.max()
+    if (low, high) != (0, 1) and ((takeup == low) | (takeup == high)).all():
+        return [
+            f"{name} has the two values {low:.12g} and {high:.12g}, and is taken as a dose: the "
+            "effects are for each unit of it. If they are codes, recode them as 0 and 1."
+        ]
     offered, not_offered = takeup.mean(where=treated), takeup.mean(where=~treated)
-    if offered >= not_offered:
+    if offered >= not_offered or low < 0 or high > 1:  # a dose may well fall
         return []
     return [
         f"{name} is lower on the treated side ({offered:.0%}) than on the control side "

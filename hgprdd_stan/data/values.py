@@ -29,11 +29,6 @@ def check_values(role: str, name: str, values: Floats, place: Place) -> None:
     )
     if role.endswith("weights"):
         refuse(values < 0, "but a weight cannot be negative. Correct it.")
-    if role == "treatment":
-        refuse(
-            (values != 0) & (values != 1) & ~np.isnan(values),
-            "but take-up must be 0/1, true/false or yes/no. Recode it.",
-        )
 
 
 def code_warnings(name: str, values: Floats) -> list[str]:

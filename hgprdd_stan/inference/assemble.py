@@ -56,7 +56,7 @@ def assemble(
         posterior=named,
         sample_stats=chains["outcome"].stats,
         record=record,
-        warnings=(*design.warnings, *reviewed.warnings, *fit_warnings(sampled, named, settings)),
+        warnings=(*design.warnings, *reviewed.warnings, *fit_warnings(posteriors, named, settings)),
         make_curves=partial(
             make_curve_draws, posteriors["outcome"], reviewed.sandwich, settings.seed or 0
         ),

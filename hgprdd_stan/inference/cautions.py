@@ -106,8 +106,8 @@ def fit_notes(
         if importance and not importance.reliable:
             yield (
                 f"Importance sampling for the {name} was unreliable (effective size "
-                f"{importance.effective_size:.0f}, Pareto k {importance.pareto_k:.2f}, R-hat "
-                f"{importance.rhat:.2f}), so NUTS ran in its place."
+                f"{importance.effective_size:.0f}, Pareto k {importance.pareto_k:.2f}), "
+                "so NUTS ran in its place."
             )
     given = {*(settings.priors or ()), *(settings.fixed or ())}
     if "r_selection" in given:

@@ -2,12 +2,16 @@
 
 import numpy as np
 
+from hgprdd_stan.base.arrays import pooled
 from hgprdd_stan.base.diagnostics import ess_bulk, rhat
 from hgprdd_stan.inference.chains import Chains
+from hgprdd_stan.inference.direct import RUNS
 from hgprdd_stan.model.priors import Priors
 
 EFFECT_RHAT = 1.01
 HYPERPARAMETER_RHAT = 1.05
+# Higher, since the draws of importance sampling repeat few values of the hyperparameters.
+RHAT_OF_RUNS = 1.02
 LEAST_ESS = 400
 # The effects are drawn exactly given θ, so a stray divergence hardly touches them.
 DIVERGENT_SHARE = 0.01
@@ -42,6 +46,8 @@ def convergence_problems(chains: Chains, priors: Priors) -> list[str]:
 
 
 def convergence_warnings(chains: Chains, priors: Priors, window: str) -> list[str]:
+    if chains.method == "laplace":
+        return _disagreement_of_runs(chains)
     if chains.method not in ("nuts", "gibbs") or not (
         found := convergence_problems(chains, priors)
     ):
@@ -50,4 +56,17 @@ def convergence_warnings(chains: Chains, priors: Priors, window: str) -> list[st
     return [
         f"The chains may not have converged: {'; '.join(found)}. Do not rely on these numbers. "
         f"Run again with --warmup 1000 --draws {draws}; if that fails too, try {window}."
+    ]
+
+
+def _disagreement_of_runs(chains: Chains) -> list[str]:
+    effects = pooled(chains.coefficients)[:, 1:, 0]
+    length = len(effects) // RUNS
+    worst = np.nanmax(rhat(effects[: RUNS * length].reshape(RUNS, length, -1)), initial=1)
+    # The fewer the draws, the more R-hat rises by chance.
+    if worst < RHAT_OF_RUNS + 5 / length:
+        return []
+    return [
+        f"Independent runs of importance sampling disagree: an effect has an R-hat of {worst:.3f}. "
+        "Do not rely on these numbers. Use --method nuts."
     ]

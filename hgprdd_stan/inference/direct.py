@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats, pooled
-from hgprdd_stan.base.diagnostics import rhat
+from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.chains import Chains
 from hgprdd_stan.inference.importance import Particles, importance_rounds
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
@@ -17,37 +16,31 @@ from hgprdd_stan.settings import Settings
 
 DRAWS = 1000
 # Runs that share nothing but the mode, so that R-hat can see one that went astray.
-_RUNS = 2
-_AIMED_SIZE, _LEAST_SIZE = 120, 60  # effective, of each run
-_SETTLING_ROUNDS, _MOST_ROUNDS = 6, 20
-# Above the limit for Markov chains, since the draws repeat few values of the hyperparameters.
-_WORST_RHAT = 1.02
+RUNS = 2
+_AIMED_SIZE, _LEAST_SIZE = 100, 50  # effective, of each run
+_SETTLING_ROUNDS, _MOST_ROUNDS = 10, 30
 
 
 def run_laplace(pilot: Pilot, settings: Settings, rng: np.random.Generator) -> Chains:
-    """Repeats of a particle stay side by side, so R-hat and the effective sizes see them."""
+    """The runs fill the chains in turn, and repeats of a particle stay side by side.
+
+    So R-hat sees runs that disagree, and the effective sizes see the repeats.
+    """
     likelihood, noise = pilot.likelihood, NoiseProposal(pilot.likelihood, pilot.mode)
-    runs, tailored = zip(*(_weigh(pilot, noise, rng) for _ in range(_RUNS)), strict=True)
+    runs, tailored = zip(*(_weigh(pilot, noise, rng) for _ in range(RUNS)), strict=True)
     total, picks = settings.chains * (settings.draws or DRAWS), []
-    for particles, count in zip(runs, np.diff(total * np.arange(_RUNS + 1) // _RUNS), strict=True):
-        picked = particles.pick(min(count, int(1.5 * particles.effective_size)), rng)
+    for particles, count in zip(runs, np.diff(total * np.arange(RUNS + 1) // RUNS), strict=True):
+        picked = particles.pick(min(count, _AIMED_SIZE + _LEAST_SIZE), rng)
         picks.append(picked[np.arange(count) * len(picked) // count])
     theta = likelihood.equation.priors.theta_at(np.vstack(picks))
-    chains = _chains(likelihood, theta, settings, rng, "laplace")
-    # Each run as one chain. The fewer its draws, the more R-hat rises by chance.
-    length = total // _RUNS
-    effects = pooled(chains.coefficients)[: _RUNS * length, 1:, 0].reshape(_RUNS, length, -1)
-    worst = float(np.nanmax(rhat(effects), initial=1))
-    agree = worst < _WORST_RHAT + 5 / length
     importance = ImportanceRecord(
         proposals=sum(len(particles.weights) for particles in runs),
         effective_size=sum(particles.effective_size for particles in runs),
         pareto_k=max(particles.pareto_k for particles in runs),
-        reliable=agree and all(particles.reach(_LEAST_SIZE) for particles in runs),
+        reliable=all(particles.reach(_LEAST_SIZE) for particles in runs),
         tailored_noise=any(tailored),
-        rhat=worst,
     )
-    return replace(chains, importance=importance)
+    return replace(_chains(likelihood, theta, settings, rng, "laplace"), importance=importance)
 
 
 def _weigh(pilot: Pilot, noise: NoiseProposal, rng: np.random.Generator) -> tuple[Particles, bool]:
@@ -91,7 +84,13 @@ def _chains(
     rng: np.random.Generator,
     method: str,
 ) -> Chains:
-    coefficients = draw_coefficients(likelihood, theta, rng)
+    equation = likelihood.equation
+    if equation.model.errors.working_sd is None:
+        coefficients = draw_coefficients(likelihood, theta, rng)
+    else:  # robust errors draw them later, with the sandwich's noise
+        coefficients = np.full(
+            (len(theta), 1 + equation.groups, equation.coefficient_count), np.nan
+        )
     return Chains(
         theta.reshape(settings.chains, -1, theta.shape[1]),
         coefficients.reshape(settings.chains, -1, *coefficients.shape[1:]),

@@ -14,7 +14,7 @@ from hgprdd_stan.inference.mode import log_posterior
 from hgprdd_stan.inference.weights import effective_size, normalised, pareto_shape, resample
 from hgprdd_stan.likelihood.marginal import Likelihood
 
-_ROUND = 128
+_ROUND = 64
 _DEGREES = 8
 _WORST_SHAPE = 0.7
 
@@ -53,7 +53,7 @@ class Student:
     def near_heaviest(self, points: Floats, log_weights: Floats) -> "Student":
         """Refitted to the points nearest the one of greatest weight."""
         away = (points - points[log_weights.argmax()]) @ np.linalg.inv(self.spread).T
-        near = np.argsort(np.square(away).sum(axis=1))[: max(_ROUND // 4, len(points) // 6)]
+        near = np.argsort(np.square(away).sum(axis=1))[: max(_ROUND // 2, len(points) // 6)]
         return self.refitted(points[near], log_weights[near])
 
 

@@ -109,5 +109,5 @@ def _first_pilot(equation: Equation, rng: np.random.Generator) -> tuple[Pilot, B
 def approximate_posterior(pilot: Pilot, rng: np.random.Generator) -> PosteriorApproximation:
     noise = NoiseProposal(pilot.likelihood, pilot.mode)
     rounds = importance_rounds(pilot.likelihood, pilot.laplace, noise.at_mean, rng)
-    kernels = next(so_far for so_far in rounds if so_far.reach(150) or so_far.rounds >= 6)
+    kernels = next(so_far for so_far in rounds if so_far.reach(150) or so_far.rounds >= 12)
     return PosteriorApproximation(pilot.likelihood.equation, kernels, noise)

@@ -46,7 +46,6 @@ class ImportanceRecord(Entries):
     pareto_k: float
     reliable: bool
     tailored_noise: bool
-    rhat: float | None = None  # the worst of an effect, between the independent runs
 
 
 @dataclass(frozen=True, kw_only=True)

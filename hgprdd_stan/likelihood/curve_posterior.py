@@ -27,10 +27,8 @@ class Smoother:
 
     def __init__(self, likelihood: Likelihood, theta: Floats, points: Points) -> None:
         nodes, count = likelihood.points, likelihood.equation.coefficient_count
-        both = np.c_[np.r_[nodes.treated, points.treated], np.r_[nodes.z, points.z]]
-        distinct, where = np.unique(both, axis=0, return_inverse=True)
-        joined = Points(distinct[:, 1], distinct[:, 0].astype(int))
-        linear = len(distinct) + np.arange(likelihood.shared_size - likelihood.nodes)
+        joined, where = _joined(nodes, points)
+        linear = len(joined.z) + np.arange(likelihood.shared_size - likelihood.nodes)
         self._likelihood, self._jump, self._effects = likelihood, linear[0], linear[count:]
         self._observed = np.r_[where[: likelihood.nodes], linear]
         self._wanted = np.r_[where[likelihood.nodes :], linear[:count]]
@@ -76,6 +74,15 @@ class Smoother:
         if len(self._effects):
             by_group[:, :, self._wanted == self._jump] += common[:, 0, self._effects, None]
         return np.concatenate([common[:, :, self._wanted], by_group], axis=1)
+
+
+def _joined(nodes: Points, points: Points) -> tuple[Points, Integers]:
+    """The distinct points of both, and where in them each of the two lies."""
+    if points is nodes or not len(points.z):
+        return nodes, np.r_[: len(nodes.z), : len(points.z)]
+    both = np.c_[np.r_[nodes.treated, points.treated], np.r_[nodes.z, points.z]]
+    distinct, where = np.unique(both, axis=0, return_inverse=True)
+    return Points(distinct[:, 1], distinct[:, 0].astype(int)), where
 
 
 def draw_unknowns(

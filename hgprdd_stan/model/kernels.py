@@ -1,7 +1,7 @@
 """The kernels that curves are made of. Each is an amplitude squared times its `shape`."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,12 @@ _FAR = 3.0
 class Points:
     z: Floats  # the standardised distance from the cutoff, positive on the treated side
     treated: Integers
+    _shapes: dict["FixedShape", Floats] = field(default_factory=dict, compare=False, repr=False)
+
+    def shape_of(self, kernel: "FixedShape") -> Floats:
+        if kernel not in self._shapes:
+            self._shapes[kernel] = kernel.shape(self)
+        return self._shapes[kernel]
 
 
 @dataclass(frozen=True)
@@ -119,10 +125,12 @@ def _same_side(points: Points, sides: tuple[int, ...]) -> np.ndarray:
 
 def covariance(kernels: tuple[Kernel, ...], theta: dict[str, Floats], points: Points) -> Floats:
     """(B, n, n) of a sum of kernels. The B values of θ may be complex, to carry derivatives."""
-    total: Floats = np.zeros(())
+    total: Floats = np.zeros((len(theta[kernels[0].amplitude]), len(points.z), len(points.z)))
     for kernel in kernels:
+        if not theta[kernel.amplitude].any():
+            continue
         if isinstance(kernel, FixedShape):
-            shape = kernel.shape(points)
+            shape = points.shape_of(kernel)
         else:
             shape = kernel.shape(points, theta[kernel.length])
         total = total + theta[kernel.amplitude][:, None, None] ** 2 * shape

@@ -158,7 +158,7 @@ class DataSettings:
         None,
         "CONDITION",
     )
-    treatment: str | None = column("the take-up column of a fuzzy design")
+    treatment: str | None = column("the take-up column of a fuzzy design: 0/1, a share or a dose")
     covariates: tuple[str, ...] | None = option(
         _columns,
         "columns, separated by commas",

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from hgprdd_stan.inference.second_mode import kept_smooth
 from scipy import stats
 
 import hgprdd_stan as hg
 from hgprdd_stan.inference.mode import log_posterior
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.inference.pilot import likelihood_on, pilot_on
-from hgprdd_stan.inference.second_mode import kept_smooth
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.study import simulate
 from hgprdd_stan.workflows.study.replication import estimator_seed

@@ -16,7 +16,7 @@ from hgprdd_stan.data.reading.stored_types import usable_dates, without_extensio
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
-# A score is a number or a date, a flag is 0/1 or yes/no, and a covariate is a number or a label.
+# A score is a number or a date, a flag a number or yes/no, and a covariate is a number or a label.
 # Text is a label with no limit on the number of values.
 Kind = Literal["number", "score", "flag", "label", "text", "covariate", "identifier"]
 
@@ -24,7 +24,7 @@ _MIXED = (
     "so it mixes numbers and words. List it under factors if its values are categories, or list "
     "the word under missing."
 )
-_NOT_A_FLAG = "which is not 0/1, true/false or yes/no. Recode it."
+_NOT_A_FLAG = "which is not a number, true/false or yes/no. Recode it."
 
 
 class ColumnReader:
