@@ -30,6 +30,7 @@ class Dense:
     table: pd.DataFrame
     theta: dict
     model: str = "hgpr"
+    errors: str = "gaussian"
     weights: str | None = None
     covariates: tuple = ()
     covariate_pooling: str = "shared"
@@ -87,21 +88,29 @@ class Dense:
         theta, u, v = self.theta, a / self.reach, b / self.reach
         kernel = theta["r_g"] ** 2 * squared_exponential(a, b, theta["l_g"])
         if self.model == "robust":
-            bends = np.outer(*(0.15 * (1 - np.exp(-abs(values) / 0.15)) for values in (u, v)))
-            bends *= np.equal.outer(a >= 0, b >= 0)
-            kernel += theta["r_break_g"] ** 2 * (self._breaks(a, b) + bends)
+            kernel += theta["r_mean"] ** 2 * (1 + np.outer(u, v) + self._by_side(a, b, (1, 2)))
+            kernel += theta["r_break_g"] ** 2 * self._rough(u, v)
             kernel += theta["r_bias"] ** 2 * np.outer(a >= 0, b >= 0)
         for power in range(0 if self.mean_degree is None else self.mean_degree + 1):
             kernel = kernel + (10 * self.sd) ** 2 * np.outer(u, v) ** power
         return kernel
 
-    def _breaks(self, a, b):
-        product = np.outer(*(5 * np.tanh(values / self.reach / 5) for values in (a, b)))
-        return np.equal.outer(a >= 0, b >= 0) * sum(product**power for power in range(1, 6))
+    def _by_side(self, a, b, powers):
+        product = np.outer(a, b) / self.reach**2
+        return np.equal.outer(a >= 0, b >= 0) * sum(product**power for power in powers)
+
+    def _rough(self, u, v):
+        """From its definition as the integral of (|u| - t)² / 2 against white noise."""
+        t, weights = np.polynomial.legendre.leggauss(3)
+        a, b = np.broadcast_arrays(np.abs(u)[:, None, None], np.abs(v)[:, None])
+        end = np.minimum(a, b)
+        t = end * (t + 1) / 2
+        integral = (end / 2 * weights * (a - t) ** 2 * (b - t) ** 2 / 4).sum(axis=-1)
+        return np.equal.outer(u >= 0, v >= 0) * integral
 
     def K_1(self, a, b):
         kernel = self.theta["r_f"] ** 2 * squared_exponential(a, b, self.theta["l_f"])
-        return kernel + self.theta.get("r_break_f", 0) ** 2 * self._breaks(a, b)
+        return kernel + self.theta.get("r_break_f", 0) ** 2 * self._by_side(a, b, (1, 2, 3))
 
     def log_likelihood(self):
         root = stats.Covariance.from_cholesky(linalg.cholesky(self.covariance, lower=True))
@@ -134,7 +143,7 @@ class Dense:
 CORRELATION = 0.6 ** np.abs(np.subtract.outer(np.arange(4), np.arange(4)))
 VARIANTS = {
     "paper": {},
-    "robust": {"model": "robust"},
+    "robust": {"model": "robust", "errors": "gaussian"},
     "kernel": {"effect_prior": "kernel"},
     "correlation": {"effect_correlation": CORRELATION},
     "polynomial": {"mean_degree": 2, "priors": {"mu": (2.0, 0.5)}},
@@ -142,6 +151,7 @@ VARIANTS = {
     "covariates": {"covariates": ("x1", "x2")},
     "everything": {
         "model": "robust",
+        "errors": "gaussian",
         "effect_prior": "kernel",
         "weights": "w",
         "covariates": ("x1", "x2"),
@@ -154,7 +164,7 @@ def some_theta(variant):
     theta = {"r_delta": 1.5, "r_g": 6.0, "l_g": 25.0, "r_f": 1.2, "l_f": 14.0}
     theta |= {"sigma_control": [1.0, 0.7, 1.4, 0.9], "sigma_treated": [0.8, 1.1, 1.3, 2.0]}
     if variant.get("model") == "robust":
-        theta |= {"r_break_g": 0.9, "r_break_f": 0.4, "r_bias": 0.3}
+        theta |= {"r_mean": 40.0, "r_break_g": 9.0, "r_break_f": 0.4, "r_bias": 0.3}
     if variant.get("effect_prior") == "kernel":
         theta["l_delta"] = 1.3
     if variant.get("covariate_pooling") == "partial":

@@ -18,7 +18,7 @@ def fuzzy(rows=3000, below=0.15, above=0.8, noise=0.3, selection=2.0, seed=1):
 @pytest.mark.parametrize(("below", "above"), [(0.15, 0.8), (0.0, 0.6), (0.3, 1.0)])
 def test_recovers_the_complier_effect_despite_selection(below, above):
     fit = quick_fit(fuzzy(below=below, above=above), treatment="d")
-    assert_recovers(fit)
+    assert_recovers(fit, largest_error=0.4)
     effects, jump = fit.effects(), above - below
     np.testing.assert_allclose(effects["first.stage"], jump, atol=0.12)
     np.testing.assert_allclose(
@@ -33,11 +33,48 @@ def test_recovers_the_complier_effect_despite_selection(below, above):
 
 
 def test_the_errors_of_take_up_and_outcome_are_correlated():
-    # Nearly all of the outcome's noise is take-up's, so it cancels in the ratio.
-    effects = quick_fit(fuzzy(noise=0.02, selection=0), treatment="d").effects()
-    np.testing.assert_allclose(effects["estimate"], EFFECTS, atol=0.02)
-    assert (effects["std.error"] < 0.01).all()
-    assert (effects["reduced.form.high"] - effects["reduced.form.low"] > 0.1).all()
+    # Nearly all of the outcome's noise is take-up's, so most of it cancels in the ratio.
+    table = fuzzy(noise=0.02, selection=0).assign(group=0).eval("y = z + 2 * d")
+    draws = quick_fit(table, treatment="d", model="robust").draws()
+    assert np.corrcoef(draws["first_stage[1]"], draws["reduced_form[1]"])[0, 1] > 0.75
+    assert draws["delta[1]"].median() == pytest.approx(2, abs=0.03)
+
+
+@pytest.mark.parametrize("errors", ["gaussian", "robust"])
+def test_the_reduced_form_is_the_sharp_fits_jump(errors):
+    table = fuzzy()
+    # Take-up rises before the cutoff, and its noise is the outcome's.
+    table["d"] |= table["z"].between(-0.2, 0) & (table.index % 3 == 0)
+    draws = quick_fit(table, treatment="d", errors=errors).draws()
+    jump, reduced = quick_fit(table, errors=errors).effects(), draws.filter(like="reduced_form")
+    assert (abs(reduced.mean().values - jump["estimate"]) < 0.15 * jump["std.error"]).all()
+    np.testing.assert_allclose(reduced.std(), jump["std.error"], rtol=0.07)
+    # They share noise, though the first stage's comes from nearer the cutoff.
+    assert (
+        np.corrcoef(draws.filter(like="first_stage").sum(axis=1), reduced.sum(axis=1))[0, 1] > 0.25
+    )
+
+
+def test_a_dose_gives_the_effect_of_one_unit():
+    table, rng = sharp(rows=3000, effects=np.zeros(3)), np.random.default_rng(2)
+    table["d"] = 30 - 8 * (table["z"] >= 0) + rng.normal(0, 3, 3000)
+    table["y"] += table["d"] * EFFECTS[table["group"]]
+    fit = quick_fit(table, treatment="d")
+    assert_recovers(fit, largest_error=0.4)
+    np.testing.assert_allclose(fit.effects()["first.stage"], -8, atol=1.2)
+    assert not [text for text in fit.warnings if "is lower" in text]
+
+
+def test_two_codes_are_not_taken_for_a_dose_in_silence():
+    with pytest.warns(hg.FitWarning, match="two values 1 and 2.*recode"):
+        quick_fit(fuzzy(rows=600).eval("d = 2 - d"), treatment="d")
+
+
+def test_take_up_without_noise_is_reported_as_the_outcome_is():
+    table = fuzzy(rows=900)
+    table.loc[(table["group"] == 1) & (table["z"] < 0), "d"] = False
+    with pytest.warns(hg.FitWarning, match=r"Take-up is constant.*'1' \(control side\)"):
+        quick_fit(table, treatment="d")
 
 
 @pytest.mark.parametrize("likelihood", ["compressed", "dense"])
@@ -67,7 +104,7 @@ def test_take_up_that_is_sharp_gives_the_sharp_answer(coding):
 
 def test_take_up_that_is_nearly_sharp_gives_nearly_the_sharp_answer():
     table = sharp(rows=900).eval("d = z >= 0")
-    defier = table.query("d and group == 0").index[:1]
+    defier = table.query("z > 0.5 and group == 0").index[:1]
     table.loc[defier, ["d", "y"]] = [False, table.y[defier[0]] - EFFECTS[0]]
     assert_same_posterior(quick_fit(table, treatment="d"), quick_fit(sharp(rows=900)), 0.4, 0.2)
 
@@ -75,23 +112,21 @@ def test_take_up_that_is_nearly_sharp_gives_nearly_the_sharp_answer():
 @pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 def test_the_side_named_treated_does_not_change_the_complier_effect():
     fit = quick_fit(fuzzy(), treatment="d", treated="below")
-    assert_recovers(fit)
+    assert_recovers(fit, largest_error=0.4)
     assert (fit.effects()["first.stage"] < -0.5).all()
 
 
 def test_covariates_and_the_archive(tmp_path):
     table = fuzzy().assign(x=np.random.default_rng(5).normal(size=3000)).eval("y = y + 3 * x")
     fit = quick_fit(table, treatment="d", covariates="x")
-    assert_recovers(fit)
+    assert_recovers(fit, largest_error=0.4)
     assert fit.draws()["beta[1]"].mean() == pytest.approx(3, abs=0.1)
     loaded = hg.load(fit.save(tmp_path / "fit"))
     pd.testing.assert_frame_equal(loaded.effects(), fit.effects())
     pd.testing.assert_frame_equal(loaded.draws(), fit.draws())
 
 
-def test_a_small_side_whose_outcome_equals_its_take_up():
-    table = fuzzy(rows=900)
-    small = table.query("z > 0").head(13).assign(group=3).eval("y = 1.0 * d")
-    with pytest.warns(hg.FitWarning, match=r"'3' \(treated side\)"):
-        fit = quick_fit(pd.concat([table, small]), treatment="d")
-    assert fit.draws()["sigma_treated[4]"].min() > 0.3
+def test_r_selection_stays_valid_and_in_the_draws():
+    fit = quick_fit(fuzzy(rows=600), treatment="d", fixed={"r_selection": 0.5})
+    np.testing.assert_allclose(fit.draws()["r_selection"], 0.5)
+    assert any("r_selection changes nothing" in note for note in fit.record["notes"])

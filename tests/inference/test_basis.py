@@ -1,12 +1,10 @@
 """A basis that is too small must never pass in silence."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import hgprdd_stan as hg
-from hgprdd_stan.inference import pilot, posterior
+from hgprdd_stan.inference import pilot
 from hgprdd_stan.inference.basis_check import check_basis
 from hgprdd_stan.likelihood.basis import even_basis
 from tests.reference import Dense, random_table, some_theta
@@ -17,6 +15,8 @@ from tests.simulated import (
     quick_fit,
     sharp,
 )
+
+FAST = {"r_delta": 1, "r_g": 300, "l_g": 0.0626, "r_f": 0.2, "l_f": 5, "sigma": 0.01}
 
 
 def wiggly(rows=900, speed=25):
@@ -68,17 +68,17 @@ def test_goes_dense_where_no_basis_serves():
 
 
 @pytest.mark.filterwarnings("ignore:The chains")
-def test_sampling_goes_dense_too(monkeypatch):
-    table = sharp(rows=45)
-    expected = quick_fit(table)
-    monkeypatch.setattr(posterior, "MOST_NODES", 4)
-    fit = quick_fit(table, method="nuts")
-    assert fit.record["likelihood"] == "dense"
-    assert_same_posterior(fit, expected, stretch=0.12)
+def test_sampling_goes_dense_too():
+    table, fixed = (
+        random_table(1, rows=340, groups=10),
+        {"r_g": 6, "l_g": 25, "r_f": 1.2, "l_f": 0.05, "sigma": 1},
+    )
+    with pytest.warns(hg.FitWarning, match="may take many minutes"):
+        assert quick_fit(table, fixed=fixed, draws=10).record["likelihood"] == "dense"
 
 
 def test_says_so_where_neither_likelihood_serves():
-    with pytest.raises(hg.InputError, match=r"change too fast.*5,000 rows.*--window"):
+    with pytest.raises(hg.InputError, match=r"change too fast.*5,000 rows.*Set longer"):
         quick_fit(random_table(1, rows=6000), fixed=some_theta({}) | {"l_f": 0.05})
 
 
@@ -87,12 +87,20 @@ def test_too_many_rows_for_the_dense_likelihood_are_refused():
         quick_fit(sharp(rows=5001), likelihood="dense")
 
 
-@pytest.mark.parametrize(("shift", "failures"), [(0.04, 0), (0.08, 1), (0.14, 2)])
-def test_a_small_error_that_persists_is_accepted_and_noted(monkeypatch, shift, failures):
-    def persistent(*arguments, slack):
-        return replace(check_basis(*arguments, slack), effect_shift=shift)
+def test_a_basis_at_its_bound_that_misses_its_check_says_by_how_much():
+    table = sharp(rows=3000, curve=lambda z: np.sin(75 * z), noise=0.01)
+    with pytest.warns(hg.FitWarning, match="96 nodes misses its check") as caught:
+        basis = quick_fit(table, fixed=FAST, window=2).record["basis"]
+    assert not basis["passed"]
+    (message,) = (str(w.message) for w in caught if "misses" in str(w.message))
+    assert f"by {basis['effect_shift']:.2f} of its standard error" in message
+    assert "--window" not in message
 
-    monkeypatch.setattr(posterior, "check_basis", persistent)
-    record = quick_fit(sharp()).record
-    assert len(record["basis"]["failed_nodes"]) == failures
-    assert any(f"by about {shift}" in note for note in record["notes"]) == (failures > 0)
+
+def test_a_shorter_prior_lets_the_curves_be_faster_than_the_bound():
+    table, fixed = wiggly(rows=1500, speed=90), {"r_f": 0.2, "l_f": 5, "sigma": 0.3}
+    with pytest.warns(hg.FitWarning, match="96 nodes misses its check"):
+        quick_fit(table, fixed=fixed)
+    fit = quick_fit(table, fixed=fixed | {"r_g": 1}, priors={"l_g": 0.03})
+    assert fit.record["basis"]["nodes"] > 96
+    assert_recovers(fit, largest_error=0.3)

@@ -105,6 +105,19 @@ def test_unreliable_importance_sampling_turns_to_nuts(monkeypatch):
     assert any("NUTS ran in its place" in note for note in record["notes"])
 
 
+def test_laplace_sees_a_run_that_went_astray(monkeypatch):
+    weigh, shifts = direct._weigh, iter([0, -3])
+
+    def astray(*arguments):
+        particles, tailored = weigh(*arguments)
+        particles.u[:, 0] += next(shifts)  # r_delta
+        return particles, tailored
+
+    monkeypatch.setattr(direct, "_weigh", astray)
+    with pytest.warns(hg.FitWarning, match="Independent runs.*disagree.*--method nuts"):
+        assert quick_fit(sharp(rows=90)).effects()["rhat"].max() > 1.05
+
+
 def test_short_chains_warn_and_say_what_to_do():
     with pytest.warns(hg.FitWarning, match="may not have converged.*--draws 2000"):
         quick_fit(sharp(rows=90), method="nuts", draws=20)

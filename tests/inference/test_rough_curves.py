@@ -2,18 +2,15 @@
 
 import numpy as np
 import pytest
-from hgprdd_stan.inference.second_mode import kept_smooth
-from scipy import stats
 
 import hgprdd_stan as hg
 from hgprdd_stan.inference.mode import log_posterior
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
-from hgprdd_stan.inference.pilot import likelihood_on, pilot_on
+from hgprdd_stan.inference.pilot import pilot_on
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.study import simulate
 from hgprdd_stan.workflows.study.replication import estimator_seed
-from tests.reference import Dense
-from tests.simulated import assert_recovers, outcome_equation, quick_fit, sharp
+from tests.simulated import COLUMNS, assert_recovers, outcome_equation, quick_fit, sharp
 
 
 def alike(groups=30, rows=24):
@@ -71,83 +68,18 @@ def test_a_faint_rough_component_does_not_defeat_importance_sampling():
     assert quick_fit(table, window="ik").record["method"] == "laplace"
 
 
-def test_the_gain_from_a_shared_part_of_the_noise_matches_quadrature():
-    table = sharp(rows=100, curve=np.zeros_like, effects=np.zeros(1))
-    table["group"] = np.arange(100) % 5
-    nothing_else = {"r_delta": 0, "r_g": 0, "l_g": 1, "r_f": 0, "l_f": 1, "mu": 0}
-    pilot, noise = noise_proposal(table, fixed=nothing_else, priors={"sigma": 0.5})
-    sigma = stats.halfcauchy.ppf((np.arange(4000) + 0.5) / 4000, scale=0.5)
-    cells = (table["y"] - table["y"].mean()).groupby([table["group"], table["z"] >= 0])
-
-    def evidence(part):
-        law = stats.norm(scale=np.hypot(sigma, part))
-        return sum(np.log(law.pdf(y.to_numpy()[:, None]).prod(axis=0).mean()) for _, y in cells)
-
-    for part in (0.1, 0.25, 0.4):
-        gain, _ = noise.with_shared_part(part / pilot.likelihood.equation.rows.unit)
-        assert gain == pytest.approx(evidence(part) - evidence(0), abs=0.1)
-
-
-def test_the_second_mode_is_noted_and_is_there_in_the_dense_formula(tmp_path):
-    table = alike()
-    fit = quick_fit(table)
-    typical = fit.draws().median()
-    smooth = {name: typical[name] for name in ("r_delta", "r_g", "l_g", "r_f", "l_f")}
-    white = smooth | {"r_f": 0.3, "l_f": 1e-9, "sigma_control": 0.01, "sigma_treated": 0.01}
-    smooth |= {name: typical.filter(like=name).values for name in white if "sigma" in name}
-    (mean, covariance), (moved, _) = (Dense(table, theta).effects() for theta in (smooth, white))
-    shift = np.max(np.abs(moved - mean) / np.sqrt(np.diag(covariance)))
-
-    assert fit.record["second_mode"]["effect_shift"] == pytest.approx(shift, rel=0.3)
-    assert "second mode" in str(fit)
-    fit.save(tmp_path / "fit")
-    assert hg.load(tmp_path / "fit").record["second_mode"] == fit.record["second_mode"]
-
-
-@pytest.mark.parametrize(
-    ("change", "settings"),
-    [
-        (lambda t: t.assign(y=t["y"] + 0.2 * t["group"]), {}),
-        (lambda t: t.assign(y=t["y"] + (t["group"] % 2) * np.cos(t.index**2) * 3), {}),
-        (lambda t: t.assign(z=t["z"].round(1) + 0.05), {}),
-        (lambda t: t, {"fixed": {"l_f": 1}}),
-        (lambda t: t, {"fixed": {"sigma": 0.3}}),
-    ],
-    ids=["unlike curves", "unlike noise", "tied rows", "fixed length", "fixed noise"],
-)
-def test_no_second_mode_is_noted_where_there_is_none(change, settings):
-    assert "second_mode" not in quick_fit(change(alike()), **settings).record
-
-
-def with_wiggles(table, size):
-    phase = np.random.default_rng(1).uniform(0, 2 * np.pi, table["group"].nunique())
-    return table.assign(y=table["y"] + size * np.sin(50 * table["z"] + phase[table["group"]]))
-
-
-@pytest.mark.parametrize(
-    ("table", "at", "held"),
-    [
-        (alike(), {}, True),
-        (alike(), {"l_g": 0.02}, False),
-        (with_wiggles(alike(groups=10, rows=100), 0.5), {"r_f": 0.5}, False),
-    ],
-    ids=["sliding", "a rough shared curve", "real wiggles"],
-)
-def test_curves_are_kept_smooth_only_where_they_take_up_noise(table, at, held):
-    equation = outcome_equation(table)
-    priors, theta = equation.priors, equation.priors.median.copy()
-    for name, value in ({"r_f": equation.model.errors.pooled_sd / 3, "l_f": 0.02} | at).items():
-        theta[priors.layout.position(name)] = value
-    likelihood = likelihood_on(equation, even_basis(equation.partition.panels, 48))
-    assert (kept_smooth(likelihood, theta[None]) is not None) == held
-
-
-@pytest.mark.filterwarnings("error:This fit may take many minutes")
-def test_a_fit_that_slides_to_the_second_mode_ends_and_says_what_was_fixed(tmp_path):
+def test_groups_that_share_one_curve_stay_within_the_bounded_basis():
     table, truth = simulate("dgp2-J50", 384)
-    with pytest.warns(hg.FitWarning, match="l_f was fixed"):
-        fit = quick_fit(table, window="ik", seed=estimator_seed(1, "dgp2-J50", 384))
+    fit = quick_fit(table, window="ik", seed=estimator_seed(1, "dgp2-J50", 384))
     assert_recovers(fit, truth.to_numpy(), largest_error=0.5)
-    np.testing.assert_allclose(fit.draws()["l_f"], fit.record["priors"]["l_f"]["fixed"])
-    fit.save(tmp_path / "fit")
-    assert hg.load(tmp_path / "fit").warnings == fit.warnings
+    assert fit.record["basis"]["nodes"] <= 96
+    assert fit.draws()["l_f"].min() >= fit.record["priors"]["l_f"]["least"]
+
+
+def test_a_side_that_lies_on_a_curve_is_named_by_fits_and_exports(tmp_path):
+    table = sharp(rows=90, curve=np.square)
+    exact = (table["group"] == 0) & (table["z"] < 0)
+    table.loc[exact, "y"] = table["z"][exact] ** 2
+    with pytest.warns(hg.FitWarning, match=r"'0' \(control side\)"):
+        assert_recovers(quick_fit(table), largest_error=0.4)
+    assert (hg.export_stan(table, tmp_path / "stan", **COLUMNS) / "outcome.data.json").exists()

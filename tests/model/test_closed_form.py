@@ -17,12 +17,20 @@ from tests.simulated import outcome_equation, quick_fit, quick_result
 every_variant = pytest.mark.parametrize(("seed", "name"), list(enumerate(VARIANTS)))
 
 
+def tolerance(fit):
+    """The robust model's few nodes are part of it, and hold its kernels only nearly."""
+    nearly = fit.settings["model"] == "robust" and fit.record["likelihood"] != "dense"
+    return 1e-2 if nearly else 1e-5
+
+
 def assert_table_is_exact(fit, dense):
     mean, covariance = dense.effects()
     mean, sd, effects = mean[1:], np.sqrt(np.diag(covariance))[1:], fit.effects()
-    np.testing.assert_allclose(effects["estimate"], mean, atol=1e-5)
-    np.testing.assert_allclose(effects["std.error"], sd, atol=1e-5)
-    np.testing.assert_allclose(effects["conf.low"], stats.norm.ppf(0.025, mean, sd), atol=1e-4)
+    np.testing.assert_allclose(effects["estimate"], mean, atol=tolerance(fit))
+    np.testing.assert_allclose(effects["std.error"], sd, atol=tolerance(fit))
+    np.testing.assert_allclose(
+        effects["conf.low"], stats.norm.ppf(0.025, mean, sd), atol=10 * tolerance(fit)
+    )
 
 
 @every_variant
@@ -67,7 +75,8 @@ def test_curves(seed, name):
     table, variant = random_table(seed), VARIANTS[name]
     dense = Dense(table, some_theta(variant), **variant)
     at = np.array([-22.2, -3.0, -1e-9, 0.0, 11.5])
-    curves = quick_fit(table, fixed=some_theta(variant), **variant).curves(at)
+    fit = quick_fit(table, fixed=some_theta(variant), **variant)
+    curves = fit.curves(at)
     for group in (0, 1, 3, None):
         mean, covariance = dense.curve(group, at)
         own = curves[curves["group"] == str(group or 0)]
@@ -75,7 +84,7 @@ def test_curves(seed, name):
         centre, low, high = own[
             names if group is None else ["estimate", "conf.low", "conf.high"]
         ].T.values
-        np.testing.assert_allclose(centre, mean, atol=1e-4)
+        np.testing.assert_allclose(centre, mean, atol=10 * tolerance(fit))
         np.testing.assert_allclose(high - low, 3.92 * np.sqrt(np.diag(covariance)), rtol=0.15)
 
 

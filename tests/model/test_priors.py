@@ -6,7 +6,7 @@ from scipy import stats
 import hgprdd_stan as hg
 from hgprdd_stan.cli.main import main
 from tests.reference import CORRELATION, Dense, random_table, some_theta
-from tests.simulated import COLUMNS, quick_fit, sharp
+from tests.simulated import COLUMNS, outcome_equation, quick_fit, sharp
 
 
 def prior_draws(table, **settings):
@@ -23,9 +23,27 @@ def test_priors_are_set_in_the_units_of_the_data():
 
 
 def test_the_paper_preset_is_half_cauchy_on_raw_variances():
-    draws = prior_draws(random_table(1, rows=25), prior_preset="paper", draws=1000).parameters
+    draws = prior_draws(
+        random_table(1, rows=25), prior_preset="paper", likelihood="dense", draws=1000
+    ).parameters
     for variable in (draws["r_g"] ** 2, draws["l_f"] ** -2, draws["sigma_control[2]"] ** 2):
         assert stats.kstest(variable, "halfcauchy").pvalue > 0.001
+
+
+def test_the_prior_of_a_length_scale_ends_at_a_sixteenth_of_the_longer_side():
+    table = random_table(1, rows=25)
+    lengths = prior_draws(table, prior_preset="paper", draws=1000).parameters["l_f"]
+    kept = stats.halfcauchy.cdf((table["z"].abs().max() / 16) ** -2)
+    assert kept < 0.3
+    assert stats.kstest(stats.halfcauchy.cdf(lengths**-2) / kept, "uniform").pvalue > 0.001
+
+
+def test_the_slope_of_a_truncated_prior_matches_differences():
+    priors = outcome_equation(random_table(1), priors={"l_g": 3}).priors
+    u = np.random.default_rng(1).normal(size=len(priors.free))
+    ahead, behind = (np.log(priors.theta_at(u + step))[priors.free] for step in (1e-5, -1e-5))
+    np.testing.assert_allclose(priors.log_slope(u), (ahead - behind) / 2e-5, rtol=1e-6)
+    np.testing.assert_allclose(priors.stretched(priors.theta_at(u)), u)
 
 
 def test_prior_outcomes_have_the_dense_covariance():

@@ -45,7 +45,9 @@ def half_cauchy_log_density(priors, u):
         return (priors.theta_at(u) / priors.median)[priors.free] ** priors.power[priors.free]
 
     slope = (variable(u + 1e-6) - variable(u - 1e-6)) / 2e-6
-    return (stats.halfcauchy.logpdf(variable(u)) + np.log(slope)).sum()
+    cut = priors.least > 0
+    kept = stats.halfcauchy.cdf((priors.median[cut] / priors.least[cut]) ** 2)
+    return (stats.halfcauchy.logpdf(variable(u)) + np.log(slope)).sum() - np.log(kept).sum()
 
 
 def test_log_density(program, seed, variant):

@@ -1,0 +1,173 @@
+"""Simulated designs with the faults of real data, and their true effects.
+
+Each takes a NumPy generator, and returns a table and the effects in the order of the groups. The
+table has y, z and group, and may have cluster, weight (sampling weights) and d (take-up).
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial.polynomial import polyval
+from scipy.special import expit
+
+Sample = tuple[pd.DataFrame, np.ndarray]
+Curve = Callable[[np.ndarray], np.ndarray]
+Rng = np.random.Generator
+
+
+def polynomials(below: tuple[float, ...], above: tuple[float, ...]) -> Curve:
+    """From the coefficients of z, z² and so on."""
+    return lambda z: z * np.where(z < 0, polyval(z, below), polyval(z, above))
+
+
+_LEE_ABOVE = (0.84, -3.00, 7.99, -9.01, 3.56)
+# Of Lee; Ludwig and Miller; Calonico, Cattaneo and Titiunik; and Imbens and Kalyanaraman.
+STANDARD_CURVES: dict[str, Curve] = {
+    "Lee": polynomials((1.27, 7.18, 20.21, 21.54, 7.33), _LEE_ABOVE),
+    "Ludwig–Miller": polynomials(
+        (2.3, 3.28, 1.45, 0.23, 0.03), (18.49, -54.81, 74.3, -45.02, 9.83)
+    ),
+    "CCT 3": polynomials((1.27, -3.59, 14.147, 23.694, 10.995), (0.84, -0.3, -2.397, -0.901, 3.56)),
+    "IK 2": polynomials((0, 3), (0, 4)),
+    "IK 3": polynomials(_LEE_ABOVE, _LEE_ABOVE),
+}
+HARD_CURVES: dict[str, Curve] = {
+    "kink": lambda z: np.where(z < 0, 0.5 * z, -1.5 * z),
+    "logarithm": lambda z: np.where(z < 0, z, 0.4 * np.log1p(12 * np.abs(z))),
+    "step at 0.2": lambda z: 0.6 * expit((z - 0.2) / 0.05),
+    "bump at -0.15": lambda z: 0.3 * z + 0.4 * np.exp(-np.square((z + 0.15) / 0.1)),
+    "parabolas": polynomials((0, 3), (0, -4)),
+    "square root": lambda z: np.where(z < 0, z, 0.8 * np.sqrt(np.abs(z))),
+}
+# None of these had a part in choosing the robust model or its constants.
+FRESH_CURVES: dict[str, Curve] = {
+    "waves": lambda z: 0.3 * np.where(z < 0, np.sin(7 * z), 1 - np.cos(9 * z)),
+    "saturation": lambda z: np.where(z < 0, -0.2 * z, -0.5 * np.expm1(-6 * np.abs(z))),
+    "kink at 0.15": lambda z: np.abs(z - 0.15),
+    "hyperbola": lambda z: 0.1 / (0.25 + np.abs(z)) * np.where(z < 0, 1, -1) + 0.8 * (z >= 0),
+}
+
+
+def _sample(z: np.ndarray, group: np.ndarray, y: np.ndarray, effects: np.ndarray, **more) -> Sample:
+    """`y` is the outcome without the effects."""
+    columns = {"y": y + (z >= 0) * effects[group], "z": z, "group": group}
+    return pd.DataFrame(columns | more), effects
+
+
+def curved(
+    rng: Rng,
+    curve: Curve,
+    groups: int = 10,
+    beta: tuple[float, float] = (1, 1),
+    noise: float | Curve = 0.13,
+    spread: float = 0.05,
+) -> Sample:
+    """2,000 rows, with (z + 1) / 2 from a beta distribution. Each group has a line of its own."""
+    group, z = np.arange(2000) % groups, 2 * rng.beta(*beta, 2000) - 1
+    level, slope = rng.normal(0, 0.1, (2, groups))[:, group]
+    errors = rng.normal(0, noise(z) if callable(noise) else noise, 2000)
+    return _sample(z, group, curve(z) + level + slope * z + errors, rng.normal(0.5, spread, groups))
+
+
+def sharp_logarithm(rng: Rng, groups: int = 10) -> Sample:
+    def curve(z: np.ndarray) -> np.ndarray:
+        return 0.3 * np.where(z < 0, z, np.log1p(20 * np.abs(z)))
+
+    return curved(rng, curve, groups, (2.5, 3.5), 0.2, 0.1)
+
+
+def noisy_middle(rng: Rng, spread: float = 0.1) -> Sample:
+    """Five times the noise at the cutoff as far from it."""
+
+    def noise(z: np.ndarray) -> np.ndarray:
+        return 0.08 + 0.32 * np.exp(-5 * np.abs(z))
+
+    return curved(rng, lambda z: np.sin(2 * z), 10, (2.5, 3.5), noise, spread)
+
+
+def skewed(rng: Rng) -> Sample:
+    """Gamma outcomes of shape 0.3 in 40 groups of 15 to 89 rows, few of them treated."""
+    group = np.arange(40).repeat(rng.integers(15, 90, 40))
+    z = 2 * rng.beta(2, 4.5, len(group)) - 1
+    mean = rng.uniform(2.5, 3.5, 40)[group] + 0.8 * z
+    table, effects = _sample(z, group, mean, rng.normal(-0.5, 0.15, 40))
+    return table.assign(y=rng.gamma(0.3, table["y"] / 0.3)), effects
+
+
+def rare(rng: Rng, spread: float = 0.15) -> Sample:
+    """An event with a rate of about 7%, in 20 groups of 300. With no spread, no effects either."""
+    group, z = np.arange(6000) % 20, 2 * rng.beta(2, 4, 6000) - 1
+    odds, lift = rng.normal(-2.6, 0.3, 20), rng.normal(0.3 * (spread > 0), spread, 20)
+    table, _ = _sample(z, group, odds[group] + 0.9 * z, lift)
+    return table.assign(y=rng.binomial(1, expit(table["y"]))), expit(odds + lift) - expit(odds)
+
+
+def heavy_tails(rng: Rng) -> Sample:
+    """Student's t with 2.5 degrees of freedom."""
+    table, effects = curved(rng, np.sin, noise=0.0, spread=0.1)
+    return table.assign(y=table["y"] + 0.2 * rng.standard_t(2.5, len(table))), effects
+
+
+def schools(rng: Rng, spread: float = 0.1, unequal: bool = False) -> Sample:
+    """640 schools in 8 groups, each at one score, with 10 pupils or a lognormal number of them."""
+    sizes = np.ceil(rng.lognormal(1.5, 1.3, 640)).astype(int) if unequal else 10
+    school = np.arange(640).repeat(sizes)
+    z, group = rng.uniform(-1, 1, 640)[school], school % 8
+    y = 0.6 * z + rng.normal(0, 0.1, 8)[group] + rng.normal(0, 0.25, 640)[school]
+    return _sample(z, group, rng.normal(y, 0.45), rng.normal(0.3, spread, 8), cluster=school)
+
+
+def shared_shocks(rng: Rng, spread: float = 0.1) -> Sample:
+    """120 whole scores, each with a shock that is common to 6 groups."""
+    group, score = np.arange(7200) % 6, rng.integers(120, size=7200)
+    y = 0.01 * (score - 60) + rng.normal(0, 0.1, 6)[group] + rng.normal(0, 0.15, 120)[score]
+    effects = rng.normal(0.3, spread, 6)
+    return _sample(score - 60.0, group, rng.normal(y, 0.5), effects, cluster=score)
+
+
+def districts(rng: Rng, spread: float = 0.1, count: int = 40, nested: bool = False) -> Sample:
+    """Clusters over all scores, each with its own level and response, across 5 groups or in one."""
+    district, z = rng.integers(count, size=4000), rng.uniform(-1, 1, 4000)
+    group = district % 5 if nested else rng.integers(5, size=4000)
+    level, response = rng.normal(0, [[0.3], [0.5]], (2, count))[:, district]
+    y = rng.normal(0.6 * z + level + (z >= 0) * response, 0.4)
+    return _sample(z, group, y, rng.normal(0.3, spread, 5), cluster=district)
+
+
+def panel(rng: Rng) -> Sample:
+    """400 units in 8 groups over 10 periods. Each has a lasting shock, and a score that drifts."""
+    unit = np.arange(400).repeat(10)
+    z = (rng.uniform(-1, 1, (400, 1)) + rng.normal(0, 0.03, (400, 10)).cumsum(axis=1)).ravel()
+    y = np.sin(z) + rng.normal(0, 0.1, 8)[unit % 8] + rng.normal(0, 0.4, 400)[unit]
+    return _sample(z, unit % 8, rng.normal(y, 0.25), rng.normal(0.3, 0.1, 8), cluster=unit)
+
+
+def survey(rng: Rng) -> Sample:
+    """A fifth of the population, which gains 1 more than the rest, makes 70% of the sample."""
+    group, z, minority = np.arange(3000) % 6, rng.uniform(-1, 1, 3000), rng.random(3000) < 0.7
+    y = np.sin(z) + 0.5 * minority + (z >= 0) * (minority - 0.2) + rng.normal(0, 0.1, 6)[group]
+    weight = np.where(minority, 0.2 / 0.7, 0.8 / 0.3) * rng.lognormal(0, 0.3, 3000)
+    return _sample(z, group, rng.normal(y, 0.5), rng.normal(0.3, 0.1, 6), weight=weight)
+
+
+def odd_one(rng: Rng) -> Sample:
+    """One group in 20 has an effect."""
+    group, z = np.arange(2000) % 20, rng.uniform(-1, 1, 2000)
+    y = rng.normal(0.5 * z + rng.normal(0, 0.1, 20)[group], 0.4)
+    return _sample(z, group, y, 0.5 * (np.arange(20) == 0))
+
+
+def selection(rng: Rng, below: float, above: float, differ: float = 0) -> Sample:
+    """5 groups of 400. The keen take the treatment, do better without it, and gain more from it."""
+    table, _ = curved(rng, np.sin, groups=5, noise=0.5, spread=0)
+    z, group, gain = table["z"], table["group"], rng.normal(1, 0.3, 5)
+    reluctance, upper = rng.random(len(z)), above + differ * np.linspace(-1, 1, 5)
+    table["d"] = reluctance < np.where(z >= 0, upper[group] + 0.1 * z, below * (1 + 0.5 * z))
+    table["y"] += table["d"] * (gain[group] + 0.5 - reluctance) - 2 * reluctance - 0.5 * (z >= 0)
+    return table, gain + 0.5 - (below + upper) / 2
+
+
+def standard(curve: Curve, groups: int) -> Callable[[Rng], Sample]:
+    return partial(curved, curve=curve, groups=groups, beta=(2, 4), noise=0.1295)
