@@ -21,9 +21,9 @@ from hgprdd_stan.settings import Settings
 # each model's largest basis resolves.
 SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1 / 4}
 # The robust model allows for this many times the estimated roughness. Its implied bandwidth goes as
-# the amplitude to the power -1/3, so 8 halves it, and the bias falls eightfold. Of the powers of 2
-# it is the least whose intervals covered in simulations.
-ROUGHNESS = 8.0
+# the amplitude to the power -1/3, so this nearly halves it, and divides the bias by about 6. Chosen
+# by simulation: the least whole number with which eleven curves each had a coverage of 92%.
+ROUGHNESS = 6.0
 # Wider than DIFFUSE, since a quadratic's terms can be far larger than the curve that they make.
 _DIFFUSE_QUADRATIC = 30.0
 
