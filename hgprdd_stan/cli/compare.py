@@ -40,5 +40,5 @@ def run(arguments: argparse.Namespace) -> int:
     if table:
         write_file(table, f"{as_csv(comparison.table)}\n".encode())
     if figure:
-        save_figure(comparison.plot(), figure)
+        save_figure(comparison.plot(), figure, dpi=150)
     return 0

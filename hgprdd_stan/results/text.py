@@ -86,7 +86,11 @@ def estimate_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
 
 
 def tail_text(result: Result, tail: float) -> str:
-    return f"{tail:.2g}" if tail else f"< {1 / result.posterior['mu'].size:.2g}"
+    return (
+        format(tail, ".3f" if tail >= 0.01 else ".2g")
+        if tail
+        else f"< {1 / result.posterior['mu'].size:.2g}"
+    )
 
 
 def verdicts(result: Result, tests: pd.DataFrame) -> list[str]:

@@ -56,8 +56,7 @@ def errors_kind(result: Result) -> str:
 
 def specification(result: Result) -> dict[str, str]:
     """Empty where a setting is not in use."""
-    options = result.settings.to_options()
-    return {heading: _listed(options.get(name)) for name, heading in _SPECIFICATION.items()}
+    return {head: _listed(getattr(result.settings, name)) for name, head in _SPECIFICATION.items()}
 
 
 def _listed(value: Any) -> str:
@@ -89,6 +88,7 @@ def _smoothness(result: Result) -> list[str]:
     smoothness = result.record.smoothness
     if smoothness is None:
         return []
+    jump = "effect" if result.settings.treatment is None else "reduced form"
     text = "Roughness allowed for: "
     if smoothness.roughness is not None:
         text += f"{smoothness.roughness:g} times the estimate, so that "
@@ -98,7 +98,7 @@ def _smoothness(result: Result) -> list[str]:
     )
     if smoothness.third_derivative_bound is not None:
         text += (
-            " The average's interval covers if the third derivative is at most "
+            f" The interval of the average {jump} covers if the third derivative is at most "
             f"{smoothness.third_derivative_bound:.2g} in size."
         )
     return [text]

@@ -38,6 +38,13 @@ def test_two_columns_give_the_fit_of_their_combinations(rows, tmp_path, capsys, 
     pd.testing.assert_frame_equal(hg.load(tmp_path / "fit").effects(), saved, check_dtype=False)
 
 
+@pytest.mark.parametrize("name", ["parts", "rows.parquet", "rows.dta", "rows.xlsx"])
+def test_a_comma_separates_columns_in_any_format(rows, tmp_path, name):
+    write = {"rows.dta": rows.to_stata, "rows.xlsx": rows.to_excel}.get(name, rows.to_parquet)
+    write(tmp_path / name, **({"partition_cols": ["g"]} if name == "parts" else {}))
+    assert design_of(tmp_path / name, "g,h").labels == ("a / 0", "a / 1", "b / 0", "b / 1")
+
+
 def test_a_column_that_is_named_with_a_comma_wins(rows):
     rows["g,h"] = np.where(rows.g == "a", "low", "high")
     assert design_of(rows, "g,h").labels == ("high", "low")

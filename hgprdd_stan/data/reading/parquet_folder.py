@@ -15,7 +15,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from hgprdd_stan.data.reading.arrow_files import open_parquet
-from hgprdd_stan.data.reading.names import find_columns
+from hgprdd_stan.data.reading.names import AbsentColumnError, find_columns
 from hgprdd_stan.data.reading.source import Chunk, Source
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
@@ -70,6 +70,9 @@ def open_parquet_folder(folder: Path, wanted: Sequence[str], settings: DataSetti
                 for chunk in _part_chunks(part, folder, wanted, settings, source):
                     rows += len(chunk[wanted[0]])
                     yield chunk
+            except AbsentColumnError as error:
+                error.args = (f"{part} cannot be read: {error}",)
+                raise
             except (InputError, pa.ArrowInvalid) as error:
                 raise InputError(f"{part} cannot be read: {error}") from None
 

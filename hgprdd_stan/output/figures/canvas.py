@@ -130,5 +130,5 @@ def figure_bytes(figure: Figure, form: str, dpi: int = 300, live_text: bool = Fa
     return buffer.getvalue()
 
 
-def save_figure(figure: Figure, file: Path) -> None:
-    write_file(file, figure_bytes(figure, file.suffix[1:].lower()))
+def save_figure(figure: Figure, file: Path, dpi: int = 300) -> None:
+    write_file(file, figure_bytes(figure, file.suffix[1:].lower(), dpi))

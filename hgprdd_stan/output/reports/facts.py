@@ -1,4 +1,4 @@
-"""How a fit ran, as sheets: its diagnostics, priors and settings."""
+"""How a fit ran, as sheets: its diagnostics and settings."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -64,32 +64,27 @@ def _measures(r_hat: float, bulk: float, tail: float) -> list[str]:
 
 def settings_sheets(result: Result) -> list[Sheet]:
     record = result.record
-    takeup = record.takeup.priors if record.takeup else {}
-    priors = record.priors | {f"takeup_{name}": prior for name, prior in takeup.items()}
     sheets = [
         _listing("The settings that give this fit again", "setting", result.settings.to_options()),
-        _listing("Priors, in the units of the data", "parameter", priors, digits=4),
     ]
     if record.versions:
         sheets.append(_listing("The versions that made the draws", "package", record.versions))
     return sheets
 
 
-def _listing(title: str, key: str, entries: Mapping[str, Any], digits: int = 15) -> Sheet:
-    rows = [[name, text] for name, value in entries.items() if (text := _words(value, digits))]
+def _listing(title: str, key: str, entries: Mapping[str, Any]) -> Sheet:
+    rows = [[name, text] for name, value in entries.items() if (text := _words(value))]
     return Sheet(title, [[key, "value"], *rows], prose=True)
 
 
-def _words(value: Any, digits: int) -> str:
+def _words(value: Any) -> str:
     if isinstance(value, Mapping):
-        parts = [(name, _words(item, digits)) for name, item in value.items()]
+        parts = [(name, _words(item)) for name, item in value.items()]
         return "; ".join(f"{name} {text}" for name, text in parts if text)
     if isinstance(value, list | tuple):
-        texts = [_words(item, digits) for item in value]
+        texts = [_words(item) for item in value]
         if len(texts) > 2 and len(set(texts)) == 1:
             return texts[0] and f"{texts[0]} for each"
         more = ", …" * (len(texts) > _MOST_LISTED)
         return ", ".join(text or "–" for text in texts[:_MOST_LISTED]) * any(texts) + more
-    return (
-        "" if value is None else f"{value:.{digits}g}" if isinstance(value, float) else str(value)
-    )
+    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -12,6 +12,7 @@ from hgprdd_stan.output.figures.canvas import figure_bytes
 from hgprdd_stan.output.figures.draw import draw
 from hgprdd_stan.output.reports.checks import ReportedChecks
 from hgprdd_stan.output.reports.facts import diagnostics_sheet, settings_sheets
+from hgprdd_stan.output.reports.parameters import parameters_sheet
 from hgprdd_stan.output.reports.sheet import Sheet, as_html
 from hgprdd_stan.output.reports.show import View
 from hgprdd_stan.results.text import printable
@@ -46,7 +47,7 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
         Section("Tests", [*view.sheets("tests")]),
         Section("Curves", [*curves]),
         *([] if checks is None else [_checks_section(checks)]),
-        Section("Diagnostics", [diagnostics_sheet(result), traces]),
+        Section("Diagnostics", [parameters_sheet(result), diagnostics_sheet(result), traces]),
         Section("Settings", [*settings_sheets(result)]),
     ]
     environment = jinja2.Environment(

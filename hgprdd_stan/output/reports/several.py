@@ -98,7 +98,7 @@ def _facts_of(result: Result) -> dict[str, Any]:
         "Roughness": smoothness and _number(smoothness.roughness or "given"),
         "Errors": errors_kind(result),
         "Window": _reach(result.axis.window),
-        "Donut": _reach(settings.to_options().get("donut")),
+        "Donut": _reach(settings.donut),
         **specification(result),
         "Rows": control + treated,
         "Control rows": control,
