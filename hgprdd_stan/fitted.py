@@ -154,6 +154,7 @@ class Fit:
     ) -> "Checks":
         """Run the checks placebo, balance, donut, window, priors and manipulation, or `only` some.
 
+        A fit of the robust model also gets the check roughness.
         `data` is the table or file that was fitted. It is needed for a fit saved without rows,
         for `balance` columns that are not covariates of the fit, and for windows wider than its
         own. `placebos` are values of the running variable; `donuts` and `windows` are half-widths.

@@ -99,3 +99,11 @@ def test_a_plain_fit_gives_the_robust_average_and_warns_where_they_disagree():
 @pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 def test_the_refit_of_an_older_archive_says_that_the_model_was_revised(name):
     assert any("were revised" in note for note in hg.refit(ARCHIVES / name).notes)
+
+
+def test_the_checks_show_other_values_of_the_roughness():
+    fit = quick_fit(bent(groups=1)[0], model="robust", roughness=8)
+    table = fit.check("roughness").table().set_index("variant")
+    assert list(table.index) == ["as fitted", "roughness 4", "roughness 16", "roughness 32"]
+    assert table["std.error"].rank().tolist() == [2, 1, 3, 4]
+    assert quick_fit(sharp()).check("roughness").summary()["verdict"].item() == "not run"

@@ -45,6 +45,11 @@ WORDING = {
         "No limit of an interval moved by more than one standard error",
         "An interval moves by more than one standard error",
     ),
+    "roughness": Wording(
+        "The effect when the robust model allows for less roughness, or more",
+        "The effects moved no more than chance allows",
+        "The effects depend on the roughness allowed for",
+    ),
     "manipulation": Wording(
         "The jump in the density of the running variable, treated minus control (rddensity)",
         "No jump was found in the density of the running variable",
@@ -79,7 +84,7 @@ def make_finding(
         places = [_place(name, key, refit) for key, refit in flagged.groupby("variant", sort=False)]
         detail = f"{wording.flagged}: {listed(places)}"
     detail += "." + f" Skipped: {skipped}." * bool(skipped)
-    if name in ("donut", "window"):
+    if name in ("donut", "window", "roughness"):
         detail += _largest_move(table)
     rows = _density_rows(table, level) if name == "manipulation" else _variant_rows(table, level)
     verdict = "flagged" if len(flagged) else "held"

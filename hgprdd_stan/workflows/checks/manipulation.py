@@ -33,7 +33,7 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
     design = context.unselected
     if design.left_out.keys() & {IN_DONUT, ALONE, ABSORBED}:
         raise NotRun("It needs rows that the fit left out, so give the data (--data, data=).")
-    if design.weights is not None:
+    if design.given_weights is not None:
         raise NotRun("With weights a row need not be one unit, so run rddensity on the units.")
     test = _rddensity()
     # rddensity puts rows at the cutoff above it, so turn the axis if they count as below.
@@ -48,6 +48,8 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
 
     if len(distance) > _MANY_TIES * len(np.unique(distance)):
         notes.append("Many rows share each value, and the test then flags too often.")
+    if design.cluster is not None:
+        notes.append("The test knows no clusters, and flags too often if their rows lie together.")
     if at_cutoff := np.count_nonzero(distance == 0):
         notes.append(
             f"Rows exactly at the cutoff: {at_cutoff:,}. The test cannot see a heap there."

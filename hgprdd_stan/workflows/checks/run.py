@@ -8,7 +8,7 @@ import pandas as pd
 
 from hgprdd_stan.base.progress import progress_bar
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
-from hgprdd_stan.inference.result import Result
+from hgprdd_stan.inference.result import Result, model_was_revised
 from hgprdd_stan.results.summaries import group_sizes
 from hgprdd_stan.results.wording import by_size
 from hgprdd_stan.settings.fields import items
@@ -19,7 +19,12 @@ from hgprdd_stan.workflows.checks.finding import AS_FITTED, WORDING, Finding, ma
 from hgprdd_stan.workflows.checks.manipulation import NotRun, density_table, running_histogram
 from hgprdd_stan.workflows.checks.outcome import Findings
 from hgprdd_stan.workflows.checks.placebo import placebo_variants
-from hgprdd_stan.workflows.checks.sensitivity import donut_variants, prior_variants, window_variants
+from hgprdd_stan.workflows.checks.sensitivity import (
+    donut_variants,
+    prior_variants,
+    roughness_variants,
+    window_variants,
+)
 
 _PLANS: dict[str, Callable[[CheckContext, Any], list[Variant]]] = {
     "placebo": placebo_variants,
@@ -27,15 +32,18 @@ _PLANS: dict[str, Callable[[CheckContext, Any], list[Variant]]] = {
     "donut": donut_variants,
     "window": window_variants,
     "priors": prior_variants,
+    "roughness": roughness_variants,
 }
 _OF_THE_CHANGE = ("The p-values are for the change from the fit, not for the effect.",)
 _READING = {
     "donut": _OF_THE_CHANGE,
     "window": _OF_THE_CHANGE,
+    "roughness": _OF_THE_CHANGE,
     "priors": ("The shift is that of the interval's limits, in standard errors of the fit.",),
 }
 _NOTHING_TO_TRY = {
     "balance": "The fit has no covariates. Name pre-treatment columns (--balance with --data).",
+    "roughness": "Only the robust model has one, and only while r_break_g is not fixed.",
 }
 
 
@@ -48,6 +56,8 @@ def run_checks(
     progress: bool | None,
 ) -> Findings:
     names = _chosen(only, choices)
+    if only is None and result.settings.model != "robust":
+        names.remove("roughness")
     context = make_context(result, data, method)
     # All are planned first, so that a mistake in the last costs no refits.
     plans = {name: _PLANS[name](context, choices.get(name)) for name in names if name in _PLANS}
@@ -59,6 +69,8 @@ def run_checks(
     if "manipulation" in names:
         findings.append(_manipulation(context))
     texts = [f"In the refit for {'; '.join(places)}: {text}" for text, places in cautions.items()]
+    if model_was_revised(result):
+        texts.append("The refits use a model that was revised after this fit. Refit it first.")
     for text in texts:
         warnings.warn(text, FitWarning, stacklevel=3)
     return Findings(result, findings, tuple(texts))

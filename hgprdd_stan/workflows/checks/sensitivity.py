@@ -1,4 +1,4 @@
-"""The same analysis on fewer rows, on more, or under other priors."""
+"""The same analysis on fewer rows, on more, or under other priors or another roughness."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,6 +10,7 @@ from hgprdd_stan.data.window import choose_window
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.record import Record
 from hgprdd_stan.likelihood.equation import TAKEUP_PREFIX
+from hgprdd_stan.model.curves import ROUGHNESS
 from hgprdd_stan.settings.fields import items, number
 from hgprdd_stan.workflows.checks.context import CheckContext, Variant, round_quantiles, variant
 
@@ -17,6 +18,7 @@ _HOLE_SHARES = (0.01, 0.025, 0.05)
 _WINDOW_SHARES = (0.25, 0.5, 0.75)
 _WINDOW_FACTORS = (0.5, 0.75, 1.5, 2.0)
 PRIOR_FACTOR = 4
+_ROUGHNESS_FACTORS = (0.5, 2, 4)
 
 
 def donut_variants(context: CheckContext, given: Any) -> list[Variant]:
@@ -109,6 +111,16 @@ def prior_variants(context: CheckContext, _given: Any = None) -> list[Variant]:
         name = "default priors" + ", nothing fixed" * bool(settings.fixed)
         variants.append(Variant(name, design, defaults))
     return variants
+
+
+def roughness_variants(context: CheckContext, _given: Any = None) -> list[Variant]:
+    if context.settings.model != "robust" or "r_break_g" in (context.settings.fixed or {}):
+        return []
+    values = [(context.settings.roughness or ROUGHNESS) * factor for factor in _ROUGHNESS_FACTORS]
+    return [
+        Variant(f"roughness {value:g}", context.design, replace(context.settings, roughness=value))
+        for value in values
+    ]
 
 
 def _free_medians(record: Record) -> dict[str, float]:

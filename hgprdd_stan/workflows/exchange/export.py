@@ -34,6 +34,9 @@ Or with cmdstanr:
 Then, with the same version of hgprdd-stan:
 
   hgprdd import-csv . *.csv --out ../ARCHIVE
+
+Report the effects from that archive. Stan's own delta lacks the correction of robust errors, and in
+a fuzzy design it is one equation's jump.
 """
 _SHELL = """\
   make -C "$CMDSTAN" "$PWD/{0}"
