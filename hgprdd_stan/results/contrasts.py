@@ -64,7 +64,14 @@ def averages_table(result: Result, level: float, with_robust: bool = False) -> p
     # Only its interval at the fit's level was kept.
     if with_robust and robust and level == result.settings.level:
         numbers = {name.replace("_", "."): value for name, value in robust.to_dict().items()}
-        rows.append({"average": f"{by_size(result)}, " * bool(names) + "robust model", **numbers})
+        words = [by_size(result)] * bool(names)
+        if "reduced_form" in result.posterior:  # the robust model saw only the outcome's jump
+            words.insert(0, "reduced form")
+            sizes = group_sizes(result)
+            draws = pooled(result.posterior["reduced_form"]) @ sizes[:, None] / sizes.sum()
+            plain = pd.DataFrame(estimates(draws, level, ratio=False, simultaneous=False))
+            rows.append({"average": ", ".join(words), **plain.iloc[0]})
+        rows.append({"average": ", ".join([*words, "robust model"]), **numbers})
     return pd.DataFrame(rows, columns=["average", "estimate", "std.error", "conf.low", "conf.high"])
 
 

@@ -161,7 +161,7 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.
         statistic, critical = region.distance(np.zeros(len(labels))), region.critical_value
         tail = float(np.mean(region._reference >= statistic))
         near = statistic < 3 * critical and tail < 1.3 - level  # elsewhere, spare the jackknife
-        error = margin_error(tested, region_of) if near else 0.0
+        borderline = near and abs(statistic / critical - 1) < 2 * margin_error(tested, region_of)
         rows.append(
             {
                 "hypothesis": name,
@@ -172,19 +172,19 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.
                 "reject.contrasts": statistic > critical,
                 "tail.probability": tail,
                 "verdict": "rejected" if statistic > critical else "not rejected",
-                "borderline": abs(statistic - critical) < 2 * error,
+                "borderline": borderline,
             }
         )
     return pd.DataFrame(rows)
 
 
 def margin_error(draws: Floats, region_of: Callable[[Floats], Region]) -> float:
-    """The Monte Carlo error of a test's statistic minus its critical value.
+    """The Monte Carlo error of a test's statistic over its critical value.
 
     A jackknife that leaves out a stretch of every chain at a time, and so sees autocorrelation.
     """
     margins = []
     for block in np.array_split(np.arange(draws.shape[1]), _JACKKNIFE_BLOCKS):
         region = region_of(np.delete(draws, block, axis=1))
-        margins.append(region.distance(np.zeros(draws.shape[2])) - region.critical_value)
+        margins.append(region.distance(np.zeros(draws.shape[2])) / region.critical_value)
     return math.sqrt((len(margins) - 1) * np.var(margins))

@@ -52,3 +52,34 @@ def test_every_hyperparameter_is_explained():
         assert all(meaning and prior for meaning, prior in words.values())
         sampled = {name.split("[")[0] for name, draws in fit.draws().items() if np.ptp(draws) > 0}
         assert {name for name in sampled if re.match("(takeup_)?(r|l|sigma)_", name)} <= set(words)
+
+
+def test_sampling_weights_weight_every_average_by_rows():
+    """Equal numbers of rows, but the last group stands for eight tenths of the population."""
+    rows = sharp().assign(w=lambda t: np.where(t.group == 2, 8.0, 1.0), unit=lambda t: t.index // 5)
+    fit = quick_fit(rows, sampling_weights="w", cluster="unit")
+    expected = fit.effects()["estimate"] @ [0.1, 0.1, 0.8]
+    assert fit.average("rows")["estimate"][0] == pytest.approx(expected)
+    donut = fit.check("donut", donuts=0.02).table().query("group.isna()")["estimate"].to_list()
+    assert donut == pytest.approx([expected] * 2, abs=0.1)
+    assert f"by sampling weight {expected:.2f}"[:-1] in printed(fit)
+    assert "Sampling weights: w. Errors: clustered by unit (90 clusters, of which" in printed(fit)
+    assert re.search(r"\nClusters +90\n", str(hg.table([fit])))
+
+
+def test_in_a_fuzzy_fit_the_robust_average_is_called_the_reduced_form():
+    rows = sharp(effects=np.zeros(3))
+    rows["d"] = 10.0 * (rows.z >= 0) + np.random.default_rng(7).normal(size=len(rows))
+    text = printed(quick_fit(rows.eval("y = y + d / 2"), treatment="d"))
+    names = "equal weights", "reduced form, by rows", "reduced form, by rows, robust model"
+    shown = [float(re.search(name + r" ([\d.]+)", text)[1]) for name in names]
+    assert shown == pytest.approx([0.5, 5, 5], rel=0.1)
+
+
+def test_a_plain_fit_shows_the_robust_average_and_a_robust_fit_its_roughness():
+    plain, robust = quick_fit(sharp()), quick_fit(sharp(), model="robust", roughness=3)
+    shown = re.search(r"robust model ([\d.]+)", printed(plain))[1]
+    assert float(shown) == pytest.approx(plain.record["robust_average"]["estimate"], abs=1e-3)
+    assert "Roughness allowed for: 3 times" in printed(robust)
+    assert "3 times its estimate" in explained(robust)["r_break_g"][1]
+    assert re.search(r"Roughness +n/a +3\nErrors +Gaussian +robust", str(hg.table([plain, robust])))

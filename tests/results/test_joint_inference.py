@@ -128,7 +128,7 @@ def test_the_error_of_a_verdict_is_its_spread_over_runs():
     rng = np.random.default_rng(1)
     region_of = partial(Region, labels=tuple("abcd"), level=0.95)
     runs = [np.repeat(rng.normal(1.5, 1, (4, 250, 4)), 4, axis=1) for _ in range(150)]
-    margins = [(r := region_of(run)).distance(np.zeros(4)) - r.critical_value for run in runs]
+    margins = [(r := region_of(run)).distance(np.zeros(4)) / r.critical_value for run in runs]
     errors = [margin_error(run, region_of) for run in runs[:30]]
     assert np.mean(errors) == pytest.approx(np.std(margins), rel=0.2)
 

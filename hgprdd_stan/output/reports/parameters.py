@@ -34,10 +34,6 @@ MEANINGS = {
 }
 # In fits that record no smoothness: those of release 0.1.1 and earlier.
 _POLYNOMIAL_BREAK = "How much the shared curve's slope and curvature may break at the cutoff."
-_HALF_CAUCHY = (
-    "Half of a half-Cauchy prior lies on each side of its median, and a tenth of it beyond six "
-    "times the median, so the data can overrule it."
-)
 
 
 def parameters_sheet(result: Result) -> Sheet:
@@ -48,8 +44,10 @@ def parameters_sheet(result: Result) -> Sheet:
     notes = [
         f"Values are in the data's units: those of {settings.running} for l_g and l_f, and those "
         "of the column that is explained for mu and the names in r_ and sigma_.",
-        _HALF_CAUCHY,
+        "A half-Cauchy prior has a long tail, so the data can overrule its median.",
     ]
+    if record.errors and record.errors.kind == "robust":
+        notes.append("With robust errors the sigmas only weight the rows.")
     header = ["parameter", "what it is", "prior"]
     return Sheet("The hyperparameters and their priors", [header, *rows], notes, prose=True)
 

@@ -16,6 +16,7 @@ from hgprdd_stan.results.wording import errors_kind, group_columns, model_name, 
 TABLE_FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".csv": "csv"}
 _NUMBERS = ("estimate", "std.error", "conf.low", "conf.high")
 _ALWAYS_SHOWN = ("Window", "Covariates")
+_ABSENT = {"Roughness": "n/a", "Effective clusters": "n/a"}  # the other rows say "none"
 _LONGEST_CELL = 24  # a longer list goes into the notes
 
 
@@ -68,20 +69,22 @@ def _estimates_note(results: Mapping[str, Result], level: float) -> str:
     return note
 
 
-def _facts(results: Iterable[Result], exact: bool) -> dict[str, list[Any]]:
+def _facts(results: Iterable[Result], exact: bool) -> dict[str, list[str]]:
     """The rows under the estimates. One that no fit has a use for is left out."""
     columns = [_facts_of(result) for result in results]
     return {
-        heading: [_fact(column[heading], exact) for column in columns]
+        heading: [
+            _fact(column[heading], exact) or _ABSENT.get(heading, "none") for column in columns
+        ]
         for heading in columns[0]
         if heading in _ALWAYS_SHOWN or any(column[heading] for column in columns)
     }
 
 
-def _fact(value: Any, exact: bool) -> Any:
+def _fact(value: Any, exact: bool) -> str:
     if isinstance(value, int):
-        return value if exact else f"{value:,}"
-    return value or "none"
+        return str(value) if exact else f"{value:,}"
+    return value or ""
 
 
 def _facts_of(result: Result) -> dict[str, Any]:

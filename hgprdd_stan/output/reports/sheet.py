@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from hgprdd_stan.results.text import WIDTH, aligned, printable
 
-# A longer table, or a longer label on one line, would run off a LaTeX page.
-_ROWS_A_PAGE, _LONGEST_LABEL = 35, 30
+# A longer table, label or line would run off a LaTeX page.
+_ROWS_A_PAGE, _LONGEST_LABEL, _LONGEST_LINE = 35, 30, 80
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
     # After the end of a row, these two would be read as its options.
@@ -91,7 +91,8 @@ def as_latex(sheet: Sheet) -> str:
     if max(len(row[0]) for row in sheet.rows) > _LONGEST_LABEL:
         columns = r"p{0.28\linewidth}" + columns[1:]
     caption, head = f"\\caption{{{_latex(sheet.title)}}}", [r"\toprule", header, r"\midrule"]
-    size = [r"\small"] if width <= 6 else [r"\footnotesize\setlength{\tabcolsep}{3pt}"]
+    narrow = width <= 6 and (sheet.prose or max(map(len, aligned(sheet.rows))) <= _LONGEST_LINE)
+    size = [r"\small"] if narrow else [r"\footnotesize\setlength{\tabcolsep}{3pt}"]
     foot = [rf"\par\smallskip\noindent\parbox{{\linewidth}}{{\footnotesize {notes}}}"] * bool(notes)
     if len(body) > _ROWS_A_PAGE:
         lines = [r"% Needs \usepackage{booktabs,longtable}", r"\begingroup", *size]
