@@ -121,7 +121,7 @@ def _code(label: str, name: str, column: Labels) -> int:
         raise InputError(
             f"The subset names {label!r}, which is not a value of {name!r}."
             f"{suggestion(label, column.labels[:2000])} Its values are "
-            f"{listed(list(column.labels), 10)}. For an empty cell, write {name} is missing."
+            f"{listed(list(column.labels), 10) or 'none'}. For a gap, write {name} is missing."
         )
     return column.labels.index(label)
 
