@@ -31,6 +31,13 @@ def test_numbers_are_read_as_meant_and_missing_clusters_are_counted():
     assert pd.factorize(found.cluster[:6])[0].tolist() == [0, 0, 1, 2, 3, 3]
 
 
+def test_an_exponent_spells_the_same_cluster_as_a_stored_number():
+    table = sharp(rows=60)
+    typed = design(table.assign(c=["-5e-06", "-0.000005", "-2", "1e+05"] * 15), cluster="c")
+    stored = design(table.assign(c=[-5e-6, -5e-6, -2, 1e5] * 15), cluster="c")
+    np.testing.assert_array_equal(typed.cluster, stored.cluster)
+
+
 def test_namibia_is_a_cluster():
     found = design(sharp(rows=60).assign(c=["NA", "ZA", "BW"] * 20), cluster="c")
     assert len(set(found.cluster)) == 3

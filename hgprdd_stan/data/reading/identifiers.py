@@ -46,7 +46,7 @@ class IdentifierReader:
         with suppress(pa.ArrowInvalid):
             numbers = pc.add(sure.cast(pa.float64()), 0.0)  # -0.0 is 0.0
             return pc.if_else(
-                pc.match_substring_regex(sure, r"\.|^-0$"), numbers.cast("string"), sure
+                pc.match_substring_regex(sure, r"\.|[eE][-+]|^-0$"), numbers.cast("string"), sure
             )
         if sure.null_count:
             doubtful = values.filter(sure.is_null())[0]
