@@ -118,3 +118,9 @@ def test_take_up_is_drawn_with_the_first_stage():
     assert stated == pytest.approx(fit.effects()["first.stage"][2], abs=0.005)
     with pytest.raises(hg.InputError, match="from the rows"):
         fit.plot("takeup", rows=False)
+
+
+def test_the_robust_models_figure_spans_the_rows():
+    table = sharp()
+    low, high = simulated_fit(table, model="robust").plot().axes[0].get_xlim()
+    assert low <= table["z"].min() and table["z"].max() <= high

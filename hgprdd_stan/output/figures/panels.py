@@ -120,9 +120,12 @@ class Panels:
 
 
 def _usual_span(result: Result) -> tuple[float, float]:
-    """The pieces of curve that meet the cutoff. Only a long tail has others."""
+    """The pieces of curve nearest the cutoff, which cover all but a long tail."""
     curves = result.curve_draws
-    near = curves.distance[np.isin(curves.panel, curves.panel[curves.distance == 0])]
+    # A side's pieces are numbered from the cutoff, and the robust model has three for one.
+    first = np.array([curves.panel[curves.treated == side].min() for side in (0, 1)])
+    rank = curves.panel - first[curves.treated.astype(int)]
+    near = curves.distance[rank < (3 if result.settings.model == "robust" else 1)]
     low, high = float(near.min()), float(near.max())
     if result.design is None:
         return low, high
