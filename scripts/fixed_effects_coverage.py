@@ -59,15 +59,13 @@ def main():
     print("design, adjustment: coverage of the groups and of their average, length, bias")
     for name, options in DESIGNS.items():
         samples = [simulate(seed, **options) for seed in range(arguments.replications)]
-        adjustments = {
-            "fixed effects": {
-                "fixed_effects": ["level", "year"] if "years" in options else "level"
-            },
-            "none": {},
-            "the true effects subtracted": {"outcome": "known"},
-        }
-        for label, own in adjustments.items():
-            found = np.mean([measure(*sample, **shared, **own) for sample in samples], axis=0)
+        factors = ["level", "year"] if "years" in options else "level"
+        for label, own, used in (
+            ("fixed effects", {"fixed_effects": factors}, samples),
+            ("the true effects subtracted", {"outcome": "known"}, samples),
+            ("none (10 samples, for the length)", {}, samples[:10]),
+        ):
+            found = np.mean([measure(*sample, **shared, **own) for sample in used], axis=0)
             print(f"{name}, {label}:", *np.round(found, 3), flush=True)
 
 
