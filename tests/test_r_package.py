@@ -1,5 +1,6 @@
 """Checks the R package in a real R, against the real command."""
 
+import contextlib
 import os
 import re
 import runpy
@@ -7,11 +8,10 @@ import shlex
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
-
-import hgprdd_stan as hg
 
 ROOT = Path(__file__).parents[1]
 
@@ -71,22 +71,52 @@ def test_r_cmd_check_is_clean_and_skips_nothing(built, tmp_path):
     assert re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS [1-9]", tests), tests
 
 
-@pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
-def test_the_manuals_example_gives_pythons_numbers(built, tmp_path):
+def manuals_example(page, start, folder):
+    """The script that starts so, in a folder that holds the example data."""
+    manual = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    scripts = re.findall(r"(?s)```\w*\n(.*?)```", manual)
+    (script,) = (text for text in scripts if text.startswith(start) and "table.tex" in text)
+    assert len(script.splitlines()) < 15
+    (folder / "data").mkdir()
+    shutil.copy(ROOT / "data" / "example.csv", folder / "data")
+    return script
+
+
+def numbers_in(line):
+    return [float(number) for number in re.findall(r"-?\d+\.\d+", line.replace("$-$", "-"))]
+
+
+@pytest.fixture(scope="module")
+def pythons_table(tmp_path_factory):
+    """The table that the manual's Python script writes, and its two fits' effects."""
+    folder = tmp_path_factory.mktemp("python")
+    script = manuals_example("results.md", "import hgprdd_stan", folder)
+    with contextlib.chdir(folder), warnings.catch_warnings(action="ignore"):
+        exec(script, made := {})
+    assert (folder / "curves.pdf").stat().st_size > 10_000
+    fits = [made[name].effects().set_index("group") for name in ("plain", "robust")]
+    return (folder / "table.tex").read_text(), fits
+
+
+def test_the_manuals_python_script_writes_a_clustered_table(pythons_table):
+    table, fits = pythons_table
+    assert table.count("clustered by score") == 2 and len(fits[0]) == 5
+    for group in fits[0].index:
+        expected = [fit.loc[group, column] for fit in fits for column in ("estimate", "std.error")]
+        line = re.search(rf"(?m)^{group} &.*", table)[0]
+        assert numbers_in(line) == pytest.approx(expected, abs=0.00501)
+
+
+def test_the_manuals_r_script_gives_the_same_numbers(built, pythons_table, tmp_path):
     run("R", "CMD", "INSTALL", "--library=.", built, folder=tmp_path)
-    manual = (ROOT / "docs" / "r.md").read_text(encoding="utf-8")
-    example = re.search(r"```r\n(library\(hgprdd\).*?)```", manual, re.DOTALL)[1]
-    assert len(example.splitlines()) < 15
-    (tmp_path / "example.R").write_text(f".libPaths(c('.', .libPaths()))\n{example}")
-    (tmp_path / "data").mkdir()
-    data = shutil.copy(ROOT / "data" / "example.csv", tmp_path / "data")
+    script = manuals_example("r.md", "library(hgprdd)", tmp_path)
+    (tmp_path / "example.R").write_text(f".libPaths(c('.', .libPaths()))\n{script}")
     run("Rscript", "example.R", folder=tmp_path)
 
     assert (tmp_path / "curves.pdf").stat().st_size > 10_000
-    table = (tmp_path / "table.tex").read_text()
-    shared = {"outcome": "earnings", "running": "score", "cutoff": 60, "group": "region"}
-    for column, own in enumerate([{}, {"covariates": "parental_income"}], start=1):
-        effects = hg.fit(data, **shared, method="laplace", seed=1, **own).effects()
-        for group, estimate in zip(effects["group"], effects["estimate"], strict=True):
-            cells = re.search(rf"(?m)^{group} &.*", table)[0].split("&")
-            assert f"{estimate:.3f}" in cells[column]
+    table, fits = (tmp_path / "table.tex").read_text(), pythons_table[1]
+    assert table.count("by: score") == 2
+    for group in fits[0].index:
+        expected = [fit.loc[group, column] for column in ("estimate", "std.error") for fit in fits]
+        lines = re.search(rf"(?m)^{group} &.*\n.*", table)[0]
+        assert numbers_in(lines) == pytest.approx(expected, abs=0.000501)

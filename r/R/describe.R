@@ -24,6 +24,13 @@ model_name <- function(fit) {
   )
 }
 
+# Bare numbers would say nothing on their own, so they get their column's name.
+group_names <- function(fit, terms) {
+  column <- setting(fit, "group")
+  if (length(column) != 1 || !all(grepl("^[0-9]{1,3}$", fit$labels))) return(terms)
+  ifelse(terms %in% fit$labels, paste(column, terms), terms)
+}
+
 errors_name <- function(fit) {
   if (is.null(fit$manifest)) return(NULL)
   if (!is.null(setting(fit, "cluster"))) return(paste("by:", toString(setting(fit, "cluster"))))

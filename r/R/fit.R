@@ -23,8 +23,9 @@
 #' @param data A data frame, or the path of a file that the command reads.
 #' @param outcome,running The names of the outcome's column and the running variable's.
 #' @param ... Any other setting, by its full name, such as `group`, `cutoff`, `window`,
-#'   `covariates`, `treatment`, `model` or `method`. `hgprdd fit --help` lists them all. Columns are
-#'   named in quotes. Give several values as a vector, `priors` and `fixed` as named lists, and
+#'   `covariates`, `cluster`, `model` or `method`. `hgprdd fit --help` lists them all. Columns, and
+#'   the condition of `subset`, go in quotes.
+#'   Give several values as a vector, `priors` and `fixed` as named lists, and
 #'   `effect_correlation` as a matrix. `NULL` stands for the default.
 #' @param seed The random seed. The default is drawn from R's generator, so [set.seed()] repeats a
 #'   fit.

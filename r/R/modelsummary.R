@@ -4,6 +4,7 @@
 #' @exportS3Method parameters::model_parameters
 model_parameters.hgprdd <- function(model, ci = NULL, component = "effects", ...) {
   table <- tidy.hgprdd(model, ci, component)
+  table$term <- group_names(model, table$term)
   # modelsummary blanks a cell that reads NA, which is also North America.
   table$term[table$term == "NA"] <- "NA "
   table

@@ -52,7 +52,7 @@ forest_figure <- function(fit, labels, level) {
   several <- length(fit$labels) > 1
   average <- hgprdd_average(fit, level = level)
   ggplot2::ggplot(effects, aes(.data$estimate, .data$term)) +
-    ggplot2::scale_y_discrete() +
+    ggplot2::scale_y_discrete(labels = function(labels) group_names(fit, labels)) +
     (if (several) average_layers(average)) +
     ggplot2::geom_vline(xintercept = 0, colour = "grey50") +
     ggplot2::geom_linerange(aes(xmin = .data$conf.low, xmax = .data$conf.high)) +
@@ -93,11 +93,15 @@ curves_figure <- function(fit, labels, level, rows) {
     table
   }
   curves <- fit$curves[fit$curves$group %in% labels, ]
-  near <- meets_cutoff(curves)
-  curves <- curves[near, ]
-  dots <- if (rows && !is.null(fit$data)) data_dots(fit$data, labels, range(curves$distance))
+  curves <- curves[short_of_the_tails(curves, fit$data), ]
+  span <- range(curves$distance)
+  dots <- if (rows && !is.null(fit$data)) data_dots(fit$data, labels, span)
+  cropped <- any(fit$data$distance < 1.02 * span[1] | fit$data$distance > 1.02 * span[2])
   limits <- outcome_limits(curves, dots$outcome)
   off_axes <- sum(dots$outcome < limits[1] | dots$outcome > limits[2])
+  titles <- function(panels) {
+    ggplot2::label_wrap_gen()(lapply(panels, function(group) group_names(fit, as.character(group))))
+  }
   own_cutoffs <- !is.null(fit$manifest) && is.null(fit$manifest$contents$axis[["cutoff"]])
 
   ggplot2::ggplot(placed(curves), aes(.data$x)) +
@@ -108,7 +112,7 @@ curves_figure <- function(fit, labels, level, rows) {
     ) +
     ggplot2::geom_line(aes(y = .data$estimate, colour = .data$side)) +
     ggplot2::scale_colour_manual(NULL, values = side_colours, aesthetics = c("colour", "fill")) +
-    (if (length(fit$labels) > 1) ggplot2::facet_wrap("group", labeller = ggplot2::label_wrap_gen())) +
+    (if (length(fit$labels) > 1) ggplot2::facet_wrap("group", labeller = titles)) +
     ggplot2::coord_cartesian(ylim = limits) +
     ggplot2::labs(
       x = paste0(fit$glance$running, if (own_cutoffs) ", less its cutoff"), y = fit$glance$outcome
@@ -117,8 +121,9 @@ curves_figure <- function(fit, labels, level, rows) {
       sprintf("Posterior means with pointwise %g%% credible bands.", 100 * level),
       if (isTRUE(attr(dots, "binned"))) "Dots are means in bins; larger dots hold more data.",
       if (off_axes > 0) sprintf("Dots beyond the axes: %s.", with_commas(off_axes)),
-      if (!all(near)) "The far tails of the running variable are not shown.",
+      if (cropped) "The far tails of the running variable are not shown.",
       if (length(fit$covariates) > 0) "The curves hold the covariates at their overall means.",
+      if (!is.null(setting(fit, "fixed_effects"))) "The data are net of the fixed effects.",
       if ("first.stage" %in% names(fit$tidy)) "The curves are the reduced form."
     ))
 }
@@ -128,14 +133,15 @@ cutoff_on_axis <- function(curves) {
   nearest$running - nearest$distance * if (inherits(nearest$running, "POSIXct")) 86400 else 1
 }
 
-# On each side the saved grid is evenly spaced from the cutoff, up to where a long tail starts.
-meets_cutoff <- function(curves) {
-  near <- logical(nrow(curves))
-  for (side in split(seq_along(near), curves$treated)) {
-    reach <- abs(curves$distance[side])
-    grid <- sort(unique(reach))
-    steps <- diff(grid)
-    near[side] <- reach <= grid[1 + sum(cumprod(abs(steps / steps[1] - 1) < 1e-6))]
+# A side has a long tail if it reaches beyond five times its upper quartile.
+short_of_the_tails <- function(curves, data) {
+  near <- rep(TRUE, nrow(curves))
+  for (side in unique(data$treated)) {
+    size <- abs(data$distance[data$treated == side])
+    quartile <- stats::quantile(size, 0.75)
+    if (quartile > 0 && max(size) > 5 * quartile) {
+      near[curves$treated == side & abs(curves$distance) > 3 * quartile] <- FALSE
+    }
   }
   near
 }

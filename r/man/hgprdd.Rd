@@ -21,8 +21,9 @@ hgprdd(
 \item{outcome, running}{The names of the outcome's column and the running variable's.}
 
 \item{...}{Any other setting, by its full name, such as \code{group}, \code{cutoff}, \code{window},
-\code{covariates}, \code{treatment}, \code{model} or \code{method}. \verb{hgprdd fit --help} lists them all. Columns are
-named in quotes. Give several values as a vector, \code{priors} and \code{fixed} as named lists, and
+\code{covariates}, \code{cluster}, \code{model} or \code{method}. \verb{hgprdd fit --help} lists them all. Columns, and
+the condition of \code{subset}, go in quotes.
+Give several values as a vector, \code{priors} and \code{fixed} as named lists, and
 \code{effect_correlation} as a matrix. \code{NULL} stands for the default.}
 
 \item{seed}{The random seed. The default is drawn from R's generator, so \code{\link[=set.seed]{set.seed()}} repeats a

@@ -31,6 +31,16 @@ test_that("the panels stand in order, and their curves jump by the effects", {
   expect_error(plot(fit, level = 0.5), "saved at the level")
 })
 
+test_that("the curves span the rows, but for a long tail", {
+  rows <- transform(pupils, campus = as.integer(region), score = replace(score, 1, 5000))
+  fit <- quietly(fit_pupils(rows, group = "campus", model = "robust", cluster = "score"))
+  figure <- plot(fit)
+  expect_equal(range(figure$data$x), range(rows$score[-1]), tolerance = 0.02)
+  expect_match(gsub("\n", " ", figure$labels$caption), "far tails")
+  expect_output(print(fit), "clustered by score (300 clusters)", fixed = TRUE)
+  expect_equal(model_parameters.hgprdd(fit)$term, paste("campus", 1:4))
+})
+
 test_that("bins are weighted means that keep to their side", {
   rows <- data.frame(
     group = "a", distance = c(-0.01, 0, 0.01, 1), treated = c(FALSE, TRUE, TRUE, TRUE),

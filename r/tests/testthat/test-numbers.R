@@ -39,9 +39,15 @@ test_that("weights and coefficients go by label", {
 })
 
 test_that("the average by rows follows sampling weights", {
-  fit <- fit_of("sharp")
-  fit$manifest$errors <- list(kind = "robust", group_weights = list(1, 0, 0, 3))
-  expect_equal(hgprdd_average(fit, "rows")$estimate, sum(coef(fit) * c(1, 0, 0, 3)) / 4)
+  rows <- transform(pupils, w = as.integer(region)^2)
+  fit <- quietly(fit_pupils(
+    rows, group = "region", sampling_weights = "w", subset = 'region != "NA" & income > -1',
+    fixed_effects = "school", donut = 0.5
+  ))
+  used <- droplevels(subset(rows, region != "NA" & income > -1 & abs(score - 50) > 0.5))
+  expect_equal(nobs(fit), nrow(used))
+  totals <- tapply(used$w, used$region, sum)
+  expect_equal(hgprdd_average(fit, "rows")$estimate, stats::weighted.mean(coef(fit), totals))
 })
 
 test_that("questions that have no answer are refused", {
