@@ -152,11 +152,11 @@ def survey(rng: Rng) -> Sample:
     return _sample(z, group, rng.normal(y, 0.5), rng.normal(0.3, 0.1, 6), weight=weight)
 
 
-def odd_one(rng: Rng) -> Sample:
-    """One group in 20 has an effect."""
+def odd_one(rng: Rng, spread: float = 0) -> Sample:
+    """One group in 20 has an effect. With a spread, the effects are normal instead."""
     group, z = np.arange(2000) % 20, rng.uniform(-1, 1, 2000)
     y = rng.normal(0.5 * z + rng.normal(0, 0.1, 20)[group], 0.4)
-    return _sample(z, group, y, 0.5 * (np.arange(20) == 0))
+    return _sample(z, group, y, rng.normal(0, spread, 20) if spread else 0.5 * (np.arange(20) == 0))
 
 
 def selection(rng: Rng, below: float, above: float, differ: float = 0) -> Sample:
@@ -167,6 +167,36 @@ def selection(rng: Rng, below: float, above: float, differ: float = 0) -> Sample
     table["d"] = reluctance < np.where(z >= 0, upper[group] + 0.1 * z, below * (1 + 0.5 * z))
     table["y"] += table["d"] * (gain[group] + 0.5 - reluctance) - 2 * reluctance - 0.5 * (z >= 0)
     return table, gain + 0.5 - (below + upper) / 2
+
+
+def crossed(rng: Rng, interaction: float = 0) -> Sample:
+    """6 × 5 cells of 80 rows, by a and b, whose effects add up but for `interaction`."""
+    group, z = np.arange(2400) % 30, rng.uniform(-1, 1, 2400)
+    effects = rng.normal(rng.normal(0.5, 0.2, (6, 1)) + rng.normal(0, 0.2, 5), interaction).ravel()
+    y = rng.normal(np.sin(z) + rng.normal(0, 0.1, 30)[group], 0.5)
+    return _sample(z, group, y, effects, a=group // 5, b=group % 5)
+
+
+def moderated(rng: Rng, slope: float, bends: bool = False) -> Sample:
+    """A moderator m that rises with z, and shifts, tilts and perhaps bends the curve.
+
+    The truth is how the effect changes with it.
+    """
+    z = rng.uniform(-1, 1, 2000)
+    m = rng.normal(0.5 * z)
+    curve = np.sin(2 * z) + m * (0.5 + 0.6 * z + bends * np.where(z < 0, z**2, np.sin(3 * z) / 2))
+    y = rng.normal(curve + (z >= 0) * (0.5 + slope * m), 0.5)
+    return pd.DataFrame({"y": y, "z": z, "group": 0, "m": m}), np.array([slope])
+
+
+def kinked(rng: Rng, curve: Curve, fuzzy: bool = False) -> Sample:
+    """10 groups of 500 rows. A dose's slope rises by 2 at the cutoff, or else y's by the effect."""
+    group, z = np.arange(5000) % 10, rng.uniform(-1, 1, 5000)
+    level, slope = rng.normal(0, 0.1, (2, 10))[:, group]
+    effects, shock = rng.normal(1, 0.2, 10), rng.normal(0, 0.05, 5000)
+    dose = 0.5 * z + 2 * np.maximum(z, 0) + shock if fuzzy else np.maximum(z, 0)
+    y = rng.normal(curve(z) + level + slope * z + effects[group] * dose + shock, 0.1)
+    return pd.DataFrame({"y": y, "z": z, "group": group} | ({"d": dose} if fuzzy else {})), effects
 
 
 def standard(curve: Curve, groups: int) -> Callable[[Rng], Sample]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from designs import HARD_CURVES
 
 import hgprdd_stan as hg
 from hgprdd_stan.study import simulate

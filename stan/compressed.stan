@@ -27,7 +27,8 @@ transformed data {
   // The unknowns of a group: its curve at the M nodes, its jump, its covariates' coefficients.
   int K = M + L;
   int JUMP = M + 1;
-  int n_shared = K + correlated * J;
+  int n_shared = K + n_terms;
+  int has_terms = n_terms > 0;
 }
 #include blocks/parameters.stan
 model {
@@ -48,8 +49,8 @@ generated quantities {
     shared_coefficients = drawn[JUMP:K];
     for (j in 1:J) {
       vector[K] given = drawn[1:K];
-      if (correlated) {
-        given[JUMP] += drawn[K + j];
+      if (has_terms) {
+        given[JUMP] += loadings[j] * drawn[(K + 1):n_shared];
       }
       group_coefficients[j] = (given[JUMP:K] + departures_rng(by_group[j], given, spread))';
     }

@@ -16,6 +16,7 @@ def random_table(seed, groups=4, rows=90):
     x = rng.normal(5, 2, (rows, 2)) @ [[1, 0.5], [0, 1]]
     y = 50 + 4 * np.sin(z / 15) + group + 3 * (z >= 0) + 0.3 * x[:, 0] + rng.normal(0, 1, rows)
     columns = {"x1": x[:, 0], "x2": x[:, 1], "w": rng.uniform(1, 9, rows)}
+    columns |= {"a": group // 2, "b": group % 2, "of_group": np.sqrt(group)}
     return pd.DataFrame({"y": y, "z": z, "group": group, **columns})
 
 
@@ -38,16 +39,22 @@ class Dense:
     effect_correlation: object = None
     mean_degree: int | None = None
     priors: dict | None = None
+    moderators: tuple = ()
+    deriv: int = 0
+    group: object = "group"
 
     def __post_init__(self):
         table, theta = self.table, self.theta
+        crossed = self.group != "group"
         self.y, self.z, self.group = (table[name].to_numpy() for name in ("y", "z", "group"))
         self.groups = self.group.max() + 1
         self.w = table[self.weights].to_numpy() if self.weights else np.ones(len(table))
         self.centre = np.average(self.y, weights=self.w)
         self.sd = np.sqrt(np.average((self.y - self.centre) ** 2, weights=self.w))
         self.reach = np.quantile(np.abs(self.z), 0.9)
-        self.mu_mean, self.mu_sd = (self.priors or {}).get("mu", (0, 10 * self.sd))
+        self.mu_mean, self.mu_sd = (self.priors or {}).get(
+            "mu", (0, 10 * self.sd / self.reach**self.deriv)
+        )
         if "mu" in theta:
             self.mu_mean, self.mu_sd = theta["mu"], 0
 
@@ -57,9 +64,13 @@ class Dense:
             correlation = squared_exponential(index, index, theta["l_delta"])
         if self.effect_correlation is not None:
             correlation = np.asarray(self.effect_correlation)
+        if self.effect_prior == "student":
+            correlation = np.diag(np.square(theta["t_scale"]))
         self.K_delta = theta["r_delta"] ** 2 * correlation + self.mu_sd**2
+        for k, level in enumerate((index // 2, index % 2) if crossed else (), start=1):
+            self.K_delta = self.K_delta + theta[f"r_effect_{k}"] ** 2 * np.equal.outer(level, level)
         self.treated = self.z >= 0
-        self.H = self.treated[:, None] * (self.group[:, None] == index)
+        self.H = self.jump(self.z)[:, None] * (self.group[:, None] == index)
 
         same = np.equal.outer(self.group, self.group)
         control, treated = (
@@ -73,8 +84,35 @@ class Dense:
             + self.H @ self.K_delta @ self.H.T
             + np.diag(self.noise)
             + self._covariates(same)
+            + self._moderators()
         )
-        self.residual = self.y - self.centre - self.mu_mean * self.treated
+        self.residual = self.y - self.centre - self.mu_mean * self.jump(self.z)
+
+    def jump(self, z):
+        return (z >= 0) * z**self.deriv
+
+    def _moderators(self):
+        """Also sets the prior of their slopes, and their values by row and by group, centred."""
+        m = self.table[list(self.moderators)].to_numpy(float)
+        near = (1 + (self.z / self.reach / 0.15) ** 2) ** -2.0 * (
+            self.group == np.arange(self.groups)[:, None]
+        )
+        means = near @ m / near.sum(axis=1, keepdims=True)
+        centre = means[self.group].mean(axis=0)
+        self.m, self.group_m = m - centre, means - centre
+        spread = m - m.mean(axis=0)
+        self.m_precision = np.linalg.inv(spread.T @ spread / len(m))
+        self.K_gamma = (10 * self.sd / self.reach**self.deriv) ** 2 * self.m_precision
+        effect = self.jump(self.z)[:, None] * self.m
+        curves = self.m @ self.m_precision @ self.m.T * self._K_moderator(self.z, self.z)
+        return effect @ self.K_gamma @ effect.T + curves
+
+    def _K_moderator(self, a, b):
+        bends = self.theta.get("r_moderator", 0) ** 2 * self._by_side(a, b, (1, 2, 3)[self.deriv :])
+        return (10 * self.sd) ** 2 * (1 + np.outer(a, b) / self.reach**2) + bends
+
+    def gamma(self):
+        return self._condition(0, self.K_gamma, self.K_gamma @ self.m.T * self.jump(self.z))
 
     def _covariates(self, same):
         if not self.covariates:
@@ -88,7 +126,9 @@ class Dense:
         theta, u, v = self.theta, a / self.reach, b / self.reach
         kernel = theta["r_g"] ** 2 * squared_exponential(a, b, theta["l_g"])
         if self.model == "robust":
-            kernel += theta["r_mean"] ** 2 * (1 + np.outer(u, v) + self._by_side(a, b, (1, 2)))
+            kernel += theta["r_mean"] ** 2 * (
+                1 + np.outer(u, v) + self._by_side(a, b, (1 - self.deriv, 2))
+            )
             kernel += theta["r_break_g"] ** 2 * self._rough(u, v)
             kernel += theta["r_bias"] ** 2 * np.outer(a >= 0, b >= 0)
         for power in range(0 if self.mean_degree is None else self.mean_degree + 1):
@@ -110,7 +150,9 @@ class Dense:
 
     def K_1(self, a, b):
         kernel = self.theta["r_f"] ** 2 * squared_exponential(a, b, self.theta["l_f"])
-        return kernel + self.theta.get("r_break_f", 0) ** 2 * self._by_side(a, b, (1, 2, 3))
+        return kernel + self.theta.get("r_break_f", 0) ** 2 * self._by_side(
+            a, b, (1, 2, 3)[self.deriv :]
+        )
 
     def log_likelihood(self):
         root = stats.Covariance.from_cholesky(linalg.cholesky(self.covariance, lower=True))
@@ -124,19 +166,26 @@ class Dense:
         """The mean and covariance of (μ, δ)."""
         prior = np.full((self.groups + 1,) * 2, self.mu_sd**2, float)
         prior[1:, 1:] = self.K_delta
-        return self._condition(self.mu_mean, prior, prior[:, 1:] @ self.H.T)
+        values = np.vstack([0 * self.group_m[:1], self.group_m])
+        cross = prior[:, 1:] @ self.H.T + values @ self.K_gamma @ self.m.T * self.jump(self.z)
+        return self._condition(self.mu_mean, prior + values @ self.K_gamma @ values.T, cross)
 
     def curve(self, group, z):
         """The mean and covariance of a group's conditional mean, or of the shared one for None."""
-        t = 1.0 * (z >= 0)
+        t = 1.0 * self.jump(z)
         prior, cross = self.K_g(z, z), self.K_g(z, self.z)
         if group is None:
             prior += self.mu_sd**2 * np.outer(t, t)
-            cross += self.mu_sd**2 * np.outer(t, self.treated)
+            cross += self.mu_sd**2 * np.outer(t, self.jump(self.z))
         else:
             prior += self.K_1(z, z) + self.K_delta[group, group] * np.outer(t, t)
             cross += self.K_1(z, self.z) * (self.group == group)
             cross += np.outer(t, self.H @ self.K_delta[group])
+            own = self.group_m[group]
+            prior += own @ self.m_precision @ own * self._K_moderator(z, z)
+            prior += own @ self.K_gamma @ own * np.outer(t, t)
+            cross += self.m @ self.m_precision @ own * self._K_moderator(z, self.z)
+            cross += np.outer(t, self.m @ self.K_gamma @ own * self.jump(self.z))
         return self._condition(self.centre + self.mu_mean * t, prior, cross)
 
 
@@ -157,7 +206,19 @@ VARIANTS = {
         "covariates": ("x1", "x2"),
         "covariate_pooling": "partial",
     },
+    "crossed": {"group": ("a", "b")},
+    "moderators": {"moderators": ("x1", "of_group"), "covariates": ("x2",)},
+    "kink": {"deriv": 1, "priors": {"mu": (0.1, 0.5)}},
+    "robust kink": {
+        "deriv": 1,
+        "model": "robust",
+        "errors": "gaussian",
+        "group": ("a", "b"),
+        "moderators": ("x1",),
+    },
 }
+# Its scales cannot be fixed, so it has no closed form.
+SAMPLED_VARIANTS = VARIANTS | {"student": {"effect_prior": "student", "group": ("a", "b")}}
 
 
 def some_theta(variant):
@@ -169,6 +230,10 @@ def some_theta(variant):
         theta["l_delta"] = 1.3
     if variant.get("covariate_pooling") == "partial":
         theta["r_beta"] = 0.6
+    if "group" in variant:
+        theta |= {"r_effect_1": 0.8, "r_effect_2": 2.0}
+    if "moderators" in variant:
+        theta["r_moderator"] = 0.7
     return theta
 
 

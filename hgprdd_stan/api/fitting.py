@@ -30,6 +30,7 @@ def fit(
     subset: str | None = None,
     treatment: str | ArrayLike | None = None,
     covariates: str | Iterable[str] | ArrayLike | None = None,
+    moderators: str | Iterable[str] | None = None,
     factors: str | Iterable[str] | None = None,
     fixed_effects: str | Iterable[str] | ArrayLike | None = None,
     weights: str | ArrayLike | None = None,
@@ -46,9 +47,10 @@ def fit(
     date_format: str | None = None,
     sheet: str | None = None,
     model: Literal["hgpr", "robust"] | None = "hgpr",
+    deriv: int | None = 0,
     errors: Literal["gaussian", "robust"] | None = None,
     roughness: float | None = None,
-    effect_prior: Literal["independent", "kernel"] | None = "independent",
+    effect_prior: Literal["independent", "kernel", "student", "unpooled"] | None = "independent",
     effect_correlation: str | os.PathLike[str] | ArrayLike | Mapping[str, Any] | None = None,
     mean_degree: int | None = None,
     covariate_pooling: Literal["shared", "partial"] | None = "shared",
@@ -87,7 +89,8 @@ def fit(
         subset: a condition on the rows to use, as year >= 1950 and region != 'South'.
         treatment: the take-up column of a fuzzy design: 0/1, a share or a dose.
         covariates: columns, separated by commas.
-        factors: those covariates whose numbers are codes of categories.
+        moderators: columns that the effect may depend on, of the rows or of the groups.
+        factors: those covariates or moderators whose numbers are codes of categories.
         fixed_effects: columns of categories, with any number of levels.
         weights: a column of precision weights.
         sampling_weights: a column of survey weights: whom each row stands for.
@@ -103,10 +106,12 @@ def fit(
         date_format: how dates are written, such as %d/%m/%Y.
         sheet: the name of a workbook's sheet.
         model: hgpr is the paper's; robust lets the two sides differ.
+        deriv: 0 for a jump, 1 for a kink.
         errors: gaussian is the paper's; robust allows uneven, skewed or clustered noise, and is the
             default with the robust model, clusters or sampling weights.
         roughness: how many times the estimated roughness the robust model allows for.
-        effect_prior: kernel makes effects alike in neighbouring groups.
+        effect_prior: kernel makes effects alike in neighbouring groups; student lets a few stand
+            out; unpooled shares only the curves.
         effect_correlation: a CSV file of the effects' prior correlations.
         mean_degree: the degree of a polynomial mean for the shared curve.
         covariate_pooling: whether the covariates' coefficients may differ by group.

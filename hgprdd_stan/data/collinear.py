@@ -62,6 +62,20 @@ def drop_collinear(design: Design) -> Design:
     )
 
 
+def refuse_collinear_moderators(design: Design) -> None:
+    """Unlike a covariate, a moderator is of interest in itself, and so is never dropped."""
+    if design.moderators is None:
+        return
+    overall, names = _cross_products(design, design.moderators)[0], design.moderator_names
+    for k, name in enumerate(names, start=_FIRST):
+        if (used := _explaining(overall, list(range(k)), k)) is not None:
+            others = ("the running variable", "the treatment side", *map(repr, names))
+            reason = (
+                "collinear with " + " and ".join(others[j] for j in used) if used else "constant"
+            )
+            raise InputError(f"The moderator {name!r} is {reason} in the rows used. Remove it.")
+
+
 def _cross_products(design: Design, covariates: Floats) -> list[Floats]:
     """Correlations, and what is left of them within groups and within groups' sides."""
     columns = [design.distance, design.treated, *covariates.T]

@@ -10,11 +10,12 @@ from hgprdd_stan.data.reading.column import Labels, Numbers
 from hgprdd_stan.errors import InputError
 
 MOST_COLUMNS = 50
+MOST_MODERATORS = 12  # each brings nine regressors
 _MOST_CODES = 20
 
 
 def covariate_matrix(
-    columns: Mapping[str, Numbers | Labels], notes: list[str]
+    columns: Mapping[str, Numbers | Labels], notes: list[str], role: str = "covariate"
 ) -> tuple[Floats, tuple[str, ...]]:
     """The matrix and its columns' names. A factor's first level is its reference."""
     levels = {
@@ -25,7 +26,7 @@ def covariate_matrix(
     # A factor of one level keeps its dummy, which is then reported as constant.
     dummies = {name: present[1:] or present for name, present in levels.items()}
     widths = {name: len(dummies[name]) if name in dummies else 1 for name in columns}
-    _check_size(widths)
+    _check_size(widths, role)
     first = next(iter(columns.values()))
     rows = len(first.values if isinstance(first, Numbers) else first.codes)
     matrix = np.empty((rows, sum(widths.values())))
@@ -34,19 +35,19 @@ def covariate_matrix(
         if isinstance(column, Numbers):
             matrix[:, len(names)] = column.values
             names.append(name)
-            notes += _codes_note(name, column)
+            notes += _codes_note(name, column, role)
             continue
         for level in dummies[name]:
             matrix[:, len(names)] = column.codes == level
             names.append(f"{name}={column.labels[level]}")
         notes.append(
-            f"The covariate {name!r} is categorical, with {column.labels[levels[name][0]]!r} as "
+            f"The {role} {name!r} is categorical, with {column.labels[levels[name][0]]!r} as "
             f"the reference among its {len(levels[name])} levels."
         )
     return matrix, tuple(names)
 
 
-def _codes_note(name: str, column: Numbers) -> list[str]:
+def _codes_note(name: str, column: Numbers, role: str) -> list[str]:
     """A note on a few whole numbers that repeat. With two, a dummy would give the same fit."""
     # The first rows rule out most columns without sorting them whole.
     if column.dates or len(np.unique(column.values[:1000])) > _MOST_CODES:
@@ -55,20 +56,21 @@ def _codes_note(name: str, column: Numbers) -> list[str]:
     if not 2 < len(values) <= min(_MOST_CODES, len(column.values) / 3) or (values % 1).any():
         return []
     return [
-        f"The covariate {name!r} was used as a number, and has only {len(values)} values, from "
+        f"The {role} {name!r} was used as a number, and has only {len(values)} values, from "
         f"{values[0]:.0f} to {values[-1]:.0f}. If they are codes of categories, list it under "
         "factors too."
     ]
 
 
-def _check_size(widths: dict[str, int]) -> None:
-    if sum(widths.values()) <= MOST_COLUMNS:
+def _check_size(widths: dict[str, int], role: str) -> None:
+    if sum(widths.values()) <= (most := MOST_COLUMNS if role == "covariate" else MOST_MODERATORS):
         return
     widest = max(widths, key=widths.__getitem__)
     detail = (
         f", {widths[widest]} of them for the levels of {widest!r}" if widths[widest] > 1 else ""
     )
+    instead = "fixed_effects" if role == "covariate" else "group"
     raise InputError(
-        f"The covariates make {sum(widths.values())} columns{detail}. The limit is "
-        f"{MOST_COLUMNS}: use fewer covariates, or give columns with many levels as fixed_effects."
+        f"The {role}s make {sum(widths.values())} columns{detail}. The limit is "
+        f"{most}: use fewer {role}s, or give columns with many levels as {instead}."
     )

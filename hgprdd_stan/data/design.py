@@ -31,6 +31,8 @@ class Design:
     takeup: Floats | None = None  # (N,) zeros and ones, a share or a dose
     covariates: Floats | None = None  # (N, P) of full rank, factors as dummies
     covariate_names: tuple[str, ...] = ()  # (P,)
+    moderators: Floats | None = None  # (N, Q) likewise
+    moderator_names: tuple[str, ...] = ()  # (Q,)
     coordinate: Floats | None = None  # (J,)
     left_out: dict[str, int] = field(default_factory=dict)  # rows not used, by reason
     notes: tuple[str, ...] = ()  # facts to print with the results
@@ -40,6 +42,13 @@ class Design:
     def given_weights(self) -> Floats | None:
         """Of either kind."""
         return self.weights if self.sampling_weights is None else self.sampling_weights
+
+    def group_weights(self) -> Floats:
+        """(J,) each group's rows, or the population that they stand for."""
+        return np.bincount(self.group, self.sampling_weights, len(self.labels)).astype(float)
+
+    def group_shares(self) -> Floats:
+        return (weights := self.group_weights()) / weights.sum()
 
     def counts(self) -> Integers:
         """(J, 2) rows of each group: control, treated."""

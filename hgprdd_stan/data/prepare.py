@@ -17,7 +17,7 @@ from hgprdd_stan.data.reading.column import Labels, Numbers
 from hgprdd_stan.data.reading.kinds import Kind
 from hgprdd_stan.data.reading.names import AbsentColumnError
 from hgprdd_stan.data.reading.table import Table, read_table
-from hgprdd_stan.data.roles import COVARIATE, FIXED_EFFECT, GROUP, wanted_columns
+from hgprdd_stan.data.roles import COVARIATE, FIXED_EFFECT, GROUP, MODERATOR, wanted_columns
 from hgprdd_stan.data.support import check_support
 from hgprdd_stan.data.values import check_values, code_warnings
 from hgprdd_stan.data.window import IN_DONUT, OUTSIDE, Window, choose_donut, choose_window
@@ -58,6 +58,13 @@ def prepare(data: Any, settings: DataSettings) -> Design:
             {name: columns.pop(COVARIATE + name) for name in settings.covariates}, notes
         )
         design = replace(design, covariates=matrix, covariate_names=names)
+    if settings.moderators:
+        matrix, names = covariate_matrix(
+            {name: columns.pop(MODERATOR + name) for name in settings.moderators},
+            notes,
+            "moderator",
+        )
+        design = replace(design, moderators=matrix, moderator_names=names)
     design = replace(
         design,
         left_out=rows.left_out,

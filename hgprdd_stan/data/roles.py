@@ -8,7 +8,7 @@ from hgprdd_stan.data.reading.kinds import Kind
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
 
-COVARIATE, FIXED_EFFECT, GROUP = "covariate ", "fixed_effect ", "group "
+COVARIATE, MODERATOR, FIXED_EFFECT, GROUP = "covariate ", "moderator ", "fixed_effect ", "group "
 # Pairs of roles that one column can sensibly fill. Any covariate that repeats another role but
 # the outcome or the take-up is left to the check for collinear columns.
 _MAY_SHARE = (
@@ -18,6 +18,7 @@ _MAY_SHARE = (
     {"group", "weights"},
     {"cutoff", "coordinate"},
     {"outcome", "treatment"},
+    *({"moderator", role} for role in ("group", "cutoff", "coordinate", "cluster", "fixed_effect")),
     *({"sampling_weights", role} for role in ("group", "covariate")),
     *({"cluster", role} for role in ("running", "group", "cutoff", "coordinate", "covariate")),
     *({"fixed_effect", role} for role in ("group", "cutoff", "coordinate", "covariate", "cluster")),
@@ -58,8 +59,9 @@ def wanted_columns(settings: DataSettings, groups: tuple[str, ...]) -> dict[str,
         "cluster": (settings.cluster, "identifier"),
         "coordinate": (settings.coordinate, "number"),
     }
-    for name in settings.covariates or ():
-        roles[COVARIATE + name] = name, "label" if name in (settings.factors or ()) else "covariate"
+    for role, names in ((COVARIATE, settings.covariates), (MODERATOR, settings.moderators)):
+        for name in names or ():
+            roles[role + name] = name, "label" if name in (settings.factors or ()) else "covariate"
     for name in settings.fixed_effects or ():
         roles[FIXED_EFFECT + name] = name, "identifier"
     wanted = {role: (name, kind) for role, (name, kind) in roles.items() if name is not None}

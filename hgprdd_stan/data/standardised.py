@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,16 @@ CHUNK = 2**13
 # Standardised values are rounded to this grid, so that neither the units nor the order of the rows
 # reach the last bits, from which a Markov chain would soon go its own way.
 _GRID = 2.0**-30
+# Beyond this distance, whatever grows with it in the model grows only with its logarithm.
+_FAR = 3.0
+# The half-width of the kernel with which moderators are averaged at the cutoff.
+_NEAR = 0.15
+
+
+def tamed(z: Floats) -> Floats:
+    """z, but that the powers of a wild value would be beyond double precision."""
+    size = np.abs(z)
+    return np.sign(z) * (np.minimum(size, _FAR) + np.log1p(np.maximum(size - _FAR, 0)))
 
 
 def on_grid(values: Floats) -> Floats:
@@ -21,6 +32,18 @@ def on_grid(values: Floats) -> Floats:
 
 def triangular_factor(table: Floats) -> Floats:
     return np.asarray(np.linalg.qr(table, mode="r"))
+
+
+@dataclass(frozen=True)
+class Moderators:
+    """They are centred so that the groups' effects, averaged by rows, do not depend on them."""
+
+    at_cutoff: Floats  # (J, Q) each group's mean near the cutoff
+    centre: Floats  # (Q,) the average of those, by rows
+    whitener: Floats  # (Q, Q)
+
+    def standard(self, values: Floats) -> Floats:
+        return on_grid((values - self.centre) @ self.whitener)
 
 
 @dataclass(frozen=True)
@@ -34,6 +57,8 @@ class Rows:
     regressor_mean: Floats  # (P,)
     whitener: Floats  # (P, P) gives centred regressors unit variance
     sides: tuple[int, ...]  # whose rows are used: 0 control, 1 treated
+    deriv: int  # 0 for a jump, 1 for a kink
+    moderators: Moderators | None
     working_weights: Floats | None = None  # (N,) by which robust errors multiply the given ones
 
     def z(self, index: Integers | Flags | slice) -> Floats:
@@ -43,14 +68,33 @@ class Rows:
     def y(self, index: Integers | slice) -> Floats:
         return on_grid((self.response[index] - self.centre) / self.unit)
 
-    def jump(self, treated: Any) -> Any:
-        """The jump's weight on a side. It is measured from the constant side, if there is one."""
-        return treated - float(self.sides == (0,))
+    @property
+    def effect_unit(self) -> float:
+        """Takes an effect to the user's units. A kink's changes sign with the distance's."""
+        return self.unit / self.distance_unit**self.deriv
+
+    def jump(self, z: Floats, treated: Any) -> Floats:
+        """The effect's regressor. A jump is measured from the constant side, if there is one."""
+        return (treated - float(self.sides == (0,))) * tamed(z) ** self.deriv
 
     def x(self, index: Integers) -> Floats:
-        if self.design.covariates is None:
-            return np.empty((len(index), 0))
-        return on_grid((self.design.covariates[index] - self.regressor_mean) @ self.whitener)
+        """The other regressors: the covariates, then the moderators'."""
+        design = self.design
+        parts: list[Floats] = [np.empty((len(index), 0))]
+        if design.covariates is not None:
+            parts.append(on_grid((design.covariates[index] - self.regressor_mean) @ self.whitener))
+        if self.moderators and design.moderators is not None:
+            values = self.moderators.standard(design.moderators[index])
+            terms = self.moderator_terms(self.z(index), design.treated[index])
+            parts.append((terms[:, :, None] * values[:, None]).reshape(len(index), -1))
+        return np.hstack(parts)
+
+    def moderator_terms(self, z: Floats, treated: Any) -> Floats:
+        """What each moderator multiplies: the effect, a level, a slope, then bends on each side."""
+        line = tamed(z)
+        bends = [line**k * (treated == side) for k in range(1 + self.deriv, 4) for side in (0, 1)]
+        level = np.full(len(z), float(len(self.sides) == 2))
+        return np.column_stack([self.jump(z, treated), level, line, *bends])
 
     def given_weights(self, index: Integers) -> Floats:
         if (weights := self.design.given_weights) is None:
@@ -67,7 +111,12 @@ class Rows:
 
 
 def standardise(
-    design: Design, response: Floats, *, treated_above: bool, sides: tuple[int, ...] = (0, 1)
+    design: Design,
+    response: Floats,
+    *,
+    treated_above: bool,
+    deriv: int,
+    sides: tuple[int, ...] = (0, 1),
 ) -> Rows:
     """With one side only, the response is centred on its constant value on the other."""
     weights = design.given_weights
@@ -79,17 +128,35 @@ def standardise(
     if design.covariates is not None and design.covariates.shape[1]:
         mean = _column_means(design.covariates, weights)
         whitener = _whitener(design.covariates, mean, weights)
+    reach = _reach(design.distance)
     return Rows(
         design=design,
         response=response,
         centre=centre,
         unit=unit,
-        distance_unit=_reach(design.distance) * (1 if treated_above else -1),
+        distance_unit=reach * (1 if treated_above else -1),
         weight_unit=1.0 if weights is None else float(weights.mean()),
         regressor_mean=mean,
         whitener=whitener,
         sides=sides,
+        deriv=deriv,
+        moderators=None
+        if design.moderators is None
+        else _moderators(design, design.moderators, reach),
     )
+
+
+def _moderators(design: Design, values: Floats, reach: float) -> Moderators:
+    # Its tails are heavy, so that a group with no row near the cutoff still has a mean.
+    kernel = (1 + np.square(design.distance / reach / _NEAR)) ** -2.0
+    if design.sampling_weights is not None:
+        kernel *= design.sampling_weights
+    total = partial(np.bincount, design.group, minlength=len(design.labels))
+    sums, weights = np.column_stack([total(kernel * column) for column in values.T]), total(kernel)
+    at_cutoff = sums / np.where(weights > 0, weights, 1)[:, None]
+    centre = design.group_shares() @ at_cutoff
+    at_cutoff[weights == 0] = centre
+    return Moderators(at_cutoff, centre, _whitener(values, _column_means(values, None), None))
 
 
 def _shares(count: int, weights: Floats | None) -> Iterator[tuple[slice, Floats]]:

@@ -19,6 +19,7 @@ ROW_FIELDS = (
     "cluster",
     "takeup",
     "covariates",
+    "moderators",
 )
 
 

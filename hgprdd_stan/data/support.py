@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats
-from hgprdd_stan.data.collinear import drop_collinear
+from hgprdd_stan.data.collinear import drop_collinear, refuse_collinear_moderators
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.errors import InputError
 
@@ -55,6 +55,7 @@ def check_support(
             "No group has rows on both sides of the cutoff, so the effects cannot be told from "
             "differences between the groups. Choose a coarser group column."
         )
+    refuse_collinear_moderators(design)
     fresh = [caution for caution in cautions if caution not in design.warnings]
     return drop_collinear(replace(design, warnings=(*design.warnings, *fresh)))
 

@@ -51,49 +51,68 @@ def dense_job(equation: Equation, whitening: Whitening) -> StanJob:
     index = np.concatenate([block.index for block in equation.partition.blocks])
     treated = rows.design.treated[index].astype(int)
     group = rows.design.group[index].astype(int)
+    jump = rows.jump(rows.z(index), treated)
     data = _model_data(equation, Points(rows.z(index), treated), whitening) | {
-        "y": rows.y(index) - equation.priors.mu_mean * rows.jump(treated),
+        "y": rows.y(index) - equation.priors.mu_mean * jump,
         "group": group + 1,
         "cell": cell_of(group, treated) + 1,
-        "regressors": np.c_[rows.jump(treated), rows.x(index)],
+        "regressors": np.c_[jump, rows.x(index)],
         "weights": rows.weights(index),
     }
     return StanJob("dense", program_source("dense"), data)
 
 
 def _model_data(equation: Equation, points: Points, whitening: Whitening) -> dict[str, Any]:
-    priors, effects, layout = equation.priors, equation.model.effects, equation.layout
-    size = equation.groups * effects.correlated
-    return _kernel_data(equation, points) | {
-        "J": equation.groups,
-        "L": equation.coefficient_count,
-        "n_theta": layout.size,
-        "noise_position": layout.noise_position(np.arange(layout.cells)) + 1,
-        "prior_median": priors.median,
-        "prior_power": priors.power,
-        "n_free": len(priors.free),
-        "free": priors.free + 1,
-        "n_truncated": len(priors.truncated),
-        "truncated": priors.truncated + 1,
-        "kept": priors.kept,
-        "is_amplitude": 1.0 * np.isin(range(layout.size), layout.amplitudes),
-        "cell_weights": equation.cell_weights,
-        "largest_signal_to_noise": LARGEST_SIGNAL_TO_NOISE,
-        "n_joint": priors.free_kernel_count,
-        "centre": whitening.centre,
-        "joint_spread": whitening.joint_spread,
-        "marginal_sd": whitening.marginal_sd,
-        "shared_sd": equation.model.shared_sd,
-        "spread_position": np.array(
-            [layout.stan_position(n or "r_delta") for n in effects.spreads]
-        ),
+    priors, layout = equation.priors, equation.layout
+    return (
+        _kernel_data(equation, points)
+        | _effects_data(equation)
+        | {
+            "J": equation.groups,
+            "L": equation.coefficient_count,
+            "n_theta": layout.size,
+            "noise_position": layout.noise_position(np.arange(layout.cells)) + 1,
+            "prior_median": priors.median,
+            "prior_power": priors.power,
+            "n_free": len(priors.free),
+            "free": priors.free + 1,
+            "n_truncated": len(priors.truncated),
+            "truncated": priors.truncated + 1,
+            "kept": priors.kept,
+            "n_t_scales": len(layout.t_scales),
+            "t_scale_position": layout.t_scales + 1,
+            "is_amplitude": 1.0 * np.isin(range(layout.size), layout.amplitudes),
+            "cell_weights": equation.cell_weights,
+            "largest_signal_to_noise": LARGEST_SIGNAL_TO_NOISE,
+            "n_joint": priors.joint_count,
+            "centre": whitening.centre,
+            "joint_spread": whitening.joint_spread,
+            "marginal_sd": whitening.marginal_sd,
+        }
+    )
+
+
+def _effects_data(equation: Equation) -> dict[str, Any]:
+    effects, layout, terms = equation.model.effects, equation.layout, equation.model.effects.terms
+
+    def positions(names: tuple[str | None, ...]) -> np.ndarray:
+        return np.array([layout.stan_position(name or "r_delta") for name in names], int)
+
+    return {
+        "unshrunk_sd": effects.unshrunk_sd(equation.priors.mu_sd),
+        "shrinker_position": positions(effects.shrinkers),
+        "shrunk": np.array([name is not None for name in effects.shrinkers], float),
+        "spread_position": positions(effects.spreads),
         "varies": np.array([name is not None for name in effects.spreads], float),
-        "correlated": int(effects.correlated),
+        "n_terms": terms,
+        "loadings": effects.loadings,
+        "term_position": positions(effects.term_spreads),
         "effect_length": layout.stan_position(None if effects.coordinate is None else "l_delta"),
-        "coordinate": np.zeros(size) if effects.coordinate is None else effects.coordinate,
-        "correlation": np.eye(size) if effects.correlation is None else effects.correlation,
-        "outcome_unit": equation.rows.unit,
-        "prior_mu": priors.mu_mean,
+        "coordinate": np.zeros(terms) if effects.coordinate is None else effects.coordinate,
+        "correlation": np.eye(terms) if effects.correlation is None else effects.correlation,
+        "offsets": effects.offsets,
+        "outcome_unit": equation.rows.effect_unit,
+        "prior_mu": equation.priors.mu_mean,
     }
 
 

@@ -6,11 +6,19 @@ from functools import partial
 import numpy as np
 
 from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.inference.cautions import fit_notes, fit_warnings
 from hgprdd_stan.inference.curve_draws import make_curve_draws
 from hgprdd_stan.inference.equations import Regression
+from hgprdd_stan.inference.pooling import pooling
 from hgprdd_stan.inference.posterior import Posterior
-from hgprdd_stan.inference.record import EquationRecord, Record, Smoothness, StandardUnits
+from hgprdd_stan.inference.record import (
+    EquationRecord,
+    ModeratorsRecord,
+    Record,
+    Smoothness,
+    StandardUnits,
+)
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.inference.robust.review import review
 from hgprdd_stan.inference.units import named_draws
@@ -44,6 +52,8 @@ def assemble(
         left_out=design.left_out,
         notes=[*design.notes, *fit_notes(design, settings, posteriors)],
         errors=reviewed.errors,
+        pooling=pooling(posteriors) if len(design.labels) > 1 else None,
+        moderators=_moderators(posteriors["outcome"].equation.rows),
         robust_average=reviewed.robust_average,
         takeup=records.get("takeup"),
     )
@@ -65,6 +75,19 @@ def assemble(
     )
 
 
+def _moderators(rows: Rows) -> ModeratorsRecord | None:
+    if rows.moderators is None or rows.design.moderators is None:
+        return None
+    low, high = np.quantile(rows.design.moderators, [0.01, 0.99], axis=0, method="nearest")
+    return ModeratorsRecord(
+        names=list(rows.design.moderator_names),
+        centre=rows.moderators.centre.tolist(),
+        group_means=rows.moderators.at_cutoff.tolist(),
+        low=low.tolist(),
+        high=high.tolist(),
+    )
+
+
 def _record(fit: Posterior, smoothness: Smoothness | None) -> EquationRecord:
     rows, chains = fit.equation.rows, fit.chains
     return EquationRecord(
@@ -77,6 +100,6 @@ def _record(fit: Posterior, smoothness: Smoothness | None) -> EquationRecord:
         basis=fit.basis_record,
         smooth_passage=fit.break_test,
         smoothness=smoothness,
-        priors=describe(fit.equation.priors) | {"g": {"mean": rows.centre}},
+        priors=describe(fit.equation.priors, rows.effect_unit) | {"g": {"mean": rows.centre}},
         standard_units=StandardUnits(outcome=rows.unit, running=float(np.abs(rows.distance_unit))),
     )

@@ -31,11 +31,8 @@ def convergence_problems(chains: Chains, priors: Priors) -> list[str]:
         by_hyperparameter[: priors.free_kernel_count] = 1
     if by_hyperparameter.max(initial=1) >= HYPERPARAMETER_RHAT:
         position = priors.free[by_hyperparameter.argmax()]
-        name = (
-            priors.layout.kernel_names[position]
-            if position < priors.layout.kernel_count
-            else "a noise level"
-        )
+        names = (*priors.layout.kernel_names, *["a t_scale"] * len(priors.layout.t_scales))
+        name = names[position] if position < len(names) else "a noise level"
         found.append(f"{name} has an R-hat of {by_hyperparameter.max():.2f}")
     if (
         "diverging" in chains.stats

@@ -17,7 +17,7 @@ _STRAY = 8
 
 
 def make_curve_draws(fit: Posterior, sandwich: Sandwich | None, seed: int) -> CurveDraws:
-    """Of the outcome, with the covariates held at their means."""
+    """Of the outcome, at the covariates' means, and each group's means of the moderators."""
     with one_blas_thread():
         return _curve_draws(fit, sandwich, np.random.default_rng(seed))
 
@@ -40,7 +40,15 @@ def _curve_draws(fit: Posterior, sandwich: Sandwich | None, rng: np.random.Gener
     mean, deviation = draw_unknowns(fit.likelihood, theta, points, noise, rng)
     # In antithetic pairs, whose mean is exact.
     drawn = np.concatenate([mean + deviation, mean - deviation])
-    curves = rows.centre + rows.unit * (drawn[..., :size] + drawn[..., [size]] * points.treated)
+    curves = drawn[..., :size] + drawn[..., [size]] * rows.jump(points.z, points.treated)
+    if rows.moderators:
+        values = rows.moderators.standard(rows.moderators.at_cutoff)
+        by_term = drawn[:, 0, size + 1 + len(rows.whitener) :].reshape(
+            len(drawn), -1, values.shape[1]
+        )
+        terms = rows.moderator_terms(points.z, points.treated)
+        curves[:, 1:] += values @ (terms @ by_term).swapaxes(1, 2)
+    curves = rows.centre + rows.unit * curves
     return CurveDraws(
         distance=points.z * rows.distance_unit + 0.0,
         treated=points.treated,

@@ -1,6 +1,7 @@
 """The methods that need no Markov chain: importance sampling, and the closed form."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from hgprdd_stan.inference.importance import Particles, importance_rounds
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.inference.pilot import Pilot
 from hgprdd_stan.inference.record import ClosedForm, ImportanceRecord
+from hgprdd_stan.inference.scale_proposal import with_scales
 from hgprdd_stan.likelihood.conditional import coefficient_posterior, draw_coefficients
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.settings import Settings
@@ -45,12 +47,15 @@ def run_laplace(pilot: Pilot, settings: Settings, rng: np.random.Generator) -> C
 
 def _weigh(pilot: Pilot, noise: NoiseProposal, rng: np.random.Generator) -> tuple[Particles, bool]:
     """Weighted hyperparameters, and whether the noise's proposals had to be tailored."""
-    rounds = importance_rounds(pilot.likelihood, pilot.laplace, noise.draw_alike, rng)
+    proposal = partial(with_scales, pilot.likelihood, pilot.mode)
+    rounds = importance_rounds(pilot.likelihood, pilot.laplace, proposal(noise.draw_alike), rng)
     particles = next(so_far for so_far in rounds if _finished(so_far) or _hopeless(so_far))
     if particles.reach(_LEAST_SIZE):
         return particles, False
     start = particles.kernels
-    rounds = importance_rounds(pilot.likelihood, start, noise.draw_tailored, rng, explore=True)
+    rounds = importance_rounds(
+        pilot.likelihood, start, proposal(noise.draw_tailored), rng, explore=True
+    )
     return next(filter(_finished, rounds)), True
 
 
@@ -69,10 +74,9 @@ def run_closed_form(likelihood: Likelihood, settings: Settings, rng: np.random.G
     given = coefficient_posterior(likelihood, equation.priors.median[None])
     if not np.isfinite(given.log_likelihood).all():
         raise np.linalg.LinAlgError("the fixed values are beyond double precision")
-    exact = ClosedForm(
-        mean=(equation.rows.unit * given.mean[0, 1:, 0]).tolist(),
-        sd=(equation.rows.unit * np.sqrt(given.variance()[0, 1:, 0])).tolist(),
-    )
+    mean, variance = given.effects(equation.model.effects.offsets)
+    unit = equation.rows.effect_unit
+    exact = ClosedForm(mean=(unit * mean[0]).tolist(), sd=(abs(unit) * variance[0] ** 0.5).tolist())
     theta = np.tile(equation.priors.median, (settings.chains * (settings.draws or DRAWS), 1))
     return replace(_chains(likelihood, theta, settings, rng, "exact"), closed_form=exact)
 

@@ -32,13 +32,22 @@ def regressions(design: Design, settings: Settings) -> dict[str, Regression]:
             "clusters vary. Choose a finer column."
         )
     above = settings.treated == "above"
-    rows = standardise(design, design.outcome, treated_above=above)
+    rows = standardise(design, design.outcome, treated_above=above, deriv=settings.deriv)
     found = {"outcome": _regression("outcome", rows, settings)}
     if design.takeup is not None and (sides := uncertain_sides(design)):
-        rows = standardise(design, design.takeup, treated_above=above, sides=sides)
+        # A kink is told from a slope by the other side, so even a constant one is fitted.
+        sides = (0, 1) if settings.deriv else sides
+        rows = standardise(
+            design, design.takeup, treated_above=above, deriv=settings.deriv, sides=sides
+        )
         # Take-up seldom passes smoothly through the cutoff, and its noise is never even.
         found["takeup"] = _regression(
             "takeup", rows, replace(settings, model="robust", errors="robust")
+        )
+    elif design.takeup is not None and settings.deriv:
+        raise InputError(
+            f"{settings.treatment!r} is constant on each side of the cutoff, so it has no kink to "
+            "divide by. Leave treatment out, or give the dose whose slope changes."
         )
     return found
 

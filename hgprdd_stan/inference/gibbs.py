@@ -18,7 +18,7 @@ from hgprdd_stan.likelihood.gaussian import Conditioning, log_determinants, solv
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.rounding import is_computable
 from hgprdd_stan.model.layout import group_of
-from hgprdd_stan.model.priors import log_sech
+from hgprdd_stan.model.priors import log_prior
 from hgprdd_stan.settings import Settings
 
 WARMUP, DRAWS = 300, 1500
@@ -125,10 +125,10 @@ def _log_density(
 ) -> Floats:
     """Of the logarithms of the hyperparameters, on which the lognormal proposal is symmetric."""
     priors = likelihood.equation.priors
-    ratio = theta[:, priors.free] / priors.median[priors.free]
+    u = priors.stretched(theta)
     return (
         Conditioning(shared, information).log_marginal()
         - logs
         + likelihood.residual_terms(theta).sum(axis=1)
-        + log_sech(priors.power[priors.free] * np.log(ratio)).sum(axis=1)
+        + (log_prior(u) - np.log(priors.log_slope(u))).sum(axis=1)
     )

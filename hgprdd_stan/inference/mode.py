@@ -78,7 +78,7 @@ def find_mode(likelihood: Likelihood, start: Floats) -> Floats:
 
 def kernel_spread(likelihood: Likelihood, mode: Floats) -> Floats:
     """The Cholesky factor of the Laplace covariance of the kernels' θ, given the noise."""
-    count, step = likelihood.equation.priors.free_kernel_count, 0.01
+    count, step = likelihood.equation.priors.joint_count, 0.01
     slopes = np.array(
         [
             _value_and_slope(likelihood, mode + shift)[1]

@@ -9,6 +9,7 @@ from hgprdd_stan.engines.stan_data import Whitening
 from hgprdd_stan.inference.importance import Particles, Student, importance_rounds
 from hgprdd_stan.inference.mode import find_mode, kernel_spread, starting_point
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
+from hgprdd_stan.inference.scale_proposal import with_scales
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.choose_basis import MOST_NODES, allowed_basis
 from hgprdd_stan.likelihood.compress import compress
@@ -48,16 +49,20 @@ class PosteriorApproximation:
 
     @property
     def whitening(self) -> Whitening:
-        fitted = self.kernels.kernels
+        fitted, priors = self.kernels.kernels, self.equation.priors
+        scales = (
+            self.kernels.weights @ self.kernels.u[:, priors.joint_count : priors.free_kernel_count]
+        )
+        spread = np.r_[np.linalg.norm(fitted.spread, axis=1), np.ones(len(scales))]
         return Whitening(
-            centre=np.r_[fitted.centre, self.noise.mean],
+            centre=np.r_[fitted.centre, scales, self.noise.mean],
             joint_spread=fitted.spread,
-            marginal_sd=np.r_[np.linalg.norm(fitted.spread, axis=1), self.noise.sd],
+            marginal_sd=np.r_[spread, self.noise.sd],
         )
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         picked = self.kernels.pick(count, rng)
-        kernels = picked[:, : len(self.kernels.kernels.centre)]
+        kernels = picked[:, : self.equation.priors.free_kernel_count]
         u = np.hstack([kernels, self.noise.draw(count, rng)[0]])
         return np.where(
             is_computable(self.equation, self.equation.priors.theta_at(u))[:, None], u, picked
@@ -108,6 +113,7 @@ def _first_pilot(equation: Equation, rng: np.random.Generator) -> tuple[Pilot, B
 
 def approximate_posterior(pilot: Pilot, rng: np.random.Generator) -> PosteriorApproximation:
     noise = NoiseProposal(pilot.likelihood, pilot.mode)
-    rounds = importance_rounds(pilot.likelihood, pilot.laplace, noise.at_mean, rng)
+    proposal = with_scales(pilot.likelihood, pilot.mode, noise.at_mean)
+    rounds = importance_rounds(pilot.likelihood, pilot.laplace, proposal, rng)
     kernels = next(so_far for so_far in rounds if so_far.reach(150) or so_far.rounds >= 12)
     return PosteriorApproximation(pilot.likelihood.equation, kernels, noise)

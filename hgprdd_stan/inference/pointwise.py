@@ -8,6 +8,7 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.equations import equations
 from hgprdd_stan.inference.pilot import likelihood_on
 from hgprdd_stan.inference.result import Result, model_was_revised
+from hgprdd_stan.inference.revised_models import earlier_equation
 from hgprdd_stan.inference.units import standard_theta
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.curve_posterior import draw_unknowns, gaussian_noise
@@ -30,11 +31,9 @@ def pointwise(result: Result) -> tuple[Floats, Floats]:
             f"{np.prod(shape):,}. Use fewer draws or a window, or do without pointwise."
         )
     if model_was_revised(result):
-        raise InputError(
-            "This archive's robust or fuzzy model has since been revised, so its pointwise values "
-            "cannot be computed. Refit it first."
-        )
-    equation = equations(design, result.settings)["outcome"]
+        equation = earlier_equation(design, result.settings)
+    else:
+        equation = equations(design, result.settings)["outcome"]
     rows, priors = equation.rows, equation.priors
     basis = Basis(equation.partition.panels, tuple(result.record.basis.counts))
     theta = pooled(standard_theta(priors, result.posterior))
@@ -49,7 +48,8 @@ def pointwise(result: Result) -> tuple[Floats, Floats]:
         of_group, index = unknowns[:, 1 + group_of(block.cell)], block.index
         nodes = of_group[:, basis.starts[block.panel] : basis.starts[block.panel + 1]]
         mean[:, index] = nodes @ basis.interpolation(block.panel, rows.z(index)).T
-        mean[:, index] += of_group[:, basis.size :] @ np.c_[design.treated[index], rows.x(index)].T
+        jump = rows.jump(rows.z(index), design.treated[index])
+        mean[:, index] += of_group[:, basis.size :] @ np.c_[jump, rows.x(index)].T
         sd[:, index] = (
             theta[:, priors.layout.noise_position(block.cell), None] / rows.weights(index) ** 0.5
         )

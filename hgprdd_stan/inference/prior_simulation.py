@@ -18,15 +18,18 @@ def draw_from_prior(
     group, treated = rows.design.group[index].astype(int), rows.design.treated[index].astype(int)
     count = equation.coefficient_count
 
-    coefficients = np.tile(model.shared_sd * rng.standard_normal(count), (1 + equation.groups, 1))
+    shared_sd = model.effects.shared_sd(named, equation.priors.mu_sd)
+    coefficients = np.tile(shared_sd * rng.standard_normal(count), (1 + equation.groups, 1))
     coefficients[:, 0] += equation.priors.mu_mean
     coefficients[1:] += model.effects.departure_sd(named) * rng.standard_normal(
         (equation.groups, count)
     )
-    if equation.model.effects.correlated:
-        coefficients[1:, 0] += _normal(model.effects.covariance(named)[0], rng)
+    if model.effects.terms:
+        terms = _normal(model.effects.covariance(named)[0], rng)
+        coefficients[1:, 0] += model.effects.loadings @ terms
 
-    response = (np.c_[rows.jump(treated), rows.x(index)] * coefficients[1 + group]).sum(axis=1)
+    regressors = np.c_[rows.jump(rows.z(index), treated), rows.x(index)]
+    response = (regressors * coefficients[1 + group]).sum(axis=1)
     noise = theta[equation.layout.noise_position(cell_of(group, treated))] / np.sqrt(
         rows.weights(index)
     )
@@ -34,9 +37,9 @@ def draw_from_prior(
     by_side = np.argsort(treated, kind="stable")
     curves = [(model.curves.shared, by_side)]
     curves += [(model.curves.group, by_side[group[by_side] == j]) for j in np.unique(group)]
-    for terms, members in curves:
+    for parts, members in curves:
         points = Points(rows.z(index[members]), treated[members])
-        response[members] += _normal(kernels.covariance(terms, named, points)[0], rng)
+        response[members] += _normal(kernels.covariance(parts, named, points)[0], rng)
     return coefficients, response
 
 

@@ -112,6 +112,25 @@ class RobustAverage(Entries):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Pooling(Entries):
+    """By group, at typical hyperparameters. In a fuzzy design, the reduced form's shrinkage."""
+
+    unpooled: list[float | None]  # the effect if only the curves were shared; None without rows
+    shrinkage: list[float]  # the share of the effect's precision that comes from other effects
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModeratorsRecord(Entries):
+    """By column of the moderators; a factor has one for each level but the first."""
+
+    names: list[str]
+    group_means: list[list[float]]  # near the cutoff: the values at which `delta` holds
+    centre: list[float]  # their average by rows
+    low: list[float]  # the 1% and 99% quantiles of the rows
+    high: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
 class StandardUnits(Entries):
     outcome: float
     running: float
@@ -142,6 +161,8 @@ class Record(EquationRecord):
     left_out: dict[str, int]  # rows, by reason
     notes: list[str]
     errors: ErrorsRecord | None = None
+    pooling: Pooling | None = None
+    moderators: ModeratorsRecord | None = None
     robust_average: RobustAverage | None = None
     takeup: EquationRecord | None = None
     versions: dict[str, str] | None = None  # known once the fit has been saved

@@ -19,6 +19,11 @@ DIMENSIONS = {
     "takeup_sigma_treated": ("group",),
     "first_stage": ("group",),
     "reduced_form": ("group",),
+    "t_scale": ("group",),
+    "takeup_t_scale": ("group",),
+    "gamma": ("moderator",),
+    "first_stage_gamma": ("moderator",),
+    "reduced_form_gamma": ("moderator",),
     "beta": ("covariate",),
     "beta_group": ("group", "covariate"),
 }

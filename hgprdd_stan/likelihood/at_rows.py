@@ -41,8 +41,8 @@ def chunks(likelihood: Likelihood, width: int = 1) -> Iterator[Chunk]:
         size = 1 + _CHUNK_NUMBERS // (len(columns) * width)
         for start in range(0, len(members), size):
             index = members[start : start + size].astype(np.intp)
-            jump = np.full(len(index), rows.jump(basis.panels[number].treated))
-            table = np.c_[basis.interpolation(number, rows.z(index)), jump, rows.x(index)]
+            jump = rows.jump(z := rows.z(index), basis.panels[number].treated)
+            table = np.c_[basis.interpolation(number, z), jump, rows.x(index)]
             yield Chunk(index, rows.design.group[index].astype(np.intp), columns, table)
 
 

@@ -1,6 +1,6 @@
 """Reduces the rows to sufficient statistics, by QR factorisations of [basis, covariates, y]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -36,13 +36,37 @@ def compress(rows: Rows, partition: Partition, basis: Basis) -> Compressed:
     counts = np.array([len(block.index) for block in partition.blocks])
     total = partial(np.bincount, cells, minlength=2 * len(rows.design.labels))
     log_weights = sum(log_weight for _, _, log_weight in reduced)
-    return Compressed(
+    compressed = Compressed(
         basis=basis,
         pseudo=np.vstack([part for part, _, _ in reduced]),
         cell=np.repeat(cells, sizes),
         residual_squares=total([squares for _, squares, _ in reduced]).astype(float),
         residual_count=total(counts - sizes).astype(int),
         log_constant=(log_weights - counts.sum() * np.log(2 * np.pi)) / 2,
+    )
+    has_regressors = compressed.pseudo.shape[1] > basis.size + 2
+    return _to_rank(compressed) if has_regressors else compressed
+
+
+def _to_rank(compressed: Compressed) -> Compressed:
+    """Each cell in as many rows as its columns have rank. Regressors repeat in every panel."""
+    squares, count = compressed.residual_squares.copy(), compressed.residual_count.copy()
+    parts = {}
+    for cell in np.unique(compressed.cell):
+        pseudo = compressed.pseudo[compressed.cell == cell]
+        left, values, _ = np.linalg.svd(pseudo[:, :-1])
+        rank = int((values > 1e-12 * values[0]).sum())
+        # A sign that rounding cannot flip, so that a row's noise stays the same draw.
+        turned = (left * np.where(left.sum(axis=0) < 0, -1, 1)).T @ pseudo
+        parts[cell] = turned[:rank]
+        squares[cell] += np.square(turned[rank:, -1]).sum()
+        count[cell] += len(pseudo) - rank
+    return replace(
+        compressed,
+        pseudo=np.vstack(list(parts.values())),
+        cell=np.repeat(list(parts), list(map(len, parts.values()))),
+        residual_squares=squares,
+        residual_count=count,
     )
 
 
@@ -76,7 +100,7 @@ def _reduce(rows: Rows, basis: Basis, block: Block) -> tuple[Floats, float, floa
     pseudo = np.zeros((len(kept), basis.size + 1 + factor.shape[1] - curve))
     weights_of_nodes = kept[:, :curve] @ to_nodes
     pseudo[:, basis.starts[block.panel] : basis.starts[block.panel + 1]] = weights_of_nodes
-    # The jump is a constant on one side, and the nodes' weights add up to a constant.
-    pseudo[:, basis.size] = rows.jump(panel.treated) * weights_of_nodes.sum(axis=1)
+    # Within a panel the effect's regressor is a curve too, which the nodes hold.
+    pseudo[:, basis.size] = weights_of_nodes @ rows.jump(basis.nodes[block.panel], panel.treated)
     pseudo[:, basis.size + 1 :] = kept[:, curve:]
     return pseudo, float(np.square(factor[len(kept) :, -1]).sum()), log_weight

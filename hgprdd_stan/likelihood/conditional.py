@@ -20,10 +20,16 @@ class CoefficientPosterior:
     log_likelihood: Floats  # (B,)
     mean: Floats  # (B, 1 + J, L)
     common: Floats  # (B, 1 + J, L, K)
-    individual: Floats  # (B, 1 + J, L, L)
+    individual: Floats  # (B, 1 + J, L, those that vary)
 
     def variance(self) -> Floats:
         return np.square(self.common).sum(axis=-1) + np.square(self.individual).sum(axis=-1)
+
+    def effects(self, offsets: Floats) -> tuple[Floats, Floats]:
+        """The (B, J) means and variances of the groups' effects, with their moderators' part."""
+        mean = self.mean[:, 1:, 0] + self.mean[:, 0] @ offsets.T
+        common = self.common[:, 1:, 0] + offsets @ self.common[:, 0]
+        return mean, np.square(common).sum(axis=-1) + np.square(self.individual[:, 1:, 0]).sum(-1)
 
 
 def coefficient_posterior(likelihood: Likelihood, theta: Floats) -> CoefficientPosterior:
@@ -41,17 +47,22 @@ def coefficient_posterior(likelihood: Likelihood, theta: Floats) -> CoefficientP
     spread = spread[:, None, :, None] * (np.arange(1 + groups) > 0)[:, None, None]
     pull = spread**2 * evidence
     loading = np.eye(likelihood.shared_size)[linear] - pull[..., :-1]
-    if equation.model.effects.correlated:
-        loading[:, 1:, 0, likelihood.group_size :] += np.eye(groups)
+    loading[:, 1:, 0, likelihood.group_size :] += equation.model.effects.loadings
     centre = pull[..., -1] + (loading @ mean[:, None])[..., 0]
     centre[..., 0] += equation.priors.mu_mean
-    remaining = np.eye(count) - spread * evidence[..., linear] * spread.swapaxes(2, 3)
+    # Only the first few coefficients vary by group.
+    varied = 1 + sum(name is not None for name in equation.model.effects.spreads[1:])
+    spread, learnt = spread[:, :, :varied], evidence[..., linear][:, :, :varied, :varied]
+    remaining = np.eye(varied) - spread * learnt * spread.swapaxes(2, 3)
+    individual = np.zeros((*centre.shape, varied))
+    individual[:, :, :varied] = spread * (
+        np.sqrt(np.maximum(remaining, 0)) if varied == 1 else covariance_root(remaining)
+    )
     return CoefficientPosterior(
         log_likelihood=likelihood.from_whitened(theta, factors, information),
         mean=centre,
         common=loading @ root[:, None],
-        individual=spread
-        * (np.sqrt(np.maximum(remaining, 0)) if count == 1 else covariance_root(remaining)),
+        individual=individual,
     )
 
 
@@ -70,7 +81,9 @@ def _draw_runs(
     rng = np.random.default_rng([seed, runs[0]])
     longest = repeats[runs].max()
     common = rng.standard_normal((len(runs), 1, posterior.common.shape[-1], longest))
-    individual = rng.standard_normal((*posterior.mean.shape, longest))
+    individual = rng.standard_normal(
+        (*posterior.mean.shape[:2], posterior.individual.shape[-1], longest)
+    )
     draws = (
         posterior.mean[..., None] + posterior.common @ common + posterior.individual @ individual
     )

@@ -29,7 +29,8 @@ class Smoother:
         nodes, count = likelihood.points, likelihood.equation.coefficient_count
         joined, where = _joined(nodes, points)
         linear = len(joined.z) + np.arange(likelihood.shared_size - likelihood.nodes)
-        self._likelihood, self._jump, self._effects = likelihood, linear[0], linear[count:]
+        self._likelihood, self._jump, self._terms = likelihood, linear[0], linear[count:]
+        self._loadings = likelihood.equation.model.effects.loadings
         self._observed = np.r_[where[: likelihood.nodes], linear]
         self._wanted = np.r_[where[likelihood.nodes :], linear[:count]]
         self._factors, self._white = likelihood.whitened(theta)
@@ -57,7 +58,7 @@ class Smoother:
     def covariance_with_average(self, shares: Floats) -> Floats:
         """Of everything with the effects' average by these shares, given the data."""
         root = self._shared.root
-        shared = root[:, self._jump] + shares[: len(self._effects)] @ root[:, self._effects]
+        shared = root[:, self._jump] + shares @ self._loadings @ root[:, self._terms]
         departure = self._departures[..., [self._jump]] * shares[:, None, None]
         return self._updated(shared[..., None], departure, 0.0)
 
@@ -71,8 +72,8 @@ class Smoother:
         residual = residual - loading @ common[:, :, self._observed]
         gain = self._departures[:, :, self._wanted][..., own] @ loading[..., :size].swapaxes(2, 3)
         by_group = common[:, :, self._wanted] + departure[:, :, self._wanted] + gain @ residual
-        if len(self._effects):
-            by_group[:, :, self._wanted == self._jump] += common[:, 0, self._effects, None]
+        jump = -self._likelihood.equation.coefficient_count
+        by_group[:, :, jump] += self._loadings @ common[:, 0, self._terms]
         return np.concatenate([common[:, :, self._wanted], by_group], axis=1)
 
 

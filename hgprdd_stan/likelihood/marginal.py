@@ -2,7 +2,7 @@
 
 Group j's pseudo-observations are c_j = R_j (s + e_j) + noise, with s ~ N(0, G) shared and
 e_j ~ N(0, P) its departure. Given s they have the covariance S_j = R_j P R_j' + diag(σ²), and all
-they say of s is the information Σ_j [R_j, c_j]' S_j⁻¹ [R_j, c_j]. Correlated effects are part of s.
+they say of s is the information Σ_j [R_j, c_j]' S_j⁻¹ [R_j, c_j]. The effects' terms are part of s.
 This is the density of Y in equation (6) of the paper.
 """
 
@@ -39,7 +39,7 @@ class Likelihood:
         self.nodes = compressed.basis.size
         self.group_size = self.nodes + equation.coefficient_count
         groups = equation.groups
-        self.shared_size = self.group_size + groups * equation.model.effects.correlated
+        self.shared_size = self.group_size + equation.model.effects.terms
 
         group = group_of(compressed.cell)
         row = np.arange(len(group)) - np.searchsorted(group, group)
@@ -48,14 +48,14 @@ class Likelihood:
         self.table = np.zeros((groups, row.max() + 1, self.shared_size + 1))
         self.table[group, row, : self.group_size] = compressed.pseudo[:, :-1]
         self.table[group, row, -1] = compressed.pseudo[:, -1] - equation.priors.mu_mean * jump
-        if equation.model.effects.correlated:
-            self.table[group, row, self.group_size + group] = jump
+        loadings = equation.model.effects.loadings
+        self.table[group, row, self.group_size : -1] = jump[:, None] * loadings[group]
         self.weights = np.ascontiguousarray(self.table[..., : self.group_size])
         self.cell = np.full(self.table.shape[:2], 2 * groups)
         self.cell[group, row] = compressed.cell
 
     def covariance(self, theta: Floats, shared: bool, points: Points | None = None) -> Floats:
-        """G or P: of the curve at the points, the coefficients, and any correlated effects."""
+        """G or P: of the curve at the points, the coefficients, and the effects' terms."""
         model, points = self.equation.model, points or self.points
         named = self.equation.layout.named(theta)
         curve = len(points.z)
@@ -65,9 +65,9 @@ class Likelihood:
         covariance = np.zeros((len(theta), size, size), theta.dtype)
         terms = model.curves.shared if shared else model.curves.group
         covariance[:, :curve, :curve] = kernels.covariance(terms, named, points)
-        covariance[:, linear, linear] = (
-            model.shared_sd if shared else model.effects.departure_sd(named)
-        ) ** 2
+        effects, mu_sd = model.effects, model.priors.mu_sd
+        sd = effects.shared_sd(named, mu_sd) if shared else effects.departure_sd(named)
+        covariance[:, linear, linear] = sd**2
         if size > independent:
             covariance[:, independent:, independent:] = model.effects.covariance(named)
         return covariance

@@ -40,10 +40,15 @@ class PriorOverrides:
 
 
 def choose_priors(
-    defaults: dict[str, DefaultPrior], rows: Rows, errors: Errors, overrides: PriorOverrides
+    defaults: dict[str, DefaultPrior],
+    student: bool,
+    rows: Rows,
+    errors: Errors,
+    overrides: PriorOverrides,
 ) -> Priors:
-    layout = Layout(tuple(defaults), len(rows.design.labels))
-    kernels, cells, noise = list(defaults.values()), layout.cells, errors.pooled_sd
+    layout = Layout(tuple(defaults), len(rows.design.labels), student)
+    kernels = [*defaults.values(), *[DefaultPrior(1.0, 1.0)] * len(layout.t_scales)]
+    cells, noise = layout.cells, errors.pooled_sd
     estimable = ~errors.noiseless & np.isin(side_of(np.arange(cells)), rows.sides)
     estimable &= errors.working_sd is None
     noise_unit = rows.unit * np.sqrt(1 if rows.design.weights is None else rows.weight_unit)
@@ -57,6 +62,7 @@ def choose_priors(
     free = np.array([default.free for default in kernels] + list(estimable))
     if overrides.paper:
         median[free], power[:] = 1 / unit[free], 2
+        power[layout.t_scales] = 1
 
     positions = layout.positions()
     for setting, given in (("priors", overrides.priors), ("fixed", overrides.fixed)):
@@ -72,7 +78,7 @@ def choose_priors(
                 _positive("fixed", name, overrides.fixed[name], len(where)) / unit[where]
             )
             free[where] = False
-    mean, sd = _mu_prior(overrides, rows.unit)
+    mean, sd = _mu_prior(overrides, rows.effect_unit)
     return Priors(layout, unit, median, power, least * free, np.flatnonzero(free), mean, sd)
 
 
@@ -111,10 +117,10 @@ def _mu_prior(overrides: PriorOverrides, unit: float) -> tuple[float, float]:
             "mu in priors must be a mean and a positive standard deviation: "
             "(0, 10) in Python, mu=0:10 on the command line."
         )
-    return prior[0] / unit, prior[1] / unit
+    return prior[0] / unit, prior[1] / abs(unit)
 
 
-def describe(priors: Priors) -> dict[str, Any]:
+def describe(priors: Priors, effect_unit: float) -> dict[str, Any]:
     """For the manifest, in the user's units. A noise prior lists its groups."""
     medians = priors.median * priors.unit
     free = np.isin(np.arange(len(medians)), priors.free)
@@ -131,6 +137,5 @@ def describe(priors: Priors) -> dict[str, Any]:
             "power": int(priors.power[-1]),
             "fixed": np.where(free[side], np.array(None), medians[side]).tolist(),
         }
-    unit = float(priors.unit[priors.layout.position("r_delta")])
-    normal = {"normal_mean": priors.mu_mean * unit, "normal_sd": priors.mu_sd * unit}
-    return described | {"mu": normal if priors.mu_sd else {"fixed": priors.mu_mean * unit}}
+    mean, sd = priors.mu_mean * effect_unit, priors.mu_sd * abs(effect_unit)
+    return described | {"mu": {"normal_mean": mean, "normal_sd": sd} if sd else {"fixed": mean}}

@@ -24,6 +24,10 @@ SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1 / 4}
 # the amplitude to the power -1/3, so this nearly halves it, and divides the bias by about 6. Chosen
 # by simulation: the least whole number with which eleven curves each had a coverage of 92%.
 ROUGHNESS = 6.0
+# With robust errors the paper's curves get a line, as steep as this share of the noise. A slope
+# that the noise hides would otherwise be flattened, and taken up by the jump. A diffuse line would
+# also take the place of the steeper curves, and straighten them.
+_HIDDEN_SLOPE = 0.25
 # Wider than DIFFUSE, since a quadratic's terms can be far larger than the curve that they make.
 _DIFFUSE_QUADRATIC = 30.0
 
@@ -56,16 +60,16 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
         shared.append(
             Polynomial("r_mean", degrees) if both else SidePolynomial("r_mean", degrees[1:], sides)
         )
-    elif robust or settings.robust_errors:
-        # Shrunk towards a constant, a weak slope under much noise would be taken up by the jump.
-        shared.append(Line("r_mean", sides))
-    if len(shared) > 1:
         priors["r_mean"] = DefaultPrior(DIFFUSE, rows.unit, free=False)
+    elif robust or settings.robust_errors:
+        shared.append(Line("r_mean", sides))
+        priors["r_mean"] = DefaultPrior(_HIDDEN_SLOPE * noise, rows.unit, free=False)
     if robust:
-        shared.append(SidePolynomial("r_mean", (1, 2), sides))
+        # In a kink design the change of slope is the effect, and a jump is a nuisance.
+        shared.append(SidePolynomial("r_mean", (0, 2) if rows.deriv else (1, 2), sides))
         shared.append(IntegratedWiener("r_break_g", sides))
         shared.append(SidePolynomial("r_bias", (0,), sides[-1:]))
-        group.append(SidePolynomial("r_break_f", (1, 2, 3), sides))
+        group.append(SidePolynomial("r_break_f", (1, 2, 3)[rows.deriv :], sides))
         unused = replace(length, free=False)
         priors |= {
             "r_g": absent,

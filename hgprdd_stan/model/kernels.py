@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
-
-# Beyond this distance, the kernels that grow with it grow only with its logarithm.
-_FAR = 3.0
+from hgprdd_stan.data.standardised import tamed
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ class Line(FixedShape):
     sides: tuple[int, ...]
 
     def shape(self, points: Points) -> Floats:
-        line = np.sign(points.z) * _distance(points) * np.isin(points.treated, self.sides)
+        line = tamed(points.z) * np.isin(points.treated, self.sides)
         return np.outer(line, line) + (len(self.sides) == 2)
 
 
@@ -91,7 +89,7 @@ class SidePolynomial(FixedShape):
     sides: tuple[int, ...]
 
     def shape(self, points: Points) -> Floats:
-        powers = _distance(points)[:, None] ** np.array(self.degrees)
+        powers = np.abs(tamed(points.z))[:, None] ** np.array(self.degrees)
         return powers @ powers.T * _same_side(points, self.sides)
 
 
@@ -102,7 +100,7 @@ class IntegratedWiener(FixedShape):
     sides: tuple[int, ...]
 
     def shape(self, points: Points) -> Floats:
-        distance = _distance(points)
+        distance = np.abs(tamed(points.z))
         near, far = np.minimum.outer(distance, distance), np.maximum.outer(distance, distance)
         gap = far - near
         # The integral of (near - t)² (far - t)² / 4 from 0 to near.
@@ -111,12 +109,6 @@ class IntegratedWiener(FixedShape):
 
 
 Kernel = SquaredExponential | FixedShape
-
-
-def _distance(points: Points) -> Floats:
-    """|z|, but that a wild value would take its fifth power beyond double precision."""
-    size = np.abs(points.z)
-    return np.minimum(size, _FAR) + np.log1p(np.maximum(size - _FAR, 0))
 
 
 def _same_side(points: Points, sides: tuple[int, ...]) -> np.ndarray:

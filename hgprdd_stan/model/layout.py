@@ -1,7 +1,7 @@
 """Where each hyperparameter sits in the vector θ (section 3 of the paper), here and in Stan.
 
-The kernels' amplitudes and length scales come first. Then comes the noise σ of each cell, a cell
-being one group on one side of the cutoff.
+The kernels' amplitudes and length scales come first, and with Student effects each group's scale.
+Then comes the noise σ of each cell, a cell being one group on one side of the cutoff.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from hgprdd_stan.base.arrays import Floats, Integers
 
 SIDE_NAMES = ("control", "treated")
 NOISE_NAMES = tuple(f"sigma_{side}" for side in SIDE_NAMES)
+T_SCALE = "t_scale"
 
 
 def cell_of(group: Any, treated: Any) -> Any:
@@ -31,10 +32,16 @@ def side_of(cell: Any) -> Any:
 class Layout:
     kernel_names: tuple[str, ...]
     groups: int
+    student: bool = False
 
     @property
     def kernel_count(self) -> int:
-        return len(self.kernel_names)
+        """All that is not noise."""
+        return len(self.kernel_names) + self.groups * self.student
+
+    @property
+    def t_scales(self) -> Integers:
+        return np.arange(len(self.kernel_names), self.kernel_count)
 
     @property
     def cells(self) -> int:
@@ -74,10 +81,13 @@ class Layout:
     def named(self, theta: Floats) -> dict[str, Floats]:
         """The last axis by name. A noise keeps an axis for the groups."""
         named = {name: theta[..., k] for k, name in enumerate(self.kernel_names)}
+        if self.student:
+            named[T_SCALE] = theta[..., self.t_scales]
         return named | {NOISE_NAMES[side]: theta[..., self.noise][..., side::2] for side in (0, 1)}
 
     def packed(self, named: dict[str, Floats]) -> Floats:
         """The inverse of `named`."""
         kernels = np.stack([named[name] for name in self.kernel_names], -1)
         noise = np.stack([named[name] for name in NOISE_NAMES], -1)
-        return np.concatenate([kernels, noise.reshape(*kernels.shape[:-1], -1)], -1)
+        scales = [named[T_SCALE]] if self.student else []
+        return np.concatenate([kernels, *scales, noise.reshape(*kernels.shape[:-1], -1)], -1)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.base.arrays import Integers
 from hgprdd_stan.data.standardised import Rows
-from hgprdd_stan.model.choose_priors import DIFFUSE, PriorOverrides, choose_priors
+from hgprdd_stan.model.choose_priors import PriorOverrides, choose_priors
 from hgprdd_stan.model.curves import Curves, choose_curves
 from hgprdd_stan.model.effects import Effects, choose_effects
 from hgprdd_stan.model.errors import Errors
@@ -21,11 +21,6 @@ class Model:
     effects: Effects
     errors: Errors
     priors: Priors
-
-    @property
-    def shared_sd(self) -> Floats:
-        """(L,) the prior standard deviations of μ and of the regressors' shared coefficients."""
-        return np.array([self.priors.mu_sd] + [DIFFUSE] * (len(self.effects.spreads) - 1))
 
     def with_noiseless(self, cells: Integers) -> "Model":
         """With σ fixed at the pooled value in these cells too."""
@@ -51,7 +46,7 @@ def choose_model(
     # The order of the draws' columns: the effects' own first, and the regressors' last.
     first = {name: prior for name, prior in effects.default_priors.items() if "delta" in name}
     defaults = first | curves.default_priors | effects.default_priors
-    priors = choose_priors(defaults, rows, errors, overrides)
+    priors = choose_priors(defaults, effects.student, rows, errors, overrides)
     by_user = np.array([bool({"sigma", name} & overrides.fixed.keys()) for name in NOISE_NAMES])
     noiseless = errors.noiseless & ~by_user[side_of(np.arange(priors.layout.cells))]
     return Model(curves, effects, replace(errors, noiseless=noiseless), priors)

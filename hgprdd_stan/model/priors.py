@@ -4,7 +4,8 @@
 sech(w) / π. Samplers see u, with w = stretch(u), whose prior is close to standard normal.
 
 A curve's length scale l has a least value. The angle arctan((median / l)²) is uniform under the
-half-Cauchy prior, so scaling that angle down cuts the prior off exactly.
+half-Cauchy prior, so scaling that angle down cuts the prior off exactly. That angle also gives
+the scales of Student effects, with 2 degrees of freedom: exp(-1 / scale²) is uniform.
 """
 
 from dataclasses import dataclass, replace
@@ -59,6 +60,11 @@ class Priors:
         return int(np.searchsorted(self.free, self.layout.kernel_count))
 
     @property
+    def joint_count(self) -> int:
+        """Of the free hyperparameters that belong to no one group. They come first."""
+        return self.free_kernel_count - len(self.layout.t_scales)
+
+    @property
     def free_noise(self) -> Integers:
         return self.free[self.free_kernel_count :]
 
@@ -68,22 +74,34 @@ class Priors:
         theta[..., self.free] *= np.exp(np.clip(stretch(u) / self.power[self.free], -60, 60))
         cut = self.truncated
         theta[..., cut] = self.median[cut] / np.sqrt(np.tan(self.kept * self._angle(theta)))
+        if len(scales := self.layout.t_scales):
+            share = np.minimum(np.arctan(1 / theta[..., scales]) * 2 / np.pi, 1 - 1e-16)
+            theta[..., scales] = (-np.log1p(-share)) ** -0.5
         return theta
 
     def stretched(self, theta: Floats) -> Floats:
         """The inverse of `theta_at`."""
-        theta, cut = theta.copy(), self.truncated
-        theta[..., cut] = self.median[cut] / np.sqrt(np.tan(self._whole_angle(theta)))
-        ratio = theta[..., self.free] / self.median[self.free]
+        ratio = self._half_cauchy(theta)[..., self.free] / self.median[self.free]
         return unstretch(self.power[self.free] * np.log(ratio))
 
     def log_slope(self, u: Floats) -> Floats:
-        """(free,) the derivative of log θ by u."""
-        theta, shrinkage = self.theta_at(u), np.ones(len(self.median))
-        shrinkage[self.truncated] = (
+        """(..., free) the derivative of log θ by u."""
+        theta, scales = self.theta_at(u), self.layout.t_scales
+        factor = np.ones_like(theta)
+        factor[..., self.truncated] = (
             self.kept * np.sin(2 * self._whole_angle(theta)) / np.sin(2 * self._angle(theta))
         )
-        return (shrinkage / self.power)[self.free] * stretch_slope(u)
+        if len(scales):
+            angle = np.arctan(self._half_cauchy(theta)[..., scales])
+            factor[..., scales] = theta[..., scales] ** 2 * np.sin(2 * angle) / (4 * angle)
+        return (factor / self.power)[..., self.free] * stretch_slope(u)
+
+    def _half_cauchy(self, theta: Floats) -> Floats:
+        """θ at the same quantiles of the whole half-Cauchy priors."""
+        theta, cut, scales = theta.copy(), self.truncated, self.layout.t_scales
+        theta[..., cut] = self.median[cut] / np.sqrt(np.tan(self._whole_angle(theta)))
+        theta[..., scales] = 1 / np.tan(-np.pi / 2 * np.expm1(-(theta[..., scales] ** -2.0)))
+        return theta
 
     @cached_property
     def truncated(self) -> Integers:

@@ -88,6 +88,9 @@ def effects_table(result: Result, level: float, simultaneous: bool = False) -> p
             draws, column = pooled(result.posterior[name]), name.replace("_", ".")
             columns[column] = draws.mean(axis=0)
             columns[column + ".low"], columns[column + ".high"] = interval(draws, level)
+    if pooling := result.record.pooling:
+        columns["unpooled"] = np.array(pooling.unpooled, float)
+        columns["shrinkage"] = np.array(pooling.shrinkage)
     crossed = labels_by_column(result.settings.group, result.labels)
     parts = {f"group.{name}": labels for name, labels in crossed.items()}
     return pd.DataFrame({"group": result.labels, **parts, **columns})

@@ -166,9 +166,16 @@ class DataSettings:
         "COLUMNS",
         accepts="str | Iterable[str] | ArrayLike",
     )
+    moderators: tuple[str, ...] | None = option(
+        _columns,
+        "columns that the effect may depend on, of the rows or of the groups",
+        None,
+        "COLUMNS",
+        accepts="str | Iterable[str]",
+    )
     factors: tuple[str, ...] | None = option(
         _columns,
-        "those covariates whose numbers are codes of categories",
+        "those covariates or moderators whose numbers are codes of categories",
         None,
         "COLUMNS",
         accepts="str | Iterable[str]",
@@ -227,7 +234,6 @@ class DataSettings:
             "break_labels": "breaks",
             "group_order": "group",
             "coordinate": "group",
-            "factors": "covariates",
         }
         for name, needed in needs.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
@@ -243,5 +249,8 @@ class DataSettings:
                 f"names {len(self.break_labels)}."
             )
         for name in self.factors or ():
-            if name not in (self.covariates or ()):
-                raise InputError(f"{name!r} is among the factors. Add it to the covariates too.")
+            if name not in (*(self.covariates or ()), *(self.moderators or ())):
+                raise InputError(
+                    f"{name!r} is among the factors. Add it to the covariates too, or to the "
+                    "moderators."
+                )

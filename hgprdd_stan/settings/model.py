@@ -50,6 +50,7 @@ def _named_numbers(value: Any) -> dict[str, float | tuple[float, ...]] | None:
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
     model: str = choice("hgpr is the paper's; robust lets the two sides differ", "hgpr", "robust")
+    deriv: int = option(whole_number(0, 1), "0 for a jump, 1 for a kink", 0, "{0,1}")
     errors: str | None = choice(
         "gaussian is the paper's; robust allows uneven, skewed or clustered noise, and is the "
         "default with the robust model, clusters or sampling weights",
@@ -64,7 +65,12 @@ class ModelSettings:
         "NUMBER",
     )
     effect_prior: str = choice(
-        "kernel makes effects alike in neighbouring groups", "independent", "kernel"
+        "kernel makes effects alike in neighbouring groups; student lets a few stand out; "
+        "unpooled shares only the curves",
+        "independent",
+        "kernel",
+        "student",
+        "unpooled",
     )
     effect_correlation: dict[str, Any] | None = option(
         correlation_setting,
@@ -105,8 +111,10 @@ class ModelSettings:
 
     def check(self) -> None:
         """Raise InputError if the settings contradict each other."""
-        if self.effect_prior == "kernel" and self.effect_correlation is not None:
-            raise InputError("Give effect_prior kernel or an effect_correlation, not both.")
+        if self.effect_prior != "independent" and self.effect_correlation is not None:
+            raise InputError(
+                f"Give effect_prior {self.effect_prior} or an effect_correlation, not both."
+            )
         if self.roughness is not None and self.model != "robust":
             raise InputError("roughness has no meaning without model robust. Give both.")
         priors, fixed = _by_side(self.priors), _by_side(self.fixed)

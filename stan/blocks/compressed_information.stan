@@ -2,7 +2,7 @@
 matrix[K, K] group_covariance = block_diagonal(symmetric(K_f), diag_matrix(square(spread)));
 array[J] matrix[K + 1, K + 1] by_group;
 matrix[K + 1, K + 1] total = rep_matrix(0, K + 1, K + 1);
-matrix[K + 1, correlated * J] by_jump = rep_matrix(0, K + 1, correlated * J);
+matrix[K + 1, has_terms * J] by_jump = rep_matrix(0, K + 1, has_terms * J);
 real half_log_determinant = 0;
 for (j in 1:J) {
   int n = last_row[j] - first_row[j] + 1;
@@ -13,7 +13,7 @@ for (j in 1:J) {
     matrix[K + 1, K + 1] of_group = white' * white;
     by_group[j] = of_group;
     total += of_group;
-    if (correlated) {
+    if (has_terms) {
       by_jump[:, j] = col(of_group, JUMP);
     }
     half_log_determinant += sum(log(diagonal(factor)));
@@ -22,14 +22,14 @@ for (j in 1:J) {
   }
 }
 
-// Correlated effects are shared unknowns too.
+// The effects' terms are shared unknowns too.
 matrix[n_shared, n_shared] prior;
 matrix[n_shared + 1, n_shared + 1] information;
-if (correlated) {
+if (has_terms) {
   prior = block_diagonal(block_diagonal(K_g, diag_matrix(square(shared_sd))),
-                         effect_covariance(theta, spread_position[1], effect_length, coordinate,
-                                           correlation));
-  information = with_effects(total, by_jump, JUMP);
+                         term_covariance(theta, term_position, t_scale_position, effect_length,
+                                         coordinate, correlation));
+  information = with_terms(total, by_jump, loadings, JUMP);
 } else {
   prior = block_diagonal(K_g, diag_matrix(square(shared_sd)));
   information = total;

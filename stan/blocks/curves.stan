@@ -16,5 +16,6 @@ for (k in 1:n_kernels) {
     K_f += kernel;
   }
 }
+vector[L] shared_sd = unshrunk_sd + shrunk .* theta[shrinker_position];
 vector[L] spread = varies .* theta[spread_position];
 vector[2 * J] noise_variance = square(theta[noise_position]);

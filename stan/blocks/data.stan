@@ -1,7 +1,7 @@
 // The model and its priors. The outcome and the running variable are standardised.
 int<lower=1> J;                       // groups
 int<lower=1> M;                       // points at which the curves are evaluated
-int<lower=1> L;                       // coefficients: the jump, then the covariates
+int<lower=1> L;                       // coefficients: the jump or kink, then the other regressors
 
 // The hyperparameters theta. Whatever is called a position is an index into them.
 int<lower=1> n_theta;
@@ -41,16 +41,24 @@ vector[M] z;
 vector<lower=0, upper=1>[M] modelled; // 0 on a side where the response is a known constant
 
 // A coefficient is a shared value plus, where `varies` is 1, a departure for each group.
-vector<lower=0>[L] shared_sd;
+vector<lower=0>[L] unshrunk_sd;       // of the shared value, unless it is `shrunk`
+array[L] int<lower=1, upper=n_theta> shrinker_position;
+vector<lower=0, upper=1>[L] shrunk;
 array[L] int<lower=1, upper=n_theta> spread_position;
 vector<lower=0, upper=1>[L] varies;
 
-// Correlated effects, in place of independent departures of the jump.
-int<lower=0, upper=1> correlated;
+// The effects also have `loadings` times terms: main effects and interactions, or departures that
+// are correlated, or that follow Student's t and so have a scale each. Those come last.
+int<lower=0> n_terms;
+matrix[J, n_terms] loadings;
+array[n_terms] int<lower=1, upper=n_theta> term_position;
+int<lower=0, upper=n_terms> n_t_scales;
+array[n_t_scales] int<lower=1, upper=n_theta> t_scale_position;
 int<lower=0, upper=n_theta> effect_length;
-vector[correlated * J] coordinate;
-matrix[correlated * J, correlated * J] correlation;
+vector[n_terms] coordinate;
+matrix[n_terms, n_terms] correlation;
 
 // To give the effects in the user's units. The response has prior_mu times treatment taken off.
-real<lower=0> outcome_unit;
+matrix[J, L] offsets;                 // what the shared coefficients add, by a group's moderators
+real outcome_unit;
 real prior_mu;

@@ -7,4 +7,7 @@ transformed parameters {
   for (k in 1:n_truncated) {
     theta[truncated[k]] = truncated_length(theta[truncated[k]], prior_median[truncated[k]], kept[k]);
   }
+  for (j in 1:n_t_scales) {
+    theta[t_scale_position[j]] = student_scale(theta[t_scale_position[j]]);
+  }
 }

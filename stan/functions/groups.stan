@@ -9,20 +9,21 @@ matrix group_factor(matrix weights, matrix group_covariance, vector noise_varian
 }
 
 /*
- * Adds J correlated effects to the K shared unknowns. Column j of `by_jump` is the jump's column
- * in group j's information.
+ * Adds the effects' terms to the K shared unknowns. Column j of `by_jump` is the jump's column in
+ * group j's information.
  */
-matrix with_effects(matrix information, matrix by_jump, int jump) {
+matrix with_terms(matrix information, matrix by_jump, matrix loadings, int jump) {
   int K = rows(information) - 1;
-  int J = cols(by_jump);
-  matrix[K + 1 + J, K + 1 + J] joined
-    = append_row(append_col(information, by_jump),
-                 append_col(by_jump', diag_matrix(by_jump[jump]')));
-  array[K + 1 + J] int response_last;
-  for (k in 1:(K + J)) {
+  int n = cols(loadings);
+  matrix[K + 1, n] by_term = by_jump * loadings;
+  matrix[K + 1 + n, K + 1 + n] joined
+    = append_row(append_col(information, by_term),
+                 append_col(by_term', loadings' * diag_pre_multiply(by_jump[jump]', loadings)));
+  array[K + 1 + n] int response_last;
+  for (k in 1:(K + n)) {
     response_last[k] = k <= K ? k : k + 1;
   }
-  response_last[K + 1 + J] = K + 1;
+  response_last[K + 1 + n] = K + 1;
   return joined[response_last, response_last];
 }
 

@@ -11,11 +11,16 @@ matrix pinned_kernel(vector z, real length_scale) {
   return smooth_kernel(z, 1.0, length_scale) - with_cutoff - with_cutoff' + 1;
 }
 
-/* K_delta, from a given correlation matrix or, if there is a length scale, from the kernel. */
-matrix effect_covariance(vector theta, int amplitude, int length_scale, vector coordinate,
-                         matrix correlation) {
-  if (length_scale == 0) {
-    return square(theta[amplitude]) * correlation;
+/* Of the effects' terms, from a correlation matrix or, if there is a length scale, the kernel. */
+matrix term_covariance(vector theta, array[] int spread, array[] int t_scale, int length_scale,
+                       vector coordinate, matrix correlation) {
+  int n = size(spread);
+  vector[n] scale = theta[spread];
+  if (size(t_scale) > 0) {
+    scale = scale .* append_row(rep_vector(1, n - size(t_scale)), theta[t_scale]);
   }
-  return smooth_kernel(coordinate, theta[amplitude], theta[length_scale]);
+  if (length_scale == 0) {
+    return (scale * scale') .* correlation;
+  }
+  return (scale * scale') .* smooth_kernel(coordinate, 1.0, theta[length_scale]);
 }

@@ -34,6 +34,11 @@ real truncated_length(real length_scale, real prior_median, real kept) {
   return prior_median / sqrt(tan(kept * atan(square(prior_median / length_scale))));
 }
 
+/* From a half-Cauchy variable to the scale of Student's t with 2 degrees of freedom, by quantile. */
+real student_scale(real half_cauchy) {
+  return 1 / sqrt(-log1m(2 / pi() * atan(1 / half_cauchy)));
+}
+
 /* Those that are not free stay at their medians. */
 vector theta_at(vector u, array[] int free, vector prior_median, vector prior_power) {
   vector[rows(prior_median)] theta = prior_median;

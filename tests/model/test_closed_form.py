@@ -11,7 +11,14 @@ from hgprdd_stan.inference.units import named_hyperparameters
 from hgprdd_stan.likelihood import panels
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.gradient import value_and_gradient
-from tests.reference import VARIANTS, Dense, assert_draws_follow, random_table, some_theta
+from tests.reference import (
+    SAMPLED_VARIANTS,
+    VARIANTS,
+    Dense,
+    assert_draws_follow,
+    random_table,
+    some_theta,
+)
 from tests.simulated import outcome_equation, quick_fit, quick_result
 
 every_variant = pytest.mark.parametrize(("seed", "name"), list(enumerate(VARIANTS)))
@@ -79,7 +86,7 @@ def test_curves(seed, name):
     curves = fit.curves(at)
     for group in (0, 1, 3, None):
         mean, covariance = dense.curve(group, at)
-        own = curves[curves["group"] == str(group or 0)]
+        own = curves[curves["group"] == fit.effects()["group"][group or 0]]
         names = ["shared.estimate", "shared.low", "shared.high"]
         centre, low, high = own[
             names if group is None else ["estimate", "conf.low", "conf.high"]
@@ -102,16 +109,16 @@ def test_pointwise_draws_follow_the_dense_fit():
     np.testing.assert_allclose(predictive.var(axis=(0, 1)), dense.noise + variance, rtol=0.12)
 
 
-@every_variant
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(SAMPLED_VARIANTS)))
 def test_numpy_likelihood_and_gradient(seed, name):
-    table = random_table(seed, rows=160)
-    equation = outcome_equation(table, **VARIANTS[name])
+    table, variant = random_table(seed, rows=160), SAMPLED_VARIANTS[name]
+    equation = outcome_equation(table, **variant)
     likelihood = likelihood_on(equation, even_basis(equation.partition.panels, 24))
     rng = np.random.default_rng(seed)
     theta = equation.priors.theta_at(rng.normal(0, 0.3, (12, len(equation.priors.free))))
 
     def expected(theta):
-        dense = Dense(table, named_hyperparameters(equation.priors, theta), **VARIANTS[name])
+        dense = Dense(table, named_hyperparameters(equation.priors, theta), **variant)
         return dense.log_likelihood() + len(table) * np.log(dense.sd)
 
     np.testing.assert_allclose(likelihood(theta), [expected(own) for own in theta], atol=1e-4)

@@ -38,8 +38,8 @@ def test_the_prior_of_a_length_scale_ends_at_a_sixteenth_of_the_longer_side():
     assert stats.kstest(stats.halfcauchy.cdf(lengths**-2) / kept, "uniform").pvalue > 0.001
 
 
-def test_the_slope_of_a_truncated_prior_matches_differences():
-    priors = outcome_equation(random_table(1), priors={"l_g": 3}).priors
+def test_the_slopes_of_truncated_and_student_priors_match_differences():
+    priors = outcome_equation(random_table(1), priors={"l_g": 3}, effect_prior="student").priors
     u = np.random.default_rng(1).normal(size=len(priors.free))
     ahead, behind = (np.log(priors.theta_at(u + step))[priors.free] for step in (1e-5, -1e-5))
     np.testing.assert_allclose(priors.log_slope(u), (ahead - behind) / 2e-5, rtol=1e-6)

@@ -11,7 +11,8 @@ from hgprdd_stan.engines.stan_data import Whitening, compressed_job, dense_job
 from hgprdd_stan.inference.units import named_hyperparameters
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.compress import compress
-from tests.reference import VARIANTS, Dense, assert_draws_follow, random_table
+from tests.reference import SAMPLED_VARIANTS as VARIANTS
+from tests.reference import Dense, assert_draws_follow, random_table
 from tests.simulated import outcome_equation
 
 pytestmark = [
@@ -23,13 +24,13 @@ pytestmark = [
 def setting(program, seed, variant, spread):
     table = random_table(seed, rows=40 if program == "dense" else 120)
     equation = outcome_equation(table, **VARIANTS[variant])
-    size, joint = len(equation.priors.free), equation.priors.free_kernel_count
+    size, joint = len(equation.priors.free), equation.priors.joint_count
     centre = np.random.default_rng(seed).normal(0, 0.4, size)
     whitening = Whitening(centre, spread * np.eye(joint), np.full(size, spread))
     if program == "dense":
         job = dense_job(equation, whitening)
     else:
-        basis = even_basis(equation.partition.panels, 24 if spread else 12)
+        basis = even_basis(equation.partition.panels, 32 if spread else 12)
         assert not basis.exact
         job = compressed_job(
             equation, compress(equation.rows, equation.partition, basis), whitening
@@ -42,12 +43,20 @@ def half_cauchy_log_density(priors, u):
     """With the change of variables found numerically."""
 
     def variable(u):
-        return (priors.theta_at(u) / priors.median)[priors.free] ** priors.power[priors.free]
+        return (priors.theta_at(u)[priors.free] / priors.median[priors.free]) ** priors.power[
+            priors.free
+        ]
 
     slope = (variable(u + 1e-6) - variable(u - 1e-6)) / 2e-6
     cut = priors.least > 0
     kept = stats.halfcauchy.cdf((priors.median[cut] / priors.least[cut]) ** 2)
-    return (stats.halfcauchy.logpdf(variable(u)) + np.log(slope)).sum() - np.log(kept).sum()
+    x = variable(u)
+    # A t_scale squared is inverse gamma, for Student's t with 2 degrees of freedom.
+    student = stats.invgamma.logpdf(x**2, 1) + np.log(2 * x)
+    density = np.where(
+        np.isin(priors.free, priors.layout.t_scales), student, stats.halfcauchy.logpdf(x)
+    )
+    return (density + np.log(slope)).sum() - np.log(kept).sum()
 
 
 def test_log_density(program, seed, variant):

@@ -21,6 +21,8 @@ def residual_warnings(likelihood: Likelihood, theta: Floats, weights: str | None
     rows = likelihood.equation.rows
     index, residuals = _standardised_residuals(likelihood, theta)
     if rows.design.cluster is None:
+        if rows.design.sampling_weights is not None:  # only with them is the residuals' mean 0
+            residuals = residuals * np.sqrt(rows.given_weights(index))
         score = np.unique(rows.z(index), return_inverse=True)[1]
         by_group = rows.design.group[index].astype(np.int64) * len(index) + score
         tied, serial = np.max([_dependence(key, residuals) for key in (score, by_group)], axis=0)

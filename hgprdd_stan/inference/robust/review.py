@@ -13,8 +13,6 @@ from hgprdd_stan.inference.robust.correction import corrected
 from hgprdd_stan.inference.robust.first_fit import first_fit
 from hgprdd_stan.inference.robust.influence import (
     Influence,
-    group_shares,
-    group_weights,
     influence,
     sandwich_variances,
 )
@@ -53,11 +51,13 @@ def review(
     effective = min(average.effective_clusters for average in averages.values())
     noise = None
     if any(fit.robust_errors for fit in posteriors.values()):
-        noise = sandwich([(f.likelihood, f.typical_theta) for f in posteriors.values()], effective)
+        noise = sandwich(
+            [(f.likelihood, f.typical_theta, averages[k]) for k, f in posteriors.items()]
+        )
         posteriors = corrected(posteriors, noise, np.random.default_rng([settings.seed or 0, 3]))
     errors = ErrorsRecord(kind="robust" if outcome.robust_errors else "gaussian")
     if design.sampling_weights is not None:
-        errors = replace(errors, group_weights=group_weights(design).tolist())
+        errors = replace(errors, group_weights=design.group_weights().tolist())
     precisions = None if outcome.robust_errors else settings.weights
     warnings = list(residual_warnings(outcome.likelihood, outcome.typical_theta, precisions))
     if design.cluster is not None:
@@ -93,7 +93,7 @@ def _smoothness(
         return found
     if fit.robust_errors:
         (noise,) = sandwich_variances(Residuals(fit.likelihood, theta), average.weights)
-    draws = pooled(fit.chains.coefficients)[:, 1:, 0] @ group_shares(rows.design)
+    draws = pooled(fit.chains.coefficients)[:, 1:, 0] @ rows.design.group_shares()
     half_length = np.ptp(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])) / 2
     bound = covered_bias(half_length, np.sqrt(noise), level) / worst_bias(rows, average.weights)
     return replace(found, third_derivative_bound=float(bound * rows.unit / reach**3))

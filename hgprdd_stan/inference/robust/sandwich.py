@@ -9,6 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.inference.robust.influence import (
+    LEAST_FREEDOM,
+    Influence,
+    sandwich_variances,
+    student_quantile,
+)
 from hgprdd_stan.likelihood.at_rows import Residuals, precisions
 from hgprdd_stan.likelihood.marginal import Likelihood
 
@@ -16,7 +22,6 @@ from hgprdd_stan.likelihood.marginal import Likelihood
 # standard deviation, and bounds time and memory.
 _MULTIPLIERS, _FEWEST_MULTIPLIERS = 2048, 256
 _MOST_NUMBERS = 2**24
-_LEAST_FREEDOM = 3  # with fewer, the draws would have no variance
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,7 @@ class Sandwich:
     def draw(self, count: int, rng: np.random.Generator) -> list[Floats]:
         """(count, J, n) each. They follow a t distribution, since the variance is estimated."""
         multipliers = rng.standard_normal((count, len(self.roots[0])), np.float32)
-        if np.isfinite(freedom := max(self.effective_clusters - 1, _LEAST_FREEDOM)):
+        if np.isfinite(freedom := max(self.effective_clusters - 1, LEAST_FREEDOM)):
             multipliers *= np.sqrt(freedom / rng.chisquare(freedom, (count, 1)))
         drawn = []
         for root, gaussian in zip(self.roots, self.gaussian, strict=True):
@@ -42,14 +47,40 @@ class Sandwich:
         return drawn
 
 
-def sandwich(fits: list[tuple[Likelihood, Floats]], effective_clusters: float) -> Sandwich:
-    """From each equation's likelihood and typical θ, the outcome's first."""
+def sandwich(fits: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
+    """From each equation's likelihood, typical θ and average effect, the outcome's first."""
     cluster = _clusters(fits[0][0])
-    unknowns = sum(fit.equation.groups * fit.group_size for fit, _ in fits)
+    effective = min(average.effective_clusters for _, _, average in fits)
+    unknowns = sum(fit.equation.groups * fit.group_size for fit, _, _ in fits)
     count = int(np.clip(_MOST_NUMBERS // unknowns, _FEWEST_MULTIPLIERS, _MULTIPLIERS))
-    parts = [_split(fit, _root(fit, theta, cluster, count)) for fit, theta in fits]
-    roots = _reduced([root for root, _ in parts])
-    return Sandwich(roots, [gaussian for _, gaussian in parts], effective_clusters)
+    roots: list[Floats] = []
+    gaussian: list[Floats] = []
+    for likelihood, theta, average in fits:
+        residuals = Residuals(likelihood, theta)
+        root = _root(residuals, theta, cluster, count)
+        root *= _few_clusters(residuals, average)[:, None]
+        root, projection = _split(likelihood, root)
+        roots.append(root)
+        gaussian.append(projection)
+    return Sandwich(_reduced(roots), gaussian, effective)
+
+
+def _few_clusters(residuals: Residuals, average: Influence) -> Floats:
+    """(J,) factors on the noise of groups with few clusters.
+
+    Leverage is made up for only as far as the working model explains the variance. The rest is
+    estimated from a group's own clusters, so it gets CR1's factor, and their degrees of freedom.
+    """
+    if np.isinf(average.effective_by_group).all():
+        return np.ones(len(average.effective_by_group))
+    (variance,) = sandwich_variances(residuals, average.weights)
+    rest = max(1 - average.noise_variance / variance, 1e-6)
+    freedom = np.maximum(average.effective_by_group - 1, LEAST_FREEDOM)
+    own, common = (
+        student_quantile(0.95, degrees)
+        for degrees in (freedom / rest**2, average.effective_clusters - 1)
+    )
+    return np.sqrt(1 + rest / freedom) * np.maximum(own / common, 1)
 
 
 def _clusters(likelihood: Likelihood) -> Integers:
@@ -63,8 +94,8 @@ def _clusters(likelihood: Likelihood) -> Integers:
     return cluster
 
 
-def _root(likelihood: Likelihood, theta: Floats, cluster: Integers, count: int) -> Floats:
-    residuals, clusters = Residuals(likelihood, theta), int(cluster.max()) + 1
+def _root(residuals: Residuals, theta: Floats, cluster: Integers, count: int) -> Floats:
+    likelihood, clusters = residuals.likelihood, int(cluster.max()) + 1
     groups, size, draws = likelihood.equation.groups, likelihood.group_size, residuals.width - 1
     # The columns that make up for leverage are small, and can share multipliers more freely.
     slots = np.minimum(clusters, [count, *[count // (2 * draws)] * draws])

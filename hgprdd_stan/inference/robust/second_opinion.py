@@ -13,6 +13,7 @@ from hgprdd_stan.inference.robust.influence import (
     average_effect,
     influence,
     sandwich_variances,
+    student_quantile,
 )
 from hgprdd_stan.likelihood.at_rows import Residuals
 from hgprdd_stan.likelihood.compress import compress
@@ -22,24 +23,21 @@ from hgprdd_stan.model.curves import ROUGHNESS
 
 def robust_average(first: FirstFit, fitted: Influence, level: float) -> RobustAverage:
     """At the posterior mode, and against the average whose influence is `fitted`."""
-    theta, unit = first.allowing(ROUGHNESS), first.equation.rows.unit
+    theta, unit = first.allowing(ROUGHNESS), first.equation.rows.effect_unit
     robust = influence(first.likelihood, theta)
     noise, of_difference = sandwich_variances(
         Residuals(first.likelihood, theta), robust.weights, robust.weights - fitted.weights
     )
     sd = np.sqrt(max(robust.variance - robust.noise_variance, 0) + noise)
-    z, freedom = NormalDist().inv_cdf((1 + level) / 2), max(robust.effective_clusters - 1, 3)
-    # Student's quantile, by Cornish and Fisher's expansion: importing SciPy's would take longer.
-    half = sd * (
-        z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
-    )
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    half = sd * student_quantile(level, robust.effective_clusters - 1)
     # If the plain model holds, the difference has its noise and the plain model's own smoothing.
     chance = np.sqrt(of_difference + max(fitted.variance - fitted.noise_variance, 0))
     return RobustAverage(
         estimate=unit * robust.mean,
-        std_error=float(unit * sd),
-        conf_low=float(unit * (robust.mean - half)),
-        conf_high=float(unit * (robust.mean + half)),
+        std_error=float(abs(unit) * sd),
+        conf_low=float(unit * robust.mean - abs(unit) * half),
+        conf_high=float(unit * robust.mean + abs(unit) * half),
         p_value=2 * NormalDist().cdf(-abs(robust.mean - fitted.mean) / chance * z * sd / half),
     )
 

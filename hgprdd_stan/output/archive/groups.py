@@ -106,6 +106,8 @@ def _typed(name: str, values: Any) -> Any:
 
 def _coordinates(variables: dict[str, Any], result: Result) -> dict[str, Any]:
     names = {"group": result.labels, "covariate": result.covariate_names}
+    if moderators := result.record.moderators:
+        names["moderator"] = tuple(moderators.names)
     coordinates = {}
     for dimensions, values in variables.values():
         for dimension, size in zip(dimensions, values.shape, strict=True):

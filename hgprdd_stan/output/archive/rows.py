@@ -37,6 +37,7 @@ def design_entries(design: Design) -> dict[str, Any]:
         "axis": asdict(design.axis),
         "covariate_names": design.covariate_names,
         "covariates": None if design.covariates is None else design.covariates.shape[1],
+        "moderator_names": design.moderator_names,
         "coordinate": design.coordinate,
         "left_out": design.left_out,
         "notes": design.notes,
@@ -55,6 +56,9 @@ def read_design(entries: dict[str, Any], content: bytes) -> Design:
     group = np.empty(count, np.int32)
     covariates = np.empty((count, width or 0))
     targets = {_COLUMNS[field]: array for field, array in arrays.items()} | _numbered(covariates)
+    moderator_names = tuple(entries.get("moderator_names", ()))
+    moderators = np.empty((count, len(moderator_names)))
+    targets |= _numbered(moderators, "moderator")
     position = {label: j for j, label in enumerate(entries["labels"])}
     start = 0
     for piece in file.iter_batches(_PIECE, columns=["group", *targets]):
@@ -72,6 +76,8 @@ def read_design(entries: dict[str, Any], content: bytes) -> Design:
         axis=read_axis(entries["axis"]),
         covariates=None if width is None else covariates,
         covariate_names=tuple(entries["covariate_names"]),
+        moderators=moderators if moderator_names else None,
+        moderator_names=moderator_names,
         coordinate=None if coordinate is None else np.array(coordinate, dtype=float),
         left_out=entries["left_out"],
         notes=tuple(entries["notes"]),
@@ -104,9 +110,11 @@ def _piece(design: Design, rows: slice) -> dict[str, Any]:
             columns[column] = values[rows]
     if design.covariates is not None:
         columns |= _numbered(design.covariates[rows])
+    if design.moderators is not None:
+        columns |= _numbered(design.moderators[rows], "moderator")
     return columns
 
 
-def _numbered(covariates: Any) -> dict[str, Any]:
+def _numbered(columns: Any, role: str = "covariate") -> dict[str, Any]:
     # Not under the user's names, which could clash with the other columns.
-    return {f"covariate[{k}]": values for k, values in enumerate(covariates.T, start=1)}
+    return {f"{role}[{k}]": values for k, values in enumerate(columns.T, start=1)}

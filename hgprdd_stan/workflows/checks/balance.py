@@ -24,6 +24,7 @@ def _of_column(context: CheckContext, column: str) -> Iterator[Variant]:
     settings = replace(
         settings,
         covariates=None,
+        moderators=None,
         factors=None,
         covariate_pooling="shared",
         effect_prior="independent",
@@ -41,7 +42,12 @@ def _of_column(context: CheckContext, column: str) -> Iterator[Variant]:
         return
     for k in positions:
         design = replace(
-            source, outcome=source.covariates[:, k], covariates=None, covariate_names=()
+            source,
+            outcome=source.covariates[:, k],
+            covariates=None,
+            covariate_names=(),
+            moderators=None,
+            moderator_names=(),
         )
         yield variant(names[k], design, replace(settings, outcome=names[k]))
 
@@ -60,6 +66,12 @@ def _holding(context: CheckContext, column: str) -> Design:
             "data too (--data, data=)."
         )
     # One column at a time, so that a value missing from one drops no row from another.
-    alone = replace(settings, covariates=(column,), factors=None, window=context.design.axis.window)
+    alone = replace(
+        settings,
+        covariates=(column,),
+        moderators=None,
+        factors=None,
+        window=context.design.axis.window,
+    )
     design = prepare(context.data, alone)
     return replace(design, warnings=context.design.warnings)
