@@ -11,6 +11,7 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.contrasts import average_table, contrast_table, pairwise_table
 from hgprdd_stan.results.curves import curves_table
+from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.region import Region, credible_region, tests_table
 from hgprdd_stan.results.summaries import checked_level, draws_table, effects_table
 from hgprdd_stan.results.text import summary_text
@@ -52,6 +53,10 @@ class Fit:
     def effects(self, *, level: float | None = None, simultaneous: bool = False) -> pd.DataFrame:
         """One row a group. Simultaneous intervals hold all the effects at once."""
         return effects_table(self._result, checked_level(self._result, level), simultaneous)
+
+    def moderators(self, *, level: float | None = None) -> pd.DataFrame:
+        """One row a term: the change in the effect for one unit more, or from the first level."""
+        return moderators_table(self._result, checked_level(self._result, level))
 
     def draws(self) -> pd.DataFrame:
         """One row a draw. In `delta[k]`, k counts the rows of `effects()` from 1."""

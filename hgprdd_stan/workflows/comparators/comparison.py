@@ -21,6 +21,7 @@ from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
 from hgprdd_stan.workflows.comparators.registry import (
     HGPR_VARIANTS,
+    KINK_COMPARATORS,
     LOCAL_LINEAR,
     PAPER,
     chosen_estimators,
@@ -98,7 +99,7 @@ def run_comparison(
     tables, results, lines = [], {}, {}
     for name in names:
         if name not in HGPR_VARIANTS:
-            found = run_comparator(name, design, settings.level, seed)
+            found = run_comparator(name, design, settings.level, seed, settings.deriv)
             columns, lines[name] = found.columns(), found.lines
         else:
             try:
@@ -129,7 +130,13 @@ def run_comparison(
 
 def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> list[str]:
     """The estimators to run. Settings that only some of them could honour are refused."""
-    names = chosen_estimators(estimators, _DEFAULT)
+    for_kinks = (*HGPR_VARIANTS, *KINK_COMPARATORS)
+    names = chosen_estimators(estimators, for_kinks if settings.deriv else _DEFAULT)
+    if settings.deriv and (unable := [name for name in names if name not in for_kinks]):
+        raise InputError(
+            f"{' and '.join(unable)} cannot estimate a kink. With deriv=1, choose from "
+            f"{', '.join(for_kinks)}."
+        )
     if settings.model == "robust" and "HGPR-robust" not in names:
         names.append("HGPR-robust")
     if settings.window == "ik":

@@ -103,18 +103,27 @@ def llr_ik(design: Design, level: float, seed: int) -> Estimates:
     return group_by_group(summarise, design, level)
 
 
-def llr_rbc(design: Design, level: float, seed: int) -> Estimates:
+def llr_rbc(design: Design, level: float, seed: int, deriv: int = 0) -> Estimates:
     """The bias-corrected estimate and robust standard error of rdrobust's defaults."""
     from rdrobust import rdrobust
+
+    # A slope along the oriented distance has the other sign where the treated lie below.
+    sign = (-1 if design.distance[design.treated].sum() < 0 else 1) ** deriv
 
     def summarise(rows: Rows, probabilities: Floats) -> Summary:
         covariates = informative_covariates(rows)
         with calling("rdrobust"):
             result = rdrobust(
-                rows.y, rows.x, covs=covariates, cluster=rows.cluster, weights=rows.weights
+                rows.y,
+                rows.x,
+                deriv=deriv,
+                p=deriv + 1,
+                covs=covariates,
+                cluster=rows.cluster,
+                weights=rows.weights,
             )
         estimate, std_error = result.coef.loc["Robust"].item(), result.se.loc["Robust"].item()
-        summary = normal_summary(estimate, std_error, probabilities)
-        return with_lines(summary, rows, result.bws.loc["h", "left"])
+        summary = normal_summary(sign * estimate, std_error, probabilities)
+        return summary if deriv else with_lines(summary, rows, result.bws.loc["h", "left"])
 
     return group_by_group(summarise, design, level)

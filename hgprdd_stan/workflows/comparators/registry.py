@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -28,6 +29,7 @@ COMPARATORS: dict[str, Callable[[Design, float, int], Estimates]] = {
     "GPR": gpr,
     "HRDD": hrdd,
 }
+KINK_COMPARATORS = {"LLR-RBC": partial(llr_rbc, deriv=1)}
 ESTIMATORS = (*HGPR_VARIANTS, *COMPARATORS)
 PAPER = ("HGPR", "HGPR-CUT", "LLR-IK", "LLR-RBC", "GPR", "HRDD")
 # These take covariates, clusters and sampling weights. The other comparators cannot.
@@ -63,9 +65,9 @@ def chosen_estimators(
     return list(dict.fromkeys(chosen))
 
 
-def run_comparator(name: str, design: Design, level: float, seed: int) -> Estimates:
+def run_comparator(name: str, design: Design, level: float, seed: int, deriv: int = 0) -> Estimates:
     """Data that defeat the estimator give failures in the result, not an exception."""
     try:
-        return COMPARATORS[name](design, level, seed)
+        return (KINK_COMPARATORS if deriv else COMPARATORS)[name](design, level, seed)
     except (ValueError, ArithmeticError) as error:
         return Estimates.gather([str(error) or repr(error)] * len(design.labels))
