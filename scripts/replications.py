@@ -45,7 +45,7 @@ def replicate(case: Case, seed: int) -> Iterator[dict[str, Any]]:
         roles = {"cluster": "cluster", "sampling_weights": "weight"}
         options |= {role: column for role, column in roles.items() if column in table}
     for name, changes in ({"ours": {}} | case.variants).items():
-        sampling = {"seed": seed, "method": "laplace", "draws": 500, "progress": False}
+        sampling = {"seed": seed, "method": "laplace", "draws": 250, "progress": False}
         yield {"estimator": name} | _of_fit(hg.fit(table, **options | changes, **sampling), truth)
     shared = {name: options[name] for name in (*COLUMNS, "deriv") if name in options}
     for peer in case.peers:

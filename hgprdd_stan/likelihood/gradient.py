@@ -45,7 +45,7 @@ def sensitivity(likelihood: Likelihood, theta: Floats) -> Sensitivity:
 
 
 def value_and_gradient(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats]:
-    """The log-likelihood and its derivatives by log θ, for one point."""
+    """The log-likelihood and its derivatives by log θ, for one point. Fixed kernels get 0."""
     parts = sensitivity(likelihood, theta[None])
     residual, weights = parts.residual[0], likelihood.weights
     by_block = (residual[:, :, None] * residual[:, None] - parts.precision[0]) / 2
@@ -56,9 +56,10 @@ def value_and_gradient(likelihood: Likelihood, theta: Floats) -> tuple[Floats, F
     by_shared = (np.outer(shared, shared) - parts.shared_precision[0]) / 2
 
     # A tiny imaginary step differentiates any kernel exactly.
-    layout = likelihood.equation.layout
-    stepped = theta * (1 + 1j * _COMPLEX_STEP * np.eye(layout.kernel_count, layout.size))
-    kernel = sum(
+    layout, priors = likelihood.equation.layout, likelihood.equation.priors
+    free, kernel = priors.free[: priors.free_kernel_count], np.zeros(layout.kernel_count)
+    stepped = theta * (1 + 1j * _COMPLEX_STEP * (free[:, None] == np.arange(layout.size)))
+    kernel[free] = sum(
         (likelihood.covariance(stepped, level).imag * slope).sum(axis=(1, 2)) / _COMPLEX_STEP
         for level, slope in ((False, by_group), (True, by_shared))
     )

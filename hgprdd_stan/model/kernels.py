@@ -124,6 +124,7 @@ def covariance(kernels: tuple[Kernel, ...], theta: dict[str, Floats], points: Po
         if isinstance(kernel, FixedShape):
             shape = points.shape_of(kernel)
         else:
-            shape = kernel.shape(points, theta[kernel.length])
+            length = theta[kernel.length]
+            shape = kernel.shape(points, length[:1] if (length == length[0]).all() else length)
         total = total + theta[kernel.amplitude][:, None, None] ** 2 * shape
     return total
