@@ -71,7 +71,7 @@ def noise() -> Iterator[Case]:
 
 def paper() -> Iterator[Case]:
     for name, design in GENERATORS.items():
-        if name.startswith("dgp"):
+        if name.startswith("dgp") and "shared" not in name:
             yield Case(name, design, ROBUST_MODEL)
 
 

@@ -10,6 +10,7 @@ from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.inference.cautions import fit_notes, fit_warnings
 from hgprdd_stan.inference.curve_draws import make_curve_draws
 from hgprdd_stan.inference.equations import Regression
+from hgprdd_stan.inference.moments import effect_moments
 from hgprdd_stan.inference.pooling import pooling
 from hgprdd_stan.inference.posterior import Posterior
 from hgprdd_stan.inference.record import (
@@ -52,6 +53,7 @@ def assemble(
         left_out=design.left_out,
         notes=[*design.notes, *fit_notes(design, settings, posteriors)],
         errors=reviewed.errors,
+        moments=effect_moments(posteriors["outcome"]) if design.takeup is None else None,
         pooling=pooling(posteriors) if len(design.labels) > 1 else None,
         moderators=_moderators(posteriors["outcome"].equation.rows),
         robust_average=reviewed.robust_average,

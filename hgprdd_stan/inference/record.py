@@ -112,6 +112,14 @@ class RobustAverage(Entries):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Moments(Entries):
+    """Of the effects' posterior, where they are known better than from the draws."""
+
+    mean: list[float]
+    covariance: list[list[float]]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Pooling(Entries):
     """By group, at typical hyperparameters. In a fuzzy design, the reduced form's shrinkage."""
 
@@ -161,6 +169,7 @@ class Record(EquationRecord):
     left_out: dict[str, int]  # rows, by reason
     notes: list[str]
     errors: ErrorsRecord | None = None
+    moments: Moments | None = None
     pooling: Pooling | None = None
     moderators: ModeratorsRecord | None = None
     robust_average: RobustAverage | None = None

@@ -25,7 +25,8 @@ class Region:
     """The effects δ with (δ - centre)' covariance⁻¹ (δ - centre) <= critical_value.
 
     This is C(α) of the paper's section 3.2, and the critical value is its R_α. The paper takes the
-    covariance from batch means; here the default is the covariance of the draws.
+    covariance from batch means; here the default is the posterior covariance: that of the draws,
+    unless the fit knows its `moments` better.
     """
 
     def __init__(
@@ -35,15 +36,18 @@ class Region:
         level: float,
         batch_means: bool = False,
         unit: float | None = None,
+        moments: tuple[Floats, Floats] | None = None,
     ) -> None:
         flat = pooled(draws)
         count, size = flat.shape
         self._labels = labels
         self._unit = unit or float(sd_of(flat).max()) or 1.0
-        self.centre = flat.mean(axis=0)
+        self.centre = flat.mean(axis=0) if moments is None else moments[0]
         centred = (flat - self.centre) / self._unit
-        correlated = count >= _ENOUGH_FOR_CORRELATIONS * size
-        if batch_means:
+        correlated = count >= _ENOUGH_FOR_CORRELATIONS * size and moments is None
+        if moments is not None:
+            self._covariance = moments[1] / self._unit**2
+        elif batch_means:
             self._covariance = _batch_means(centred.reshape(draws.shape))
         elif correlated:
             self._covariance = centred.T @ centred / (count - 1)
@@ -132,7 +136,14 @@ def credible_region(result: Result, level: float, covariance: str = "sample") ->
             f"{chains} chains of {draws} draws make {batches} batches, too few for the "
             f"covariance of {size} effects. Use the sample covariance, or more draws."
         )
-    return Region(result.posterior["delta"], result.labels, level, covariance == "batch_means")
+    moments, batch_means = _moments(result, covariance, np.eye(size)), covariance == "batch_means"
+    return Region(result.posterior["delta"], result.labels, level, batch_means, moments=moments)
+
+
+def _moments(result: Result, covariance: str, transform: Floats) -> tuple[Floats, Floats] | None:
+    if (known := result.record.moments) is None or covariance == "batch_means":
+        return None
+    return transform @ known.mean, transform @ known.covariance @ transform.T
 
 
 def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.DataFrame:
@@ -145,19 +156,20 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.
     """
     effects = credible_region(result, level, covariance)
     draws, labels = result.posterior["delta"], result.labels
-    deviations = draws - draws.mean(axis=2, keepdims=True)
-    region_of = partial(
-        Region,
-        labels=labels,
-        level=level,
-        batch_means=covariance == "batch_means",
-        unit=effects._unit,
-    )
-    rows = []
-    for name, tested, region in (
-        ("sharp_null", draws, effects),
-        ("homogeneity", deviations, region_of(deviations)),
+    identity, rows = np.eye(len(labels)), []
+    for name, tested, transform in (
+        ("sharp_null", draws, identity),
+        ("homogeneity", draws - draws.mean(axis=2, keepdims=True), identity - 1 / len(labels)),
     ):
+        region_of = partial(
+            Region,
+            labels=labels,
+            level=level,
+            batch_means=covariance == "batch_means",
+            unit=effects._unit,
+            moments=_moments(result, covariance, transform),
+        )
+        region = region_of(tested)
         statistic, critical = region.distance(np.zeros(len(labels))), region.critical_value
         tail = float(np.mean(region._reference >= statistic))
         near = statistic < 3 * critical and tail < 1.3 - level  # elsewhere, spare the jackknife

@@ -66,6 +66,10 @@ def test_matches_quadrature_over_one_free_scale(method, likelihood):
     )
     assert (abs(fit.effects()["estimate"] - mean) < 0.1 * sd).all()
     np.testing.assert_allclose(fit.effects()["std.error"][2:], sd[2:], rtol=0.07)
+    if likelihood == "auto" and method != "laplace":
+        moments = fit.record["moments"]
+        assert (abs(moments["mean"] - mean) < 0.01 * sd).all()
+        np.testing.assert_allclose(np.diag(moments["covariance"])[2:], sd[2:] ** 2, rtol=0.01)
     assert np.log(fit.draws()["r_delta"]).mean() == pytest.approx(weights @ np.log(grid), abs=0.2)
 
 
