@@ -79,20 +79,6 @@ def counts(summary: pd.DataFrame) -> pd.DataFrame:
     return wide(summary, texts)
 
 
-def robust(summary: pd.DataFrame) -> pd.DataFrame:
-    ours, theirs = (
-        summary[summary["estimator"] == name].set_index("setting")
-        for name in ("HGPR-robust", "LLR-RBC")
-    )
-    table = pd.DataFrame(index=ours.index)
-    for name in ("rmse", "coverage", "length", "joint.coverage"):
-        table[TITLES[name]] = list(map(with_error, ours[name], ours[f"{name}.mcse"]))
-    for name in ("rmse", "length"):
-        ratio = (ours[name] / theirs[name]).map("{:.2f}".format, na_action="ignore")
-        table[f"{TITLES[name]} ÷ LLR-RBC's"] = ratio
-    return table.reset_index()
-
-
 def samplers(compared: pd.DataFrame) -> pd.DataFrame:
     table = compared[["setting", "estimator", "replications"]].copy()
     table["turned to NUTS"] = compared["turned.to.nuts"]
@@ -108,8 +94,6 @@ def tables(folder: Path = DATA) -> str:
     summary = pd.read_csv(folder / "summary.csv")
     paper = pd.read_csv(folder / "paper.csv", dtype=str)
     sections = {TITLES[name]: markdown(beside_paper(summary, paper, name)) for name in TITLES}
-    if (summary["estimator"] == "HGPR-robust").any():
-        sections["HGPR-robust"] = markdown(robust(summary))
     if (folder / "samplers.csv").exists():
         sections["Laplace against NUTS"] = (
             "Laplace / NUTS on the same replications, ± the standard error of their difference. "

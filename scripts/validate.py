@@ -13,17 +13,8 @@ import hgprdd_stan as hg
 from hgprdd_stan.study import simulate
 
 Sample = tuple[pd.DataFrame, np.ndarray]
+BREAK_WARNING = "speak against"
 Rows = Iterator[dict[str, Any]]
-
-# None of these had a part in choosing the robust model.
-HARD_CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "kink": lambda z: np.where(z < 0, 0.5 * z, -1.5 * z),
-    "logarithm": lambda z: np.where(z < 0, z, 0.4 * np.log1p(12 * np.abs(z))),
-    "step at 0.2": lambda z: 0.6 / (1 + np.exp(-(z - 0.2) / 0.05)),
-    "bump at -0.15": lambda z: 0.3 * z + 0.4 * np.exp(-np.square((z + 0.15) / 0.1)),
-    "parabolas": lambda z: np.where(z < 0, 3 * z**2, -4 * z**2),
-    "square root": lambda z: np.where(z < 0, z, 0.8 * np.sqrt(np.abs(z))),
-}
 
 
 def sharp(
@@ -34,16 +25,6 @@ def sharp(
     level, slope = rng.normal(0, 0.1, (2, len(effects)))[:, group]
     y = curve(z) + level + slope * z + effects[group] * (z >= 0) + rng.normal(0, noise, len(z))
     return pd.DataFrame({"y": y, "z": z, "group": group}), effects
-
-
-def with_selection(rng: np.random.Generator, below: float, above: float) -> Sample:
-    """The keen take the treatment, do better without it, and gain more from it."""
-    table, gain = sharp(rng, np.zeros(5), 400, 0.5)[0], rng.normal(1, 0.3, 5)
-    reluctance, z = rng.random(len(table)), table["z"]
-    chance = np.where(z >= 0, above + 0.1 * z, below * (1 + 0.5 * z))
-    table["d"] = reluctance < chance
-    table["y"] += table["d"] * (gain[table["group"]] + 0.5 - reluctance) - 2 * reluctance
-    return table, gain + 0.5 - (below + above) / 2
 
 
 def fit(table: pd.DataFrame, seed: int, **options: Any) -> hg.Fit:
@@ -82,8 +63,7 @@ def joint_tests(rng: np.random.Generator, seed: int) -> Rows:
 def hard_curves(rng: np.random.Generator, seed: int) -> Rows:
     for name, curve in HARD_CURVES.items():
         sample = sharp(rng, rng.normal(0.5, 0.05, 10), 200, 0.13, curve)
-        for model in ("hgpr", "robust"):
-            yield {"case": f"{name}, {model}"} | scores(sample, seed, "--model robust", model=model)
+        yield {"case": name} | scores(sample, seed, BREAK_WARNING)
 
 
 def break_warning(_rng: np.random.Generator, seed: int) -> Rows:
@@ -91,14 +71,8 @@ def break_warning(_rng: np.random.Generator, seed: int) -> Rows:
         table, _ = simulate(setting, seed)
         yield {
             "case": setting,
-            "warned": any("robust" in text for text in fit(table, seed).warnings),
+            "warned": any(BREAK_WARNING in text for text in fit(table, seed).warnings),
         }
-
-
-def fuzzy(rng: np.random.Generator, seed: int) -> Rows:
-    for below, above in ((0.15, 0.75), (0.0, 0.6), (0.3, 0.45)):
-        sample = with_selection(rng, below, above)
-        yield {"case": f"{below} to {above}"} | scores(sample, seed, "is weak", treatment="d")
 
 
 def covariates(rng: np.random.Generator, seed: int) -> Rows:
@@ -111,9 +85,7 @@ def covariates(rng: np.random.Generator, seed: int) -> Rows:
         yield {"case": pooling} | scores((table, effects), seed, **options)
 
 
-PARTS = {
-    part.__name__: part for part in (joint_tests, hard_curves, break_warning, fuzzy, covariates)
-}
+PARTS = {part.__name__: part for part in (joint_tests, hard_curves, break_warning, covariates)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
