@@ -9,9 +9,10 @@ import pandas as pd
 
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.results.contrasts import average_table, contrast_table, pairwise_table
+from hgprdd_stan.results.contrasts import contrast_table, pairwise_table
 from hgprdd_stan.results.curves import curves_table
-from hgprdd_stan.results.moderators import moderators_table
+from hgprdd_stan.results.differences import averages_by_table, difference_table
+from hgprdd_stan.results.moderators import effect_at_table, moderators_table
 from hgprdd_stan.results.region import Region, credible_region, tests_table
 from hgprdd_stan.results.summaries import checked_level, draws_table, effects_table
 from hgprdd_stan.results.text import summary_text
@@ -58,6 +59,16 @@ class Fit:
         """One row a term: the change in the effect for one unit more, or from the first level."""
         return moderators_table(self._result, checked_level(self._result, level))
 
+    def effect_at(
+        self, values: Any, *, groups: Any = None, level: float | None = None
+    ) -> pd.DataFrame:
+        """The effect at values of the moderators, such as `{"income": [20, 40], "sex": "female"}`.
+
+        It is averaged over the groups by rows, or given for each of `groups`. Moderators that are
+        not named stay at their means near the cutoff.
+        """
+        return effect_at_table(self._result, values, groups, checked_level(self._result, level))
+
     def draws(self) -> pd.DataFrame:
         """One row a draw. In `delta[k]`, k counts the rows of `effects()` from 1."""
         return draws_table(self._result.posterior)
@@ -79,16 +90,29 @@ class Fit:
         """
         return contrast_table(self._result, first, second, checked_level(self._result, level))
 
+    def difference(
+        self, between: Any, *, by: Any = None, level: float | None = None
+    ) -> pd.DataFrame:
+        """One level of a group column minus another, such as `{"period": ("after", "before")}`.
+
+        Two columns give a difference of differences. The remaining group columns are averaged
+        equally, except those in `by`, which get a row for each level.
+        """
+        return difference_table(self._result, between, by, checked_level(self._result, level))
+
     def pairwise(self, *, level: float | None = None, simultaneous: bool = True) -> pd.DataFrame:
         """The differences between all pairs of groups."""
         return pairwise_table(self._result, checked_level(self._result, level), simultaneous)
 
-    def average(self, weights: Any = "equal", *, level: float | None = None) -> pd.DataFrame:
+    def average(
+        self, weights: Any = "equal", *, by: Any = None, level: float | None = None
+    ) -> pd.DataFrame:
         """The average effect, weighted "equal", by "rows", or by a mapping from groups.
 
-        With sampling weights, "rows" weights each group by their total.
+        With sampling weights, "rows" weights each group by their total. `by` names group
+        columns, and gives an average for each of their levels.
         """
-        return average_table(self._result, weights, checked_level(self._result, level))
+        return averages_by_table(self._result, weights, by, checked_level(self._result, level))
 
     def curves(self, at: Any = None, *, level: float | None = None) -> pd.DataFrame:
         """Each group's conditional mean and the shared curve, on a grid or at given points."""
@@ -110,8 +134,9 @@ class Fit:
         ylabel: str | None = None,
         overwrite: bool = False,
     ) -> "Figure":
-        """A figure: "curves", "forest", "takeup" or "traces". `path` saves it as PNG, PDF or SVG.
+        """A figure: "curves", "forest", "moderators", "takeup" or "traces".
 
+        `path` saves it as PNG, PDF or SVG.
         `groups` picks the groups and their order. `rows=False` draws the curves without the data.
         `xlim` and `ylim` are pairs, and `zoom` is a half-width around the cutoff. `bins` draws the
         data as that many means on each side.

@@ -44,6 +44,7 @@ read_hgprdd <- function(path, parquet = TRUE) {
     curves = read_table("curves"),
     data = read_table("data"),
     covariates = as_utf8(nc$dim[["posterior/covariate"]]$vals),
+    moderator_terms = as_utf8(nc$dim[["posterior/moderator"]]$vals),
     moderators = read_table("moderators"),
     manifest = manifest
   ))
@@ -203,7 +204,8 @@ tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ...) {
   level <- interval_level(x, conf.level)
   tables <- lapply(checked_components(component), function(name) {
     if (name == "effects") return(effects_table(x, level))
-    estimates_table(component_draws(x, name), level, name == "average" && is_ratio(x))
+    ratio <- name %in% c("average", "moderators") && is_ratio(x)
+    estimates_table(component_draws(x, name), level, ratio)
   })
   columns <- unique(unlist(lapply(tables, names)))
   do.call(rbind, lapply(tables, function(table) {
@@ -223,7 +225,7 @@ interval_level <- function(fit, level) {
 }
 
 checked_components <- function(component) {
-  known <- c("effects", "average", "covariates", "group_covariates")
+  known <- c("effects", "average", "moderators", "covariates", "group_covariates")
   if (length(component) == 0 || !all(component %in% known)) {
     refuse("component must be one or more of ", toString(known), ".")
   }
@@ -245,6 +247,9 @@ component_draws <- function(fit, component) {
   switch(component,
     effects = group_draws(fit),
     average = cbind(`Average of the groups` = rowMeans(group_draws(fit))),
+    moderators = draws_matrix_of(
+      fit, sprintf("gamma[%d]", seq_along(fit$moderator_terms)), fit$moderator_terms
+    ),
     covariates = draws_matrix_of(fit, sprintf("beta[%d]", covariate), fit$covariates),
     group_covariates = {
       if (!"beta_group[1,1]" %in% names(fit$draws)) covariate <- integer()

@@ -75,7 +75,8 @@ def compare(
     Args:
         data: a table or the path of a file. Without it, give arrays in place of column names.
         estimators: their names, such as "HGPR" and "RDHonest". The default is the paper's six
-            and HGPR-robust.
+            and HGPR-robust, with rdhte if there are moderators.
+            Of the other estimators, only LLR-RBC does kinks.
         progress: whether to show a bar. By default it shows on a terminal or in a notebook.
 
     Keyword Args:

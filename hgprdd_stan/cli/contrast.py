@@ -30,14 +30,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     question.add_argument(
         "--coefficients", nargs="+", metavar="GROUP=NUMBER", help="any weighted sum of the effects"
     )
+    question.add_argument(
+        "--difference",
+        nargs=3,
+        action="append",
+        metavar=("COLUMN", "FIRST", "SECOND"),
+        help="one level of a group column minus another; twice for a difference of differences",
+    )
+    parser.add_argument(
+        "--by", nargs="+", metavar="COLUMN", help="an average or difference for each of its levels"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.output.reports.tables import contrasts_sheet, render
-    from hgprdd_stan.results.contrasts import average_table, contrast_table, pairwise_table
+    from hgprdd_stan.results.contrasts import contrast_table, pairwise_table
+    from hgprdd_stan.results.differences import averages_by_table, difference_table
     from hgprdd_stan.results.summaries import checked_level
     from hgprdd_stan.results.wording import by_size
 
+    if arguments.by and arguments.average is None and not arguments.difference:
+        raise InputError("--by goes with --average or --difference. Add one of them.")
     result = open_archive(arguments)
     level, simultaneous, weighting = checked_level(result, arguments.level), False, ""
     if arguments.groups:
@@ -45,9 +58,14 @@ def run(arguments: argparse.Namespace) -> int:
     elif arguments.coefficients:
         coefficients = by_group(arguments.coefficients, "--coefficients")
         table = contrast_table(result, coefficients, None, level)
+    elif arguments.difference:
+        between = {column: levels for column, *levels in arguments.difference}
+        if len(between) < len(arguments.difference):
+            raise InputError("--difference names a column twice. Name each once.")
+        table = difference_table(result, between, arguments.by, level)
     elif arguments.average is not None:
         weights = _weights(arguments.average)
-        table = average_table(result, weights, level)
+        table = averages_by_table(result, weights, arguments.by, level)
         weighting = {"equal": "equally", "rows": by_size(result)}.get(str(weights), "as given")
     else:
         simultaneous = arguments.pairs != "separate"

@@ -19,6 +19,7 @@ COMMANDS = {
     "show": "print an archive's results as text, JSON, CSV, Markdown, LaTeX or HTML",
     "table": "set several archives side by side in one table",
     "contrast": "compare or average the effects in an archive",
+    "effect-at": "print the effect at chosen values of an archive's moderators",
     "curves": "print an archive's fitted curves",
     "plot": "draw a figure from an archive",
     "report": "write an archive as a self-contained HTML page",

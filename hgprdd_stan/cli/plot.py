@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
     parser.add_argument(
         "--kind",
-        choices=("curves", "forest", "takeup", "traces"),
+        choices=("curves", "forest", "moderators", "takeup", "traces"),
         default="curves",
         help="(default: curves)",
     )

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_format(parser)
     parser.add_argument(
         "--table",
-        choices=("effects", "tests", "region"),
+        choices=("effects", "moderators", "tests", "region"),
         help="only this table; region is the ellipsoid with its volume",
     )
     parser.add_argument(

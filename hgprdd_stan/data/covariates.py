@@ -47,6 +47,15 @@ def covariate_matrix(
     return matrix, tuple(names)
 
 
+def factor_levels(columns: Mapping[str, Numbers | Labels]) -> dict[str, list[str]]:
+    """The levels that occur in each factor, its reference first."""
+    return {
+        name: [column.labels[code] for code in np.flatnonzero(label_counts(column))]
+        for name, column in columns.items()
+        if isinstance(column, Labels)
+    }
+
+
 def _codes_note(name: str, column: Numbers, role: str) -> list[str]:
     """A note on a few whole numbers that repeat. With two, a dummy would give the same fit."""
     # The first rows rule out most columns without sorting them whole.

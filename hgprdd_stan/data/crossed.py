@@ -1,7 +1,9 @@
 """Groups that cross several columns. A label such as "North / female" keeps its parts."""
 
+import math
 import re
 from collections.abc import Sequence
+from itertools import islice, product
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.fields import items
 
 SEPARATOR = " / "
+_LISTED = 10
 # A slash that starts a word is doubled, so that no part can be taken for two.
 _WORD_START = r"(?<![^ ])"
 
@@ -53,3 +56,15 @@ def labels_by_column(
                 for k, name in enumerate(names)
             }
     return {}
+
+
+def empty_cell_notes(group: str | Sequence[str] | None, labels: Sequence[str]) -> list[str]:
+    columns = labels_by_column(group, labels).values()
+    levels, present = [dict.fromkeys(column) for column in columns], set(zip(*columns, strict=True))
+    cells = math.prod(map(len, levels))
+    if not columns or not (count := cells - len(present)):
+        return []
+    empty = islice((cell for cell in product(*levels) if cell not in present), _LISTED)
+    names = ", ".join(repr(SEPARATOR.join(cell)) for cell in empty)
+    more = f" and {count - _LISTED:,} more" * (count > _LISTED)
+    return [f"Empty cells ({count:,} of {cells:,}) are in no table or average: {names}{more}."]

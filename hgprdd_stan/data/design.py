@@ -33,6 +33,7 @@ class Design:
     covariate_names: tuple[str, ...] = ()  # (P,)
     moderators: Floats | None = None  # (N, Q) likewise
     moderator_names: tuple[str, ...] = ()  # (Q,)
+    moderator_levels: dict[str, list[str]] = field(default_factory=dict)  # of each factor
     coordinate: Floats | None = None  # (J,)
     left_out: dict[str, int] = field(default_factory=dict)  # rows not used, by reason
     notes: tuple[str, ...] = ()  # facts to print with the results

@@ -8,8 +8,8 @@ import numpy as np
 from hgprdd_stan.base.arrays import Flags
 from hgprdd_stan.data import cutoff
 from hgprdd_stan.data.condition import UNKNOWN, condition_columns, stands_as_value, truth
-from hgprdd_stan.data.covariates import covariate_matrix
-from hgprdd_stan.data.crossed import cross, readings
+from hgprdd_stan.data.covariates import covariate_matrix, factor_levels
+from hgprdd_stan.data.crossed import cross, empty_cell_notes, readings
 from hgprdd_stan.data.design import Axis, Design
 from hgprdd_stan.data.groups import group_coordinates, make_groups
 from hgprdd_stan.data.plain_arrays import name_arrays
@@ -53,18 +53,17 @@ def prepare(data: Any, settings: DataSettings) -> Design:
         rows.narrow(choose_donut(rows.design(axis, settings), settings.donut), IN_DONUT)
     design = replace(rows.design(axis, settings), coordinate=coordinate)
     notes = cutoff.assignment_notes(design.distance, axis, settings) + rows.notes
+    notes += empty_cell_notes(settings.group, design.labels)
     if settings.covariates:
         matrix, names = covariate_matrix(
             {name: columns.pop(COVARIATE + name) for name in settings.covariates}, notes
         )
         design = replace(design, covariates=matrix, covariate_names=names)
     if settings.moderators:
-        matrix, names = covariate_matrix(
-            {name: columns.pop(MODERATOR + name) for name in settings.moderators},
-            notes,
-            "moderator",
-        )
-        design = replace(design, moderators=matrix, moderator_names=names)
+        moderators = {name: columns.pop(MODERATOR + name) for name in settings.moderators}
+        matrix, names = covariate_matrix(moderators, notes, "moderator")
+        levels = factor_levels(moderators)
+        design = replace(design, moderators=matrix, moderator_names=names, moderator_levels=levels)
     design = replace(
         design,
         left_out=rows.left_out,

@@ -80,13 +80,15 @@ def assemble(
 def _moderators(rows: Rows) -> ModeratorsRecord | None:
     if rows.moderators is None or rows.design.moderators is None:
         return None
-    low, high = np.quantile(rows.design.moderators, [0.01, 0.99], axis=0, method="nearest")
+    ends = np.quantile(rows.design.moderators, [0.01, 0.99, 0, 1], axis=0, method="nearest")
+    low, high = np.where(ends[0] < ends[1], ends[:2], ends[2:])
     return ModeratorsRecord(
         names=list(rows.design.moderator_names),
         centre=rows.moderators.centre.tolist(),
         group_means=rows.moderators.at_cutoff.tolist(),
         low=low.tolist(),
         high=high.tolist(),
+        levels=rows.design.moderator_levels,
     )
 
 

@@ -54,17 +54,19 @@ def fit_warnings(
         first_stage = pooled(named["first_stage"])
         weak = np.abs(first_stage.mean(axis=0)) < WEAK_FIRST_STAGE * first_stage.std(axis=0)
         if weak.any():
+            change = "kink" if settings.deriv else "jump"
             groups = listed([repr(labels[j]) for j in np.flatnonzero(weak)])
             yield (
-                f"The first stage is weak in {groups}: the jump in take-up is small beside its "
-                "uncertainty. Those intervals are wide and skewed, so report them with the "
+                f"The first stage is weak in {groups}: the {change} in take-up is small beside "
+                "its uncertainty. Those intervals are wide and skewed, so report them with the "
                 "reduced form, and not the estimate alone."
             )
     passage = posteriors["outcome"].break_test
     if passage and passage.p_value < ROUGH_PASSAGE:
+        what = "curvature" if settings.deriv else "slope or curvature"
         yield (
-            "The data speak against curves that pass smoothly through the cutoff: their slope or "
-            f"curvature breaks there (p = {passage.p_value:.1g}). These intervals may be too "
+            f"The data speak against curves that pass smoothly through the cutoff: their {what} "
+            f"breaks there (p = {passage.p_value:.1g}). These intervals may be too "
             "short. Use --model robust, which lets the two sides differ."
         )
     for name, fit in posteriors.items():

@@ -134,8 +134,9 @@ class ModeratorsRecord(Entries):
     names: list[str]
     group_means: list[list[float]]  # near the cutoff: the values at which `delta` holds
     centre: list[float]  # their average by rows
-    low: list[float]  # the 1% and 99% quantiles of the rows
+    low: list[float]  # the 1% and 99% quantiles of the rows, or their range if those are equal
     high: list[float]
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of each factor, reference first
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """Differences and weighted averages of the effects, from their joint draws."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -20,13 +20,13 @@ MOST_GROUPS_IN_PAIRS = 100
 
 def contrast_table(result: Result, first: Any, second: Any, level: float) -> pd.DataFrame:
     if second is not None:
-        one, other = _position(result, first), _position(result, second)
+        one, other = label_position(result.labels, first), label_position(result.labels, second)
         if one == other:
             raise InputError(f"Give two different groups, not {first!r} twice.")
         return _pairs(result, [(one, other)], level, simultaneous=False)
     if not hasattr(first, "keys"):
         raise InputError("Give two groups to compare, or a mapping from groups to coefficients.")
-    return _weighted(result, "contrast", _coefficients(result, first), level)
+    return weighted_sums(result, ["contrast"], _coefficients(result, first)[None], level)
 
 
 def pairwise_table(result: Result, level: float, simultaneous: bool) -> pd.DataFrame:
@@ -40,6 +40,11 @@ def pairwise_table(result: Result, level: float, simultaneous: bool) -> pd.DataF
 
 
 def average_table(result: Result, weights: Any, level: float) -> pd.DataFrame:
+    sizes = average_weights(result, weights)
+    return weighted_sums(result, ["average"], sizes[None] / sizes.sum(), level)
+
+
+def average_weights(result: Result, weights: Any) -> Floats:
     if hasattr(weights, "keys"):
         shares = _coefficients(result, weights)
         if (shares < 0).any():
@@ -50,7 +55,7 @@ def average_table(result: Result, weights: Any, level: float) -> pd.DataFrame:
         raise InputError(
             f"weights must be equal, rows, or a mapping from groups to weights, not {weights!r}."
         )
-    return _weighted(result, "average", shares / shares.sum(), level)
+    return shares
 
 
 def averages_table(result: Result, level: float, with_robust: bool = False) -> pd.DataFrame:
@@ -75,17 +80,17 @@ def averages_table(result: Result, level: float, with_robust: bool = False) -> p
     return pd.DataFrame(rows, columns=["average", "estimate", "std.error", "conf.low", "conf.high"])
 
 
-def _position(result: Result, group: Any) -> int:
-    label = group if group in result.labels else label_text(group)
-    if label not in result.labels:
-        raise InputError(f"There is no group {label!r}.{suggestion(label, result.labels)}")
-    return result.labels.index(label)
+def label_position(labels: Sequence[str], given: Any, kind: str = "group") -> int:
+    label = given if given in labels else label_text(given)
+    if label not in labels:
+        raise InputError(f"There is no {kind} {label!r}.{suggestion(label, labels)}")
+    return labels.index(label)
 
 
 def _coefficients(result: Result, by_group: Mapping[Any, Any]) -> Floats:
     coefficients = np.zeros(len(result.labels))
     for group, value in by_group.items():
-        position = _position(result, group)
+        position = label_position(result.labels, group)
         try:
             coefficients[position] += number(value)
         except ValueError:
@@ -95,9 +100,12 @@ def _coefficients(result: Result, by_group: Mapping[Any, Any]) -> Floats:
     return coefficients
 
 
-def _weighted(result: Result, term: str, coefficients: Floats, level: float) -> pd.DataFrame:
-    draws = pooled(result.posterior["delta"]) @ coefficients[:, None]
-    return _table(result, [term], draws, level, simultaneous=False)
+def weighted_sums(
+    result: Result, terms: list[str], coefficients: Floats, level: float
+) -> pd.DataFrame:
+    """`coefficients` has a row for each term."""
+    draws = pooled(result.posterior["delta"]) @ coefficients.T
+    return _table(result, terms, draws, level, simultaneous=False)
 
 
 def _pairs(

@@ -11,9 +11,16 @@ import pandas as pd
 
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.contrasts import averages_table
+from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.region import tests_table
 from hgprdd_stan.results.summaries import effects_table
-from hgprdd_stan.results.wording import sampling, title, what_was_fitted
+from hgprdd_stan.results.wording import (
+    moderators_meaning,
+    sampling,
+    shrinkage_range,
+    title,
+    what_was_fitted,
+)
 
 WIDTH = 100
 HYPOTHESES = {
@@ -118,11 +125,16 @@ def summary_text(
         return [line for text in paragraphs for line in textwrap.wrap(printable(text), WIDTH)]
 
     borrowed = ["* rests on the other groups"] * bool(effects["borrowed"].any())
+    moderators = []
+    if result.record.moderators:
+        slopes = moderators_table(result, level).rename(columns={"term": "moderator"})
+        moderators = aligned(estimate_rows(slopes, level)) + wrapped(moderators_meaning(result))
     parts = [
         wrapped(title(result), *what_was_fitted(result)),
         aligned(estimate_rows(effects, level)) + borrowed,
         aligned(estimate_rows(averages, level)) if len(averages) else [],
+        moderators,
         wrapped(*verdicts(result, tests_table(result, level, covariance))),
-        wrapped(*notes, *result.record.notes, sampling(result)),
+        wrapped(*notes, *shrinkage_range(result), *result.record.notes, sampling(result)),
     ]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

@@ -4,11 +4,13 @@ from typing import Any
 
 from hgprdd_stan.data.crossed import SEPARATOR, labels_by_column
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.settings import Settings
 from hgprdd_stan.settings.fields import items
 
 # The settings that a reader needs in order to know which rows and columns a fit used.
 _SPECIFICATION = {
     "covariates": "Covariates",
+    "moderators": "Moderators",
     "fixed_effects": "Fixed effects",
     "subset": "Subset",
     "weights": "Precision weights",
@@ -21,26 +23,38 @@ def model_name(result: Result) -> str:
     return name + "-CUT" * (result.settings.window == "ik")
 
 
+def change_name(settings: Settings) -> str:
+    """What the design measures in a curve at the cutoff."""
+    return "change in slope" if settings.deriv else "jump"
+
+
+def effect_name(settings: Settings, with_treatment: bool = False) -> str:
+    if settings.treatment:
+        return (
+            f"Complier effect{f' of {settings.treatment}' * with_treatment} on {settings.outcome}"
+        )
+    return f"{'Change in the slope of' if settings.deriv else 'Effect on'} {settings.outcome}"
+
+
 def title(result: Result) -> str:
     settings = result.settings
-    effect = f"Complier effect of {settings.treatment}" if settings.treatment else "Effect"
     where = f"at the cutoff of {settings.running}"
-    return f"{effect} on {settings.outcome} {where} ({model_name(result)})"
+    return f"{effect_name(settings, with_treatment=True)} {where} ({model_name(result)})"
 
 
-def _labels_by_column(result: Result) -> dict[str, list[str]]:
+def group_parts(result: Result) -> dict[str, list[str]]:
     group, labels = result.settings.group, list(result.labels)
     return labels_by_column(group, labels) or {str(group or ""): labels}
 
 
 def group_columns(result: Result) -> str:
-    return SEPARATOR.join(_labels_by_column(result))
+    return SEPARATOR.join(group_parts(result))
 
 
 def group_names(result: Result, with_column: bool = False) -> list[str]:
     """Bare numbers would say nothing on their own, so they get their column's name."""
     columns = []
-    for name, labels in _labels_by_column(result).items():
+    for name, labels in group_parts(result).items():
         coded = with_column or all(label.isdecimal() and len(label) < 4 for label in labels)
         columns.append([f"{name} {label}" if coded else label for label in labels])
     names = [SEPARATOR.join(parts) for parts in zip(*columns, strict=True)]
@@ -56,7 +70,9 @@ def errors_kind(result: Result) -> str:
 
 def specification(result: Result) -> dict[str, str]:
     """Empty where a setting is not in use."""
-    return {head: _listed(getattr(result.settings, name)) for name, head in _SPECIFICATION.items()}
+    used = {head: _listed(getattr(result.settings, name)) for name, head in _SPECIFICATION.items()}
+    prior = result.settings.effect_prior
+    return used | {"Effect prior": "" if prior == "independent" else prior}
 
 
 def _listed(value: Any) -> str:
@@ -71,7 +87,33 @@ def what_was_fitted(result: Result) -> list[str]:
     if reasons := [f"{count:,} ({reason})" for reason, count in result.record.left_out.items()]:
         rows += f" Left out: {', '.join(reasons)}."
     used = [f"{heading}: {text}." for heading, text in specification(result).items() if text]
-    return [rows, " ".join([*used, _errors(result)]), *_smoothness(result)]
+    return [*_kink(result.settings), rows, " ".join([*used, _errors(result)]), *_smoothness(result)]
+
+
+def _kink(settings: Settings) -> list[str]:
+    ratio = f", divided by the same for {settings.treatment}" * bool(settings.treatment)
+    return [
+        f"Kink design: an effect is the slope of {settings.outcome} along {settings.running} on "
+        f"the treated side, less that on the control side{ratio}."
+    ] * settings.deriv
+
+
+def moderators_meaning(result: Result) -> str:
+    words = "A moderator's estimate is the change in the effect for one unit more of it"
+    if result.record.moderators and result.record.moderators.levels:
+        words += ", or from its reference level"
+    if result.settings.treatment:
+        words += " (at the moderators' means, since a ratio is not linear in them)"
+    return f"{words}. Each group's effect holds at its own means near the cutoff."
+
+
+def shrinkage_range(result: Result) -> list[str]:
+    pooling = result.record.pooling
+    if pooling is None or result.settings.effect_prior == "unpooled":
+        return []
+    ranked = sorted(zip(pooling.shrinkage, group_names(result), strict=True))
+    least, most = (f"{share:.0%} ({name})" for share, name in (ranked[0], ranked[-1]))
+    return [f"Shrinkage towards the other groups: from {least} to {most}."]
 
 
 def _errors(result: Result) -> str:

@@ -7,13 +7,12 @@ setting <- function(fit, name) unlist(fit$manifest[["settings"]][[name]])
 
 with_commas <- function(count) formatC(count, format = "d", big.mark = ",", decimal.mark = ".")
 
+is_kink <- function(fit) isTRUE(setting(fit, "deriv") == 1)
+
 effect_name <- function(fit) {
-  kink <- isTRUE(setting(fit, "deriv") == 1)
   effect <- if ("first.stage" %in% names(fit$tidy)) "Complier effect" else "Effect"
-  words <- c(
-    effect, sprintf("of %s", setting(fit, "treatment")), "on",
-    if (kink && effect == "Effect") "the slope of", fit$glance$outcome
-  )
+  if (is_kink(fit) && effect == "Effect") return(paste("Change in the slope of", fit$glance$outcome))
+  words <- c(effect, sprintf("of %s", setting(fit, "treatment")), "on", fit$glance$outcome)
   paste(words, collapse = " ")
 }
 
@@ -50,7 +49,10 @@ specification <- function(fit) {
     `Sampling weights` = "sampling_weights", Subset = "subset"
   )
   c(
-    Design = if (isTRUE(setting(fit, "deriv") == 1)) "Kink",
+    Design = if (is_kink(fit)) "Kink",
+    `Effect prior` = if (!identical(setting(fit, "effect_prior"), "independent")) {
+      setting(fit, "effect_prior")
+    },
     Window = widths_text(unlist(fit$manifest[["contents"]][["axis"]][["window"]])),
     Donut = widths_text(setting(fit, "donut")),
     unlist(lapply(columns, function(name) {

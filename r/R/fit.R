@@ -14,6 +14,14 @@
 #' of the running variable. A column with haven's value labels counts as a factor if it is a group
 #' or a covariate and every value has a label, and as numbers otherwise.
 #'
+#' @section How effects differ:
+#' * `group = c("period", "sex")` crosses the columns, and pools main effects and interactions.
+#' * `moderators` names columns that the effect may depend on. `tidy(fit, component = "moderators")`
+#'   gives its slope on each.
+#' * `effect_prior = "student"` lets a few groups stand out, and `"unpooled"` shares only the curves.
+#'   The columns `unpooled` and `shrinkage` of `tidy(fit)` show how far each group was pulled.
+#' * `deriv = 1` fits a kink: the slope on the treated side less that on the control side.
+#'
 #' @section Conditions:
 #' Warnings have the class `hgprdd_warning`, and errors `hgprdd_error`. An error is also an
 #' `hgprdd_input_error` if the data or the settings must be mended, an `hgprdd_command_error` if the

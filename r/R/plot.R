@@ -123,6 +123,7 @@ curves_figure <- function(fit, labels, level, rows) {
       if (off_axes > 0) sprintf("Dots beyond the axes: %s.", with_commas(off_axes)),
       if (cropped) "The far tails of the running variable are not shown.",
       if (length(fit$covariates) > 0) "The curves hold the covariates at their overall means.",
+      if (length(fit$moderator_terms) > 0) "Moderators are at each group's means near the cutoff.",
       if (!is.null(setting(fit, "fixed_effects"))) "The data are net of the fixed effects.",
       if ("first.stage" %in% names(fit$tidy)) "The curves are the reduced form."
     ))

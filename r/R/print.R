@@ -1,13 +1,13 @@
 #' Print and summarise a fit
 #'
-#' `print()` shows the specification, each group's effect and their average. `summary()` adds the
-#' covariates' coefficients, the moderators, the joint tests, the notes and the diagnostics.
+#' `print()` shows the specification, each group's effect, their average and any moderators.
+#' `summary()` adds the covariates' coefficients, the joint tests, the notes and the diagnostics.
 #'
 #' @param x,object A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param level The probability of the intervals. The default is the fit's.
 #' @param ... Ignored.
 #' @returns `summary()` returns a list with the data frames `effects`, `average`, `covariates`,
-#'   `moderators` and `tests`, and the `level`. The last two tables are as they were saved, at the
+#'   `moderators` and `tests`, and the `level`. The tests are as they were saved, at the
 #'   fit's own level, or `NULL`.
 #' @seealso [hgprdd()] for a worked example.
 #' @export
@@ -17,7 +17,7 @@ summary.hgprdd <- function(object, level = NULL, ...) {
     effects = tidy.hgprdd(object, level),
     average = hgprdd_average(object, level = level),
     covariates = tidy.hgprdd(object, level, "covariates"),
-    moderators = object$moderators,
+    moderators = tidy.hgprdd(object, level, "moderators"),
     tests = object$tests,
     level = level,
     fit = object
@@ -36,7 +36,6 @@ print.hgprdd <- function(x, ...) {
 print.summary.hgprdd <- function(x, ...) {
   print_effects(x)
   print_section("Covariates", x$covariates, x$level)
-  print_section("Moderators", x$moderators, x$fit$glance$conf.level)
   print_tests(x$tests, x$fit)
   paragraphs("", unlist(x$fit$manifest[["notes"]]), diagnostics_text(x$fit))
   print_warnings(x$fit)
@@ -62,6 +61,7 @@ print_effects <- function(summary) {
   effects$term <- paste0(effects$term, ifelse(effects$borrowed, " *", ""))
   print_estimates(effects, summary$level)
   if (any(effects$borrowed)) paragraphs("* No rows on one side, so it rests on the other groups.")
+  if (is_kink(fit)) paragraphs("A kink is the treated side's slope less the control side's.")
   if (is_ratio(fit)) paragraphs("Estimates are medians; std.error is half the central 68% interval.")
   if (nrow(effects) > 1) {
     number <- number_format(effects$std.error)
@@ -71,6 +71,7 @@ print_effects <- function(summary) {
       number(average$estimate), number(average$conf.low), number(average$conf.high)
     ))
   }
+  print_section("Change in the effect with each moderator", summary$moderators, summary$level)
 }
 
 rows_text <- function(fit) {

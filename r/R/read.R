@@ -11,6 +11,7 @@
 #' * `draws`: a [posterior::draws_df].
 #' * `labels`: the groups, always as text. `delta[k]` belongs to `labels[k]`.
 #' * `covariates`: the covariates' names. `beta[k]` belongs to `covariates[k]`.
+#' * `moderator_terms`: `gamma[k]` is the effect's slope on `moderator_terms[k]`.
 #' * `tidy`: the effects as they were saved, one row a group.
 #' * `glance`: one row for the fit.
 #' * `warnings`: the fit's warnings.
@@ -50,6 +51,7 @@ read_hgprdd <- function(path, parquet = TRUE) {
     curves = read_table("curves"),
     data = read_table("data"),
     covariates = as_utf8(nc$dim[["posterior/covariate"]]$vals),
+    moderator_terms = as_utf8(nc$dim[["posterior/moderator"]]$vals),
     moderators = read_table("moderators"),
     manifest = manifest
   ))

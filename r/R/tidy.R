@@ -18,6 +18,7 @@
 #' @param x A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param conf.level The probability of the intervals. The default is the fit's.
 #' @param component One or more of `"effects"`, `"average"` (of the effects, with equal weights),
+#'   `"moderators"` (the change in the effect for one unit more, or from a factor's first level),
 #'   `"covariates"`, and `"group_covariates"` (each group's coefficients, under partial pooling).
 #' @param ... Ignored.
 #' @returns A data frame under broom's names.
@@ -27,7 +28,8 @@ tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ...) {
   level <- interval_level(x, conf.level)
   tables <- lapply(checked_components(component), function(name) {
     if (name == "effects") return(effects_table(x, level))
-    estimates_table(component_draws(x, name), level, name == "average" && is_ratio(x))
+    ratio <- name %in% c("average", "moderators") && is_ratio(x)
+    estimates_table(component_draws(x, name), level, ratio)
   })
   columns <- unique(unlist(lapply(tables, names)))
   do.call(rbind, lapply(tables, function(table) {
@@ -49,7 +51,7 @@ interval_level <- function(fit, level) {
 }
 
 checked_components <- function(component) {
-  known <- c("effects", "average", "covariates", "group_covariates")
+  known <- c("effects", "average", "moderators", "covariates", "group_covariates")
   if (length(component) == 0 || !all(component %in% known)) {
     refuse("component must be one or more of ", toString(known), ".")
   }
@@ -71,6 +73,9 @@ component_draws <- function(fit, component) {
   switch(component,
     effects = group_draws(fit),
     average = cbind(`Average of the groups` = rowMeans(group_draws(fit))),
+    moderators = draws_matrix_of(
+      fit, sprintf("gamma[%d]", seq_along(fit$moderator_terms)), fit$moderator_terms
+    ),
     covariates = draws_matrix_of(fit, sprintf("beta[%d]", covariate), fit$covariates),
     group_covariates = {
       if (!"beta_group[1,1]" %in% names(fit$draws)) covariate <- integer()

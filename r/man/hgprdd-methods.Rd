@@ -26,6 +26,7 @@
 \item{object, x}{A fit, from \code{\link[=hgprdd]{hgprdd()}} or \code{\link[=read_hgprdd]{read_hgprdd()}}.}
 
 \item{component}{One or more of \code{"effects"}, \code{"average"} (of the effects, with equal weights),
+\code{"moderators"} (the change in the effect for one unit more, or from a factor's first level),
 \code{"covariates"}, and \code{"group_covariates"} (each group's coefficients, under partial pooling).}
 
 \item{...}{Ignored.}

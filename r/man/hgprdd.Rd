@@ -57,6 +57,18 @@ of the running variable. A column with haven's value labels counts as a factor i
 or a covariate and every value has a label, and as numbers otherwise.
 }
 
+\section{How effects differ}{
+
+\itemize{
+\item \code{group = c("period", "sex")} crosses the columns, and pools main effects and interactions.
+\item \code{moderators} names columns that the effect may depend on. \code{tidy(fit, component = "moderators")}
+gives its slope on each.
+\item \code{effect_prior = "student"} lets a few groups stand out, and \code{"unpooled"} shares only the curves.
+The columns \code{unpooled} and \code{shrinkage} of \code{tidy(fit)} show how far each group was pulled.
+\item \code{deriv = 1} fits a kink: the slope on the treated side less that on the control side.
+}
+}
+
 \section{Conditions}{
 
 Warnings have the class \code{hgprdd_warning}, and errors \code{hgprdd_error}. An error is also an

@@ -17,6 +17,7 @@ A list of class \code{hgprdd}. It refers to no file, so \code{\link[=saveRDS]{sa
 \item \code{draws}: a \link[posterior:draws_df]{posterior::draws_df}.
 \item \code{labels}: the groups, always as text. \code{delta[k]} belongs to \code{labels[k]}.
 \item \code{covariates}: the covariates' names. \code{beta[k]} belongs to \code{covariates[k]}.
+\item \code{moderator_terms}: \code{gamma[k]} is the effect's slope on \code{moderator_terms[k]}.
 \item \code{tidy}: the effects as they were saved, one row a group.
 \item \code{glance}: one row for the fit.
 \item \code{warnings}: the fit's warnings.

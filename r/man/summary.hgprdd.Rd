@@ -18,12 +18,12 @@
 }
 \value{
 \code{summary()} returns a list with the data frames \code{effects}, \code{average}, \code{covariates},
-\code{moderators} and \code{tests}, and the \code{level}. The last two tables are as they were saved, at the
+\code{moderators} and \code{tests}, and the \code{level}. The tests are as they were saved, at the
 fit's own level, or \code{NULL}.
 }
 \description{
-\code{print()} shows the specification, each group's effect and their average. \code{summary()} adds the
-covariates' coefficients, the moderators, the joint tests, the notes and the diagnostics.
+\code{print()} shows the specification, each group's effect, their average and any moderators.
+\code{summary()} adds the covariates' coefficients, the joint tests, the notes and the diagnostics.
 }
 \seealso{
 \code{\link[=hgprdd]{hgprdd()}} for a worked example.

@@ -16,7 +16,7 @@ from hgprdd_stan.workflows.comparators.registry import (
 
 @pytest.fixture(params=COMPARATORS)
 def run(request):
-    if package := {"LLR-RBC": "rdrobust", "RDHonest": "rdhonest"}.get(request.param):
+    if package := registry._PACKAGES.get(request.param):
         pytest.importorskip(package, reason=f"the optional {package} is not installed")
     return lambda design, level=0.95: run_comparator(request.param, design, level, 1)
 

@@ -24,6 +24,7 @@ from hgprdd_stan.output.archive.parquet import write_parquet
 from hgprdd_stan.output.archive.rows import ROWS_FILE, design_entries, write_rows
 from hgprdd_stan.output.archive.stan_files import job_entries, job_files
 from hgprdd_stan.results.curves import curves_table
+from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.region import tests_table
 from hgprdd_stan.results.summaries import draws_table, effects_table
 from hgprdd_stan.version import __version__
@@ -56,6 +57,8 @@ def _files(result: Result, rows: bool, pointwise: bool) -> Iterator[tuple[str, C
         "curves": curves_table(result, None, level),
         "draws": draws_table(result.posterior),
     }
+    if result.record.moderators:
+        tables["moderators"] = moderators_table(result, level)
     for name, table in tables.items():
         yield f"{name}.parquet", partial(write_parquet, [dict(table.items())])
     groups = arviz_groups(result, pointwise) | summary_groups(result, effects)

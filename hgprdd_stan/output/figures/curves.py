@@ -13,6 +13,7 @@ from hgprdd_stan.output.figures.panels import Panels
 from hgprdd_stan.output.figures.running_axis import positions
 from hgprdd_stan.results.curves import curves_table
 from hgprdd_stan.results.summaries import effects_table
+from hgprdd_stan.results.wording import change_name
 
 
 def draw_curves(
@@ -59,7 +60,7 @@ def _notes(
     result, (low, high) = panels.result, panels.span
     notes = [
         f"Posterior means with pointwise {100 * level:g}% credible bands. Over each panel stands "
-        "the jump, with its interval."
+        f"the {change_name(result.settings)}, with its interval."
     ]
     if dots is not None:
         notes += dots.notes(limits)
@@ -70,6 +71,9 @@ def _notes(
     if result.covariate_names:
         adjusted = "" if dots is None else "; the dots are not adjusted"
         notes.append(f"The curves hold the covariates at their overall means{adjusted}.")
+    if result.record.moderators:
+        notes.append("The curves hold the moderators at each group's means near the cutoff.")
     if result.settings.treatment is not None:
-        notes.append("The jumps are the reduced form, not the complier effects.")
+        changes = "changes in slope" if result.settings.deriv else "jumps"
+        notes.append(f"The {changes} are the reduced form, not the complier effects.")
     return notes

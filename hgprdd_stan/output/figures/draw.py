@@ -12,12 +12,13 @@ from hgprdd_stan.output.figures.canvas import journal_style, save_figure
 from hgprdd_stan.output.figures.curves import draw_curves
 from hgprdd_stan.output.figures.forest import draw_forest
 from hgprdd_stan.output.figures.framing import Framing
+from hgprdd_stan.output.figures.moderators import draw_moderators
 from hgprdd_stan.output.figures.takeup import draw_takeup
 from hgprdd_stan.output.figures.traces import draw_traces
 from hgprdd_stan.results.summaries import checked_level
 from hgprdd_stan.settings.data import label_text
 
-KINDS = ("curves", "forest", "takeup", "traces")
+KINDS = ("curves", "forest", "moderators", "takeup", "traces")
 _AS_USUAL = Framing()
 
 
@@ -41,6 +42,8 @@ def draw(
         result.labels.index(label) for label in _named(result.labels, groups) or result.labels
     ]
     with journal_style():
+        if kind == "moderators":
+            return draw_moderators(result, _named(result.labels, groups), level, framing)
         if kind == "traces":
             framing.allow_only(kind)
             return draw_traces(result, chosen)

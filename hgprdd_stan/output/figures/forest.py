@@ -22,6 +22,7 @@ from hgprdd_stan.output.figures.intervals import (
 )
 from hgprdd_stan.results.several import stacked_effects
 from hgprdd_stan.results.summaries import is_ratio
+from hgprdd_stan.results.wording import effect_name
 
 MOST_LABELLED = 100
 _STAGES = {"first.stage": "First stage", "reduced.form": "Reduced form"}
@@ -111,6 +112,10 @@ def _draw_part(
 
 def _effect_name(results: Mapping[str, Result]) -> str:
     settings = [result.settings for result in results.values()]
+    if len(names := set(map(effect_name, settings))) == 1:
+        return names.pop()
+    if any(kinks := [each.deriv and not each.treatment for each in settings]):
+        return "Change in slope" if all(kinks) else "Effect, or change in slope"
     effect = "Complier effect" if all(each.treatment for each in settings) else "Effect"
     outcomes = {each.outcome for each in settings}
     return f"{effect} on {outcomes.pop()}" if len(outcomes) == 1 else effect

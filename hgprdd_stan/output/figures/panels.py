@@ -28,7 +28,7 @@ from hgprdd_stan.output.figures.running_axis import (
     set_running_axis,
     tame_range,
 )
-from hgprdd_stan.results.wording import group_names
+from hgprdd_stan.results.wording import change_name, group_names
 
 MOST_PANELS = 60
 
@@ -48,7 +48,8 @@ class Panels:
             notes.append(f"The {MOST_PANELS} largest of {len(chosen):,} groups are shown.")
             chosen = sorted(sorted(chosen, key=lambda j: -result.counts[j].sum())[:MOST_PANELS])
         if not result.counts[chosen].all():
-            notes.append("* No rows on one side, so the jump rests on the other groups.")
+            change = change_name(result.settings)
+            notes.append(f"* No rows on one side, so the {change} rests on the other groups.")
         return cls(result, chosen, framing.span(result) or _usual_span(result), framing, notes)
 
     @property

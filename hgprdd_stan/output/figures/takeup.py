@@ -28,7 +28,8 @@ def draw_takeup(
     dots = panels.dots(replace(design, outcome=design.takeup), always_binned=True)
     low, high = design.takeup.min(), design.takeup.max()
     limits = framing.limits("ylim") or (low - 0.04 * (high - low), high + 0.04 * (high - low))
-    notes = [f"Over each panel stands the first stage, with its {100 * level:g}% interval."]
+    stage = "first stage" + " (the change in slope)" * result.settings.deriv
+    notes = [f"Over each panel stands the {stage}, with its {100 * level:g}% interval."]
     captions = estimate_texts(effects_table(result, level), "first.stage")
     figure = panels.figure(
         f"Take-up: mean of {column}", limits, captions, notes + dots.notes(limits)

@@ -18,6 +18,8 @@ def diagnostics_sheet(result: Result) -> Sheet:
     level = result.settings.level
     rows = [["quantity", "median", f"{100 * level:g}% interval", "rhat", "ess.bulk", "ess.tail"]]
     sizes = {"group": result.labels, "covariate": result.covariate_names}
+    if result.record.moderators:
+        sizes["moderator"] = tuple(result.record.moderators.names)
     for name, draws in result.posterior.items():
         dimensions = DIMENSIONS.get(name, ())
         flat = draws.reshape(*draws.shape[:2], -1)
@@ -26,7 +28,7 @@ def diagnostics_sheet(result: Result) -> Sheet:
             continue
         flat = flat[..., varies]
         measures = rhat(flat), ess_bulk(flat), ess_tail(flat)
-        if dimensions and name not in ("delta", "beta"):
+        if dimensions and name not in ("delta", "beta", "gamma"):
             worst = np.nanmax(measures[0]), np.nanmin(measures[1]), np.nanmin(measures[2])
             rows.append(
                 [f"{name} (worst of {len(varies)})", "", "", *_measures(*map(float, worst))]

@@ -15,6 +15,7 @@ from hgprdd_stan.output.reports.facts import diagnostics_sheet, settings_sheets
 from hgprdd_stan.output.reports.parameters import parameters_sheet
 from hgprdd_stan.output.reports.sheet import Sheet, as_html
 from hgprdd_stan.output.reports.show import View
+from hgprdd_stan.output.reports.tables import shrinkage_sheets
 from hgprdd_stan.results.text import printable
 from hgprdd_stan.results.wording import title
 from hgprdd_stan.version import __version__
@@ -42,8 +43,10 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
     if rows and result.design is not None and result.design.takeup is not None:
         curves.append(_picture(draw(result, "takeup"), "Take-up on both sides of the cutoff"))
     traces = _picture(draw(result, "traces"), "Traces and densities of the draws")
+    shrinkage = shrinkage_sheets(result, view.table("effects"))
     sections = [
-        Section("Effects", [*view.sheets("effects"), forest]),
+        Section("Effects", [*view.sheets("effects"), forest, *shrinkage]),
+        *([_moderators_section(view)] if result.record.moderators else []),
         Section("Tests", [*view.sheets("tests")]),
         Section("Curves", [*curves]),
         *([] if checks is None else [_checks_section(checks)]),
@@ -68,6 +71,11 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
         ),
         version=__version__,
     )
+
+
+def _moderators_section(view: View) -> Section:
+    picture = _picture(draw(view.result, "moderators"), "The effect along each moderator")
+    return Section("Moderators", [*view.sheets("moderators"), picture])
 
 
 def _checks_section(checks: ReportedChecks) -> Section:

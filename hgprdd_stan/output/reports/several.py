@@ -8,6 +8,7 @@ import pandas as pd
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.records import as_csv
 from hgprdd_stan.output.reports.sheet import Sheet, readable
+from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.several import stacked_effects
 from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.results.text import interval_text, number_format
@@ -16,12 +17,13 @@ from hgprdd_stan.results.wording import errors_kind, group_columns, model_name, 
 TABLE_FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".csv": "csv"}
 _NUMBERS = ("estimate", "std.error", "conf.low", "conf.high")
 _ALWAYS_SHOWN = ("Window", "Covariates")
-_ABSENT = {"Roughness": "n/a", "Effective clusters": "n/a"}  # the other rows say "none"
+_ABSENT = {"Roughness": "n/a", "Effective clusters": "n/a"}  # most other rows say "none"
+_ABSENT |= {"Design": "jump", "Effect prior": "independent"}
 _LONGEST_CELL = 24  # a longer list goes into the notes
 
 
 def render_table(results: Mapping[str, Result], level: float, form: str) -> str:
-    effects = stacked_effects(results, level)
+    effects = _terms(results, level)
     facts = _facts(results.values(), exact=form == "csv")
     if form != "csv":
         return readable([_sheet(results, effects, facts, level)], form)
@@ -34,23 +36,46 @@ def render_table(results: Mapping[str, Result], level: float, form: str) -> str:
     return as_csv(pd.DataFrame(rows, columns=["term", "statistic", *results], dtype=object))
 
 
+def _terms(results: Mapping[str, Result], level: float) -> pd.DataFrame:
+    """In three parts: the groups, their averages and the moderators."""
+    effects = stacked_effects(results, level)
+    parts = [effects.assign(part=effects["average"].astype(int), slope=False)]
+    for name, result in results.items():
+        if result.record.moderators:
+            table = moderators_table(result, level)
+            table["term"] = "Moderator " + table["term"]
+            parts.append(table.assign(fit=name, part=2, slope=True, borrowed=False))
+    return pd.concat(parts, ignore_index=True)
+
+
 def _sheet(
     results: Mapping[str, Result], effects: pd.DataFrame, facts: dict[str, list[str]], level: float
 ) -> Sheet:
-    styles = {name: number_format(rows["std.error"]) for name, rows in effects.groupby("fit")}
+    # Moderators have units of their own.
+    styles = effects.groupby(["fit", "slope"])["std.error"].transform(number_format)
+    effects = effects.assign(style=styles)
     rows, rules = [["", *results]], []
-    for _, part in effects.groupby("average"):
+    for _, part in effects.groupby("part"):
         for term, fits in part.groupby("term", sort=False):
-            found = {row["fit"]: _cells(row, styles[row["fit"]]) for row in fits.to_dict("records")}
+            found = {row["fit"]: _cells(row, row["style"]) for row in fits.to_dict("records")}
             cells = [found.get(name, ("", "")) for name in results]
             rows += map(list, zip((str(term), ""), *cells, strict=True))
         rules.append(len(rows))
     notes = [_estimates_note(results, level)]
+    if any(result.settings.deriv for result in results.values()):
+        notes.append(
+            "A kink is the treated side's slope less the control side's; if fuzzy, a ratio of two."
+        )
+    if effects["slope"].any():
+        notes.append(
+            "A moderator's row is the change in the effect for one unit, or from the first level."
+        )
+    unnumbered = len(notes) - 1
     if effects["borrowed"].any():
         notes.append("† No rows on one side of the cutoff, so it rests on the other groups.")
     for heading, texts in facts.items():
         long = list(dict.fromkeys(text for text in texts if len(text) > _LONGEST_CELL))
-        marks = {text: f"note {k}" for k, text in enumerate(long, start=len(notes))}
+        marks = {text: f"note {k}" for k, text in enumerate(long, start=len(notes) - unnumbered)}
         notes += [f"{mark.capitalize()}: {text}." for text, mark in marks.items()]
         rows.append([heading, *(marks.get(text, text) for text in texts)])
     return Sheet("Effects at the cutoff", rows, notes, rules=rules)
@@ -93,6 +118,7 @@ def _facts_of(result: Result) -> dict[str, Any]:
     control, treated = result.counts.sum(axis=0).tolist()
     return {
         "Outcome": settings.outcome,
+        "Design": "kink" * settings.deriv,
         "Take-up": settings.treatment,
         "Running variable": settings.running,
         "Cutoff": _number(settings.cutoff) + ", treated below" * (settings.treated == "below"),

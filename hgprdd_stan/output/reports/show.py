@@ -12,11 +12,13 @@ from hgprdd_stan.output.reports.tables import (
     averages_sheets,
     effects_sheet,
     interval_note,
+    moderators_sheet,
     region_sheet,
     stages_sheets,
     tests_sheet,
 )
 from hgprdd_stan.results.contrasts import averages_table
+from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.region import credible_region, tests_table
 from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.text import summary_text
@@ -35,9 +37,19 @@ class View:
     covariance: str = "sample"
     contains: Any = None  # effects to look for in the ellipsoid
 
+    def with_moderators(self, *names: str) -> list[str]:
+        """These tables, with that of any moderators after the first."""
+        return [names[0], *["moderators"] * bool(self.result.record.moderators), *names[1:]]
+
+    def all_sheets(self) -> list[Sheet]:
+        names = self.with_moderators("effects", "tests")
+        return [sheet for name in names for sheet in self.sheets(name)]
+
     def table(self, name: str) -> pd.DataFrame:
         if name == "effects":
             return effects_table(self.result, self.level, self.simultaneous)
+        if name == "moderators":
+            return moderators_table(self.result, self.level)
         if name == "tests":
             return tests_table(self.result, self.level, self.covariance)
         region = credible_region(self.result, self.level, self.covariance)
@@ -58,6 +70,8 @@ class View:
             sheet = effects_sheet(result, table, self.level, self.simultaneous)
             averages = averages_sheets(result, self.level)
             return [sheet, *averages, *stages_sheets(result, table, self.level)]
+        if name == "moderators":
+            return [moderators_sheet(result, table, self.level)]
         sheet = tests_sheet(result, table, self.level) if name == "tests" else region_sheet(table)
         batched = [_BATCH_MEANS] * (self.covariance != "sample")
         return [replace(sheet, notes=[*sheet.notes, *batched])]
@@ -71,8 +85,7 @@ def show(view: View, form: str, table: str | None = None) -> str:
         return as_json(_everything(view) if table is None else view.table(table))
     if form == "text" and table is None:
         return _summary(view)
-    names = ("effects", "tests") if table is None else (table,)
-    return readable([sheet for name in names for sheet in view.sheets(name)], form)
+    return readable(view.all_sheets() if table is None else view.sheets(table), form)
 
 
 def _everything(view: View) -> dict[str, Any]:
@@ -80,7 +93,7 @@ def _everything(view: View) -> dict[str, Any]:
         "level": view.level,
         "simultaneous": view.simultaneous,
         "covariance": view.covariance,
-        **{name: view.table(name) for name in ("effects", "tests", "region")},
+        **{name: view.table(name) for name in view.with_moderators("effects", "tests", "region")},
         "averages": averages_table(view.result, view.level, with_robust=True),
         "warnings": view.result.warnings,
         "settings": view.result.settings.to_options(),
@@ -96,8 +109,7 @@ def _summary(view: View) -> str:
 
 
 def notebook_html(result: Result) -> str:
-    view = View(result, result.settings.level)
-    sheets = [*view.sheets("effects"), *view.sheets("tests")]
+    sheets = View(result, result.settings.level).all_sheets()
     said = [note for note in result.record.notes if note not in sheets[0].notes]
     closing = Sheet("", [], [*said, sampling(result)])
     return readable([*warnings_sheets(result), *sheets, closing], "html")

@@ -11,7 +11,7 @@ from hgprdd_stan.output.reports.sheet import Sheet, readable
 from hgprdd_stan.results.contrasts import averages_table
 from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.results.text import BORDERLINE, HYPOTHESES, estimate_rows, number_format, tail_text
-from hgprdd_stan.results.wording import title, what_was_fitted
+from hgprdd_stan.results.wording import by_size, moderators_meaning, title, what_was_fitted
 
 _BORROWED = "* No rows on one side of the cutoff, so the effect rests on the other groups."
 
@@ -43,6 +43,38 @@ def averages_sheets(result: Result, level: float) -> list[Sheet]:
     return [Sheet("The average effect", estimate_rows(table, level))] * bool(len(table))
 
 
+def moderators_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
+    rows = estimate_rows(table, level)
+    return Sheet("How the effect changes with the moderators", rows, [moderators_meaning(result)])
+
+
+def effect_at_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
+    notes = [interval_note(result, level, False)]
+    if "group" not in table and len(result.labels) > 1:
+        notes.append(f"The groups are averaged {by_size(result)}.")
+    if any(f"at.{name}" not in table for name in result.settings.moderators or ()):
+        notes.append("The other moderators are held at their means near the cutoff.")
+    return Sheet(title(result), estimate_rows(table, level), notes)
+
+
+def shrinkage_sheets(result: Result, effects: pd.DataFrame) -> list[Sheet]:
+    if "shrinkage" not in effects:
+        return []
+    style, rows = (
+        number_format(effects["std.error"]),
+        [["group", "estimate", "unpooled", "shrinkage"]],
+    )
+    for group, estimate, unpooled, share in effects[rows[0]].itertuples(index=False):
+        alone = "" if np.isnan(unpooled) else format(unpooled, style)
+        rows.append([group, format(estimate, style), alone, f"{share:.0%}"])
+    whose = "a reduced form's" if result.settings.treatment else "an effect's"
+    note = (
+        "Unpooled estimates share the curves but not the effects. Shrinkage is the share of "
+        f"{whose} precision that comes from the other groups' effects."
+    )
+    return [Sheet("How far each group was pulled towards the others", rows, [note])]
+
+
 def stages_sheets(result: Result, effects: pd.DataFrame, level: float) -> list[Sheet]:
     """One sheet for a fuzzy design, and none for a sharp one."""
     if "first.stage" not in effects:
@@ -55,8 +87,9 @@ def stages_sheets(result: Result, effects: pd.DataFrame, level: float) -> list[S
         columns.append([name, *(format(value, style) for value in effects[name])])
         columns.append([f"{100 * level:g}% interval", *limits])
     settings = result.settings
+    changes = "changes in the slopes of" if settings.deriv else "jumps in"
     heading = (
-        f"The jumps in {settings.treatment} (first stage) and {settings.outcome} (reduced form)"
+        f"The {changes} {settings.treatment} (first stage) and {settings.outcome} (reduced form)"
     )
     return [Sheet(heading, list(zip(*columns, strict=True)))]
 

@@ -22,7 +22,7 @@ def write_report(
         text = html_page(result, checks, rows)
     else:
         view = View(result, result.settings.level)
-        sheets = [*warnings_sheets(result), *view.sheets("effects"), *view.sheets("tests")]
+        sheets = [*warnings_sheets(result), *view.all_sheets()]
         text = readable(sheets + ([] if checks is None else checks.sheets()), form)
     write_file(file, f"{text}\n".encode())
     return file

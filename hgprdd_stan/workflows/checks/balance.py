@@ -48,6 +48,7 @@ def _of_column(context: CheckContext, column: str) -> Iterator[Variant]:
             covariate_names=(),
             moderators=None,
             moderator_names=(),
+            moderator_levels={},
         )
         yield variant(names[k], design, replace(settings, outcome=names[k]))
 

@@ -24,10 +24,14 @@ from hgprdd_stan.output.figures.intervals import (
     set_interval_axes,
 )
 from hgprdd_stan.output.figures.running_axis import positions, running_label, set_running_axis
-from hgprdd_stan.results.wording import by_size, group_names
+from hgprdd_stan.results.wording import by_size, change_name, effect_name, group_names
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, Finding
 
 _AXIS_LABELS = {"placebo": "Jump in {}", "balance": "Jump, in standard deviations of the column"}
+_KINK_LABELS = {
+    "placebo": "Change in the slope of {}",
+    "balance": "Change in slope, in standard deviations of the column",
+}
 
 
 def draw_finding(finding: Finding, result: Result) -> Figure:
@@ -68,7 +72,7 @@ def _refits(finding: Finding, result: Result) -> Figure:
     )
     dashed = set_interval_axes(axes, len(labels), limits, reference)
     as_fitted = "average as fitted" if len(groups) else AS_FITTED
-    keys = [(dashed, as_fitted if len(fitted) else "no jump")]
+    keys = [(dashed, as_fitted if len(fitted) else f"no {change_name(result.settings)}")]
     line = {name: y for y, name in enumerate(overall["variant"])}
     table["y"] = (
         table["variant"].map(line) + 0.33 * table["group"].notna() - 0.1 * bool(len(groups))
@@ -81,9 +85,9 @@ def _refits(finding: Finding, result: Result) -> Figure:
     axes.plot(flagged["estimate"], flagged["y"], "o", mfc="none", color=RED, ms=9, mew=0.9)
     figure.legend(*zip(*keys, strict=True), loc="outside right upper")
     axes.set_yticks(range(len(labels)), labels, size=7.5)
-    effect = "Complier effect on {}" if result.settings.treatment else "Effect on {}"
-    label = _AXIS_LABELS.get(finding.name, effect).format(result.settings.outcome)
-    axes.set_xlabel(wrapped(label, 50))
+    settings = result.settings
+    label = (_KINK_LABELS if settings.deriv else _AXIS_LABELS).get(finding.name, "")
+    axes.set_xlabel(wrapped(label.format(settings.outcome) or effect_name(settings), 55))
     return figure
 
 

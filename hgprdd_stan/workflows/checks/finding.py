@@ -56,6 +56,18 @@ WORDING = {
         "The density of the running variable jumps, as it would if units chose their side",
     ),
 }
+_OF_KINKS = {
+    "placebo": Wording(
+        "Changes in slope at false cutoffs, each on one side's rows",
+        "No change in slope was found at a false cutoff",
+        "The outcome has a kink where it should not, or the curves fit badly",
+    ),
+    "balance": Wording(
+        "Changes in the slopes of pre-treatment columns",
+        "No change in slope was found in a pre-treatment column",
+        "A pre-treatment column has a kink at the cutoff",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -76,8 +88,9 @@ def make_finding(
     notes: list[str],
     skipped: int = 0,
     drawing: Any = None,
+    kink: bool = False,
 ) -> Finding:
-    wording, flagged = WORDING[name], table[table["flagged"]]
+    wording, flagged = (WORDING | _OF_KINKS if kink else WORDING)[name], table[table["flagged"]]
     tried = table.loc[table["variant"] != AS_FITTED, "variant"].nunique()
     detail = wording.held + ("" if name == "manipulation" else f" ({tried} tried)")
     if len(flagged):

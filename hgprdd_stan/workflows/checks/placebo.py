@@ -59,7 +59,11 @@ def _without_beliefs(settings: Settings, fuzzy: bool) -> Settings:
 
     def kept(given: dict[str, Any] | None) -> dict[str, Any] | None:
         pairs = (given or {}).items()
-        remaining = {k: v for k, v in pairs if k not in dropped and not k.startswith("takeup_")}
+        remaining = {
+            k: v
+            for k, v in pairs
+            if k not in dropped and not k.startswith(("takeup_", "r_effect_"))
+        }
         return remaining or None
 
     return replace(settings, priors=kept(settings.priors), fixed=kept(settings.fixed))

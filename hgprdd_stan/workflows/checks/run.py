@@ -98,6 +98,7 @@ def _run(
     advance: Callable[[int], Any],
 ) -> Finding:
     result, level = context.result, context.settings.level
+    kink = bool(result.settings.deriv)
     expects_zero = name in ("placebo", "balance")
     # With the fit's own weights, the average stays the same quantity from one refit to the next.
     sizes = None if expects_zero else group_sizes(result)
@@ -131,9 +132,10 @@ def _run(
     if len(result.labels) > 1:
         notes.insert(0, f"The average weights the groups {by_size(result)}.")
     if name == "placebo" and context.design.takeup is not None:
-        notes = ["These are jumps in the outcome, not divided by a first stage.", *notes]
+        changes = "kinks" if kink else "jumps"
+        notes = [f"These are {changes} in the outcome, not divided by a first stage.", *notes]
     return make_finding(
-        name, table, level, notes, len(skipped), units if name == "balance" else None
+        name, table, level, notes, len(skipped), units if name == "balance" else None, kink
     )
 
 
@@ -144,5 +146,10 @@ def _manipulation(context: CheckContext) -> Finding:
         return Finding("manipulation", "not run", str(reason))
     level = context.settings.level
     table = judge.against_zero(table, level)
+    if context.settings.deriv:
+        notes = [
+            *notes,
+            "A kink design also needs the density to have no kink. That is not tested.",
+        ]
     histogram = running_histogram(context.unselected)
     return make_finding("manipulation", table, level, notes, drawing=histogram)

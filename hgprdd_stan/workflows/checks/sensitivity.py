@@ -99,7 +99,9 @@ def prior_variants(context: CheckContext, _given: Any = None) -> list[Variant]:
     for name, median in medians.items():
         plain = name.removeprefix(TAKEUP_PREFIX)
         family = "lengths" if plain.startswith("l_") else "amplitudes"
-        families["effect spread" if plain == "r_delta" else family][name] = median
+        families["effect spread" if plain.startswith(("r_delta", "r_effect_")) else family][
+            name
+        ] = median
     variants = []
     for family, members in families.items():
         for sign, factor in (("÷", 1 / PRIOR_FACTOR), ("×", PRIOR_FACTOR)) if members else ():

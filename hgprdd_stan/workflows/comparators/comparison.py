@@ -13,12 +13,15 @@ from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.analyse import analyse, design_and_settings, seeded
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.output.reports.sheet import Sheet, as_html, as_text
+from hgprdd_stan.output.reports.sheet import Sheet, readable
 from hgprdd_stan.results.curves import curves_table
+from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.text import estimate_rows
+from hgprdd_stan.results.wording import effect_name
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
+from hgprdd_stan.workflows.comparators.heterogeneous import rdhte_slopes
 from hgprdd_stan.workflows.comparators.registry import (
     HGPR_VARIANTS,
     KINK_COMPARATORS,
@@ -41,7 +44,10 @@ _ADJUSTMENTS = {
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`table` has a row for each group and estimator; `seed` repeats it."""
+    """`table` has a row for each group and estimator; `seed` repeats it.
+
+    `moderators` has a row for each term and estimator that gives slopes, or is None.
+    """
 
     table: pd.DataFrame
     seed: int
@@ -49,28 +55,32 @@ class Comparison:
     _design: Design
     _results: dict[str, Result]
     _lines: dict[str, dict[int, Lines]]
+    moderators: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
-        return as_text(self._sheet())
+        return readable(self._sheets(), "text")
 
     def _repr_html_(self) -> str:
-        return as_html(self._sheet())
+        return readable(self._sheets(), "html")
 
-    def _sheet(self) -> Sheet:
-        settings, table = self._settings, self.table
-        header, *body = estimate_rows(table[["estimator", *NUMBERS]], settings.level)
-        starts = ~table["group"].duplicated()
-        rows = [["group", *header]]
-        for group, first, failure, cells in zip(
-            table["group"], starts, table["failure"], body, strict=True
-        ):
-            rows.append([group * first, *([cells[0], "failed", "", ""] if failure else cells)])
-        return Sheet(
-            f"Effect on {settings.outcome} at the cutoff of {settings.running}, by estimator",
-            rows,
-            [*_ignored(settings, list(table["estimator"].unique())), f"Seed: {self.seed}"],
-            rules=list(table.index[starts][1:] + 1) * (not starts.all()),
-        )
+    def _sheets(self) -> list[Sheet]:
+        settings = self._settings
+        title = f"{effect_name(settings)} at the cutoff of {settings.running}, by estimator"
+        notes = [*_ignored(settings, list(self.table["estimator"].unique())), f"Seed: {self.seed}"]
+        sheets = [self._sheet(title, self.table, notes)]
+        if self.moderators is not None:
+            title = "How the effect changes with the moderators"
+            sheets.append(self._sheet(title, self.moderators, []))
+        return sheets
+
+    def _sheet(self, title: str, table: pd.DataFrame, notes: list[str]) -> Sheet:
+        header, *body = estimate_rows(table[["estimator", *NUMBERS]], self._settings.level)
+        names = table.iloc[:, 0]
+        starts, rows = ~names.duplicated(), [[str(names.name), *header]]
+        for name, first, failure, cells in zip(names, starts, table["failure"], body, strict=True):
+            rows.append([name * first, *([cells[0], "failed", "", ""] if failure else cells)])
+        rules = list(table.index[starts][1:] + 1) * (not starts.all())
+        return Sheet(title, rows, notes, rules=rules)
 
     def plot(self) -> "Figure":
         """The intervals side by side, and the estimators' fits over each group's rows."""
@@ -123,15 +133,40 @@ def run_comparison(
     table = pd.concat(tables).sort_index(kind="stable", ignore_index=True)
     if table["estimate"].isna().all():
         raise InputError(f"No estimator gave a result. {names[0]}: {table['failure'][0]}")
+    slopes = _slopes(design, settings.level, results, "rdhte" in names)
+    if slopes is not None:
+        failures = filter(None, slopes["failure"].unique())
+        cautions += [f"rdhte gave no slope on a moderator: {reason}" for reason in failures]
     for caution in cautions:
         warnings.warn(caution, FitWarning, stacklevel=3)
-    return Comparison(table, seed, settings, design, results, lines)
+    return Comparison(table, seed, settings, design, results, lines, slopes)
+
+
+def _slopes(
+    design: Design, level: float, results: dict[str, Result], with_rdhte: bool
+) -> pd.DataFrame | None:
+    if design.moderators is None or not (results or with_rdhte):
+        return None
+    tables = [
+        moderators_table(result, level).assign(estimator=name, failure="")
+        for name, result in results.items()
+    ]
+    if with_rdhte:
+        columns = rdhte_slopes(design, level).columns()
+        tables.append(
+            pd.DataFrame({"term": design.moderator_names, "estimator": "rdhte", **columns})
+        )
+    table = pd.concat(tables)[["term", "estimator", *NUMBERS, "failure"]]
+    # A narrower window may have lost a level, so terms are matched by name.
+    rank = pd.factorize(table["term"])[0]
+    return table.iloc[rank.argsort(kind="stable")].reset_index(drop=True)
 
 
 def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> list[str]:
     """The estimators to run. Settings that only some of them could honour are refused."""
     for_kinks = (*HGPR_VARIANTS, *KINK_COMPARATORS)
-    names = chosen_estimators(estimators, for_kinks if settings.deriv else _DEFAULT)
+    for_jumps = (*_DEFAULT, *["rdhte"] * bool(settings.moderators))
+    names = chosen_estimators(estimators, for_kinks if settings.deriv else for_jumps)
     if settings.deriv and (unable := [name for name in names if name not in for_kinks]):
         raise InputError(
             f"{' and '.join(unable)} cannot estimate a kink. With deriv=1, choose from "

@@ -104,14 +104,18 @@ def oriented_distance(design: Design) -> Floats:
     return np.where(design.treated, size, -np.maximum(size, 1e-100))
 
 
-def groups_of(design: Design) -> Iterator[Rows]:
+def all_rows(design: Design) -> Rows:
     covariates = design.covariates
     if covariates is not None:
         covariates = (covariates - covariates.mean(axis=0)) / covariates.std(axis=0)
     weights = design.sampling_weights
     if weights is not None:
         weights = weights / weights.mean()
-    rows = Rows(design.outcome, oriented_distance(design), covariates, design.cluster, weights)
+    return Rows(design.outcome, oriented_distance(design), covariates, design.cluster, weights)
+
+
+def groups_of(design: Design) -> Iterator[Rows]:
+    rows = all_rows(design)
     for position in range(len(design.labels)):
         yield rows.where(design.group == position)
 

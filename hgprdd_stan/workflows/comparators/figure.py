@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.output.figures.canvas import SERIES, NotebookFigure
 from hgprdd_stan.results.curves import running_at
+from hgprdd_stan.results.wording import effect_name
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import Lines
 from hgprdd_stan.workflows.comparators.registry import ESTIMATORS
 
-_COLOUR = {name: colour for name, (colour, _) in zip(ESTIMATORS, SERIES, strict=True)}
-_MARKER = {name: marker for name, (_, marker) in zip(ESTIMATORS, SERIES, strict=True)}
+_SERIES = (*SERIES, ("#882255", "X"))
+_COLOUR = {name: colour for name, (colour, _) in zip(ESTIMATORS, _SERIES, strict=True)}
+_MARKER = {name: marker for name, (_, marker) in zip(ESTIMATORS, _SERIES, strict=True)}
 _MOST_PANELS, _MOST_POINTS, _COLUMNS = 12, 2000, 3
 
 
@@ -38,7 +40,7 @@ def draw(
     grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.3, *[1] * rows])
     top = figure.add_subplot(grid[0, :])
     _intervals(top, table, design.labels)
-    top.set_ylabel(f"Effect on {settings.outcome}\nwith {100 * settings.level:g}% interval")
+    top.set_ylabel(f"{effect_name(settings)}\nwith {100 * settings.level:g}% interval")
     top.tick_params("x", labelrotation=0 if panels else 90)
     figure.legend(loc="outside upper center", ncols=len(ESTIMATORS), frameon=False)
     for position, label in enumerate(design.labels[:panels]):

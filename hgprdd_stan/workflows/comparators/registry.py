@@ -11,6 +11,7 @@ from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.workflows.comparators.estimates import Estimates
 from hgprdd_stan.workflows.comparators.gpr import gpr
+from hgprdd_stan.workflows.comparators.heterogeneous import rdhte
 from hgprdd_stan.workflows.comparators.honest import honest
 from hgprdd_stan.workflows.comparators.hrdd import hrdd
 from hgprdd_stan.workflows.comparators.local_linear import llr_ik, llr_rbc
@@ -28,13 +29,14 @@ COMPARATORS: dict[str, Callable[[Design, float, int], Estimates]] = {
     "RDHonest": honest,
     "GPR": gpr,
     "HRDD": hrdd,
+    "rdhte": rdhte,
 }
 KINK_COMPARATORS = {"LLR-RBC": partial(llr_rbc, deriv=1)}
 ESTIMATORS = (*HGPR_VARIANTS, *COMPARATORS)
 PAPER = ("HGPR", "HGPR-CUT", "LLR-IK", "LLR-RBC", "GPR", "HRDD")
 # These take covariates, clusters and sampling weights. The other comparators cannot.
-LOCAL_LINEAR = ("LLR-IK", "LLR-RBC", "RDHonest")
-_PACKAGES = {"LLR-RBC": "rdrobust", "RDHonest": "rdhonest"}  # GPL-3, so optional
+LOCAL_LINEAR = ("LLR-IK", "LLR-RBC", "RDHonest", "rdhte")
+_PACKAGES = {"LLR-RBC": "rdrobust", "RDHonest": "rdhonest", "rdhte": "rdhte"}  # GPL-3, so optional
 
 
 def chosen_estimators(

@@ -116,3 +116,17 @@ test_that("every released archive opens without the command", {
     }
   }
 })
+
+test_that("a kink with moderators has Python's slopes, and is called a change in slope", {
+  folder <- withr::local_tempdir()
+  out <- file.path(folder, "kink")
+  fit <- quietly(fit_pupils(group = "region", moderators = c("income", "school"), deriv = 1, out = out))
+  theirs <- from_command("show", out, "--table", "moderators", "--level", "0.8")
+  alone <- quietly(read_hgprdd(file.path(out, "posterior.nc")))
+  for (opened in list(fit, alone)) {
+    ours <- tidy(opened, 0.8, "moderators")
+    expect_equal(ours$term, c("income", "school=private"))
+    expect_same_numbers(ours, theirs)
+  }
+  expect_output(print(fit), "Change in the slope of earnings.*school=private")
+})

@@ -1,0 +1,106 @@
+"""Averages by the group columns, and differences between their levels."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.errors import FitWarning, InputError, suggestion
+from hgprdd_stan.inference.cautions import listed
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.contrasts import average_weights, label_position, weighted_sums
+from hgprdd_stan.results.wording import group_parts
+from hgprdd_stan.settings.fields import items
+
+Levels = tuple[str, ...]
+
+
+def averages_by_table(result: Result, weights: Any, by: Any, level: float) -> pd.DataFrame:
+    sizes, names = average_weights(result, weights), _named_columns(result, by)
+    rows = {}
+    for levels, members in _strata(result, names).items():
+        if not sizes[members].any():
+            raise InputError(f"No group with {_words(names, levels)} has a weight. Give it one.")
+        rows[levels] = np.bincount(members, sizes[members], len(sizes)) / sizes[members].sum()
+    return _table(result, "average", names, rows, level)
+
+
+def difference_table(result: Result, between: Any, by: Any, level: float) -> pd.DataFrame:
+    """It is taken within each combination of the other columns, and then averaged equally."""
+    pairs, names = _pairs(result, between), _named_columns(result, by)
+    if both := [name for name in names if name in pairs]:
+        raise InputError(f"{both[0]!r} cannot be both differenced and kept apart. Choose one.")
+    parts, signs = group_parts(result), np.ones(len(result.labels))
+    for name, pair in pairs.items():
+        signs *= [(label == pair[0]) - (label == pair[1]) for label in parts[name]]
+    others = names + [name for name in parts if name not in (*pairs, *names)]
+    complete: dict[Levels, list[Floats]] = {}
+    lacking = []
+    for levels, members in _strata(result, others).items():
+        if np.count_nonzero(signs[members]) == 2 ** len(pairs):
+            within = np.bincount(members, signs[members], len(signs)).astype(float)
+            complete.setdefault(levels[: len(names)], []).append(within)
+        else:
+            lacking.append(_words(others, levels))
+    if not complete:
+        raise InputError("A cell that this difference needs has no rows. Choose other levels.")
+    if lacking:
+        text = f"The difference leaves out {listed(lacking)}, where a cell that it needs is empty."
+        warnings.warn(text, FitWarning, stacklevel=3)
+    term = " x ".join(f"{name} ({first} - {second})" for name, (first, second) in pairs.items())
+    rows = {levels: np.mean(within, axis=0) for levels, within in complete.items()}
+    return _table(result, term, names, rows, level)
+
+
+def _pairs(result: Result, between: Any) -> dict[str, list[str]]:
+    if not hasattr(between, "items") or not len(between):
+        raise InputError("Give a mapping from group columns to the two levels to compare in each.")
+    pairs = {}
+    for name, given in between.items():
+        known = list(dict.fromkeys(_column(result, name)))
+        pair = [known[label_position(known, label, f"{name!r} level")] for label in items(given)]
+        if len(pair) != 2 or pair[0] == pair[1]:
+            raise InputError(f"Give two different levels of {name!r}, not {given!r}.")
+        pairs[name] = pair
+    return pairs
+
+
+def _column(result: Result, name: Any) -> list[str]:
+    parts = {name: labels for name, labels in group_parts(result).items() if name}
+    if name not in list(parts):
+        raise InputError(
+            f"There is no group column {name!r}.{suggestion(str(name), parts)} The fit has "
+            f"{', '.join(parts) or 'none'}."
+        )
+    return parts[name]
+
+
+def _named_columns(result: Result, by: Any) -> list[str]:
+    whole = isinstance(by, str) and by in group_parts(result)
+    names = [] if by is None else [by] if whole else list(items(by))
+    return list(dict.fromkeys(name for name in names if _column(result, name)))
+
+
+def _strata(result: Result, names: list[str]) -> dict[Levels, list[int]]:
+    """The groups' positions, by their levels in these columns."""
+    parts = group_parts(result)
+    strata: dict[Levels, list[int]] = {}
+    for j in range(len(result.labels)):
+        strata.setdefault(tuple(parts[name][j] for name in names), []).append(j)
+    return strata
+
+
+def _words(names: list[str], levels: Levels) -> str:
+    return ", ".join(map("=".join, zip(names, levels, strict=True)))
+
+
+def _table(
+    result: Result, term: str, names: list[str], rows: dict[Levels, Floats], level: float
+) -> pd.DataFrame:
+    terms = [", ".join(filter(None, [term, _words(names, levels)])) for levels in rows]
+    table = weighted_sums(result, terms, np.array(list(rows.values())), level)
+    for k, name in enumerate(names):
+        table.insert(1 + k, f"group.{name}", [levels[k] for levels in rows])
+    return table
