@@ -34,7 +34,8 @@ def test_two_columns_give_the_fit_of_their_combinations(rows, tmp_path, capsys, 
         "group.g": list("aabb"),
         "group.h": list("0101"),
     }
-    assert saved["estimate"].to_numpy() == pytest.approx(quick_fit(rows).effects()["estimate"])
+    from_python = quick_fit(rows, group=["g", "h"], engine="auto").effects()
+    assert saved["estimate"].to_numpy() == pytest.approx(from_python["estimate"])
     pd.testing.assert_frame_equal(hg.load(tmp_path / "fit").effects(), saved, check_dtype=False)
 
 

@@ -56,7 +56,8 @@ def test_batch_means_reach_the_tests(hgprdd, plain, small_fit):
 
 def test_json_keeps_every_digit_and_label(hgprdd, awkward):
     content = json.loads(hgprdd("show", awkward, "--format", "json"))
-    assert content["effects"] == pd.read_parquet(awkward / "effects.parquet").to_dict("records")
+    saved = pd.read_parquet(awkward / "effects.parquet").replace({np.nan: None})
+    assert content["effects"] == saved.to_dict("records")
     assert content["warnings"]
     assert json.loads(as_json([math.inf, np.float64("nan")])) == [None, None]
 
