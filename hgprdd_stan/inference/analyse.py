@@ -16,7 +16,6 @@ from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.engines.run import StanDraws, StanJob
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.assemble import assemble
-from hgprdd_stan.inference.cautions import window_advice
 from hgprdd_stan.inference.equations import Regression, equations, regressions
 from hgprdd_stan.inference.external_stan import external_job, external_posterior
 from hgprdd_stan.inference.posterior import Posterior, sample_equation
@@ -103,6 +102,6 @@ def _linear_algebra(settings: Settings) -> Iterator[None]:
         raise InputError(
             f"The likelihood of {settings.outcome!r} cannot be computed in double precision: the "
             "curves, or the priors and fixed values, dwarf the noise. Keep the rows near the "
-            f"cutoff with {window_advice(settings)}, which also drops wild rows, or check those "
+            f"cutoff with {settings.window_advice}, which also drops wild rows, or check those "
             "values."
         ) from None

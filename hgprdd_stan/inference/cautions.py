@@ -27,10 +27,6 @@ def listed(items: Sequence[str]) -> str:
     return ", ".join(items[:_LISTED]) + more
 
 
-def window_advice(settings: Settings) -> str:
-    return "--window" if settings.window is None else "a narrower window"
-
-
 def fit_warnings(
     posteriors: dict[str, Posterior], named: dict[str, Floats], settings: Settings
 ) -> Iterator[str]:
@@ -72,7 +68,7 @@ def fit_warnings(
     for name, fit in posteriors.items():
         about = "" if name == "outcome" else "For take-up: "
         for warning in convergence_warnings(
-            fit.chains, fit.equation.priors, window_advice(settings)
+            fit.chains, fit.equation.priors, settings.window_advice
         ):
             yield about + warning
         ratios = signal_to_noise(fit.equation, fit.chains.all_theta)
@@ -80,14 +76,14 @@ def fit_warnings(
             yield (
                 f"{about}The curves dwarf the noise almost beyond double precision, which limits "
                 "their amplitude and may bias the effects. Keep the rows near the cutoff with "
-                f"{window_advice(settings)}, or take a known trend off the outcome."
+                f"{settings.window_advice}, or take a known trend off the outcome."
             )
         if not (basis := fit.basis_record).passed:
             yield (
                 f"{about}The basis of {fit.basis.size} nodes misses its check. A finer one would "
                 f"move an effect by {basis.effect_shift:.2f} of its standard error, change a "
                 f"standard error by {basis.effect_sd_change:.0%}, and the log-likelihood by "
-                f"{basis.log_likelihood_error:.2g}. If that matters, use {window_advice(settings)}."
+                f"{basis.log_likelihood_error:.2g}. If that matters, use {settings.window_advice}."
             )
 
 

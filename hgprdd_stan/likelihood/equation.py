@@ -82,7 +82,8 @@ def plain_equation(name: str, rows: Rows, settings: Settings) -> Equation:
         raise InputError(
             f"{settings.outcome!r} holds the value {wild[0]:.9g}, beside which its other rows are "
             "lost to rounding. If it is a code, list it under --missing. Otherwise leave that row "
-            "out, with --window if it lies far from the cutoff, or take logarithms."
+            f"out, with {settings.window_advice} if it lies far from the cutoff, or take "
+            "logarithms."
         )
     partition = partition_rows(rows)
     initial = compress(rows, partition, even_basis(partition.panels, INITIAL_NODES))

@@ -227,6 +227,11 @@ class DataSettings:
     )
     sheet: str | None = option(text, "the name of a workbook's sheet", None, "NAME")
 
+    @property
+    def window_advice(self) -> str:
+        """How a message names a window as a remedy."""
+        return "--window" if self.window is None else "a narrower window"
+
     def check(self) -> None:
         """Raise InputError if the settings contradict each other."""
         needs = {
