@@ -125,7 +125,10 @@ print_tests <- function(tests, fit) {
   if (is.null(tests)) return()
   tests <- tests[match(names(hypotheses), tests$hypothesis), ]
   tails <- vapply(tests$tail.probability, format.pval, "", digits = 2, eps = 1 / fit$glance$draws)
-  paragraphs("", sprintf("%s: tail probability %s.", hypotheses, tails))
+  # Older archives hold no verdict.
+  verdicts <- if (is.null(tests$verdict)) "" else paste0(tests$verdict, ", ")
+  doubts <- ifelse(tests$borderline %||% FALSE, " That is within Monte Carlo error of changing.", "")
+  paragraphs("", sprintf("%s: %stail probability %s.%s", hypotheses, verdicts, tails, doubts))
 }
 
 diagnostics_text <- function(fit) {

@@ -1,7 +1,8 @@
 test_that("the printout has the specification and the estimates", {
   fit <- fit_of("sharp")
   text <- paste(capture.output(summary(fit)), collapse = "\n")
-  for (part in c("300 rows in 4 groups by region", "school=private", "equal weights", "No effect")) {
+  verdict <- "No effect in any group: rejected, tail"
+  for (part in c("300 rows in 4 groups by region", "school=private", "equal weights", verdict)) {
     expect_match(text, part, fixed = TRUE)
   }
   line <- grep("^2020 ", capture.output(fit), value = TRUE)
