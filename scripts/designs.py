@@ -177,14 +177,18 @@ def crossed(rng: Rng, interaction: float = 0) -> Sample:
     return _sample(z, group, y, effects, a=group // 5, b=group % 5)
 
 
-def moderated(rng: Rng, slope: float, bends: bool = False) -> Sample:
+def gentle_bend(z: np.ndarray) -> np.ndarray:
+    return np.where(z < 0, z**2, np.sin(3 * z) / 2)
+
+
+def moderated(rng: Rng, slope: float, bend: Curve = np.zeros_like) -> Sample:
     """A moderator m that rises with z, and shifts, tilts and perhaps bends the curve.
 
     The truth is how the effect changes with it.
     """
     z = rng.uniform(-1, 1, 2000)
     m = rng.normal(0.5 * z)
-    curve = np.sin(2 * z) + m * (0.5 + 0.6 * z + bends * np.where(z < 0, z**2, np.sin(3 * z) / 2))
+    curve = np.sin(2 * z) + m * (0.5 + 0.6 * z + bend(z))
     y = rng.normal(curve + (z >= 0) * (0.5 + slope * m), 0.5)
     return pd.DataFrame({"y": y, "z": z, "group": 0, "m": m}), np.array([slope])
 

@@ -15,8 +15,12 @@ def crossed() -> Iterator[Case]:
 
 
 def moderators() -> Iterator[Case]:
-    for name, slope, bends in (("no change", 0, False), ("bent", 0.3, True)):
-        design = partial(designs.moderated, slope=slope, bends=bends)
+    for name, slope, bend in (
+        ("shifts and tilts", 0, np.zeros_like),
+        ("gentle bend", 0.3, designs.gentle_bend),
+        ("logarithm", 0.3, designs.HARD_CURVES["logarithm"]),
+    ):
+        design = partial(designs.moderated, slope=slope, bend=bend)
         robust = {"robust": {"model": "robust"}}
         yield Case(name, design, {"moderators": "m"}, ("rdhte",), robust)
 

@@ -108,7 +108,10 @@ class Dense:
         return effect @ self.K_gamma @ effect.T + curves
 
     def _K_moderator(self, a, b):
-        bends = self.theta.get("r_moderator", 0) ** 2 * self._by_side(a, b, (1, 2, 3)[self.deriv :])
+        quick = np.outer(*(0.4 - 0.4 * np.exp(-abs(z) / self.reach / 0.15) for z in (a, b)))
+        bends = quick ** (1 + self.deriv) * np.equal.outer(a >= 0, b >= 0)
+        bends += self._by_side(a, b, (1, 2, 3)[self.deriv :])
+        bends *= self.theta.get("r_moderator", 0) ** 2
         return (10 * self.sd) ** 2 * (1 + np.outer(a, b) / self.reach**2) + bends
 
     def gamma(self):
@@ -129,7 +132,8 @@ class Dense:
             kernel += theta["r_mean"] ** 2 * (
                 1 + np.outer(u, v) + self._by_side(a, b, (1 - self.deriv, 2))
             )
-            kernel += theta["r_break_g"] ** 2 * self._rough(u, v)
+            control = theta.get("r_break_g_control", theta["r_break_g"])
+            kernel += np.where(v >= 0, theta["r_break_g"], control) ** 2 * self._rough(u, v)
             kernel += theta["r_bias"] ** 2 * np.outer(a >= 0, b >= 0)
         for power in range(0 if self.mean_degree is None else self.mean_degree + 1):
             kernel = kernel + (10 * self.sd) ** 2 * np.outer(u, v) ** power
@@ -229,7 +233,7 @@ def some_theta(variant):
     if variant.get("effect_prior") == "kernel":
         theta["l_delta"] = 1.3
     if variant.get("covariate_pooling") == "partial":
-        theta["r_beta"] = 0.6
+        theta |= {"r_beta": 0.6, "r_break_g_control": 3.0}
     if "group" in variant:
         theta |= {"r_effect_1": 0.8, "r_effect_2": 2.0}
     if "moderators" in variant:

@@ -10,7 +10,7 @@ from hgprdd_stan.data.reading.column import Labels, Numbers
 from hgprdd_stan.errors import InputError
 
 MOST_COLUMNS = 50
-MOST_MODERATORS = 12  # each brings nine regressors
+MOST_MODERATORS = 12  # each brings eleven regressors
 _MOST_CODES = 20
 
 

@@ -18,6 +18,9 @@ _GRID = 2.0**-30
 _FAR = 3.0
 # The half-width of the kernel with which moderators are averaged at the cutoff.
 _NEAR = 0.15
+# The quickest bend in a moderator's curve levels off over this distance, at this size. A larger
+# one was found by simulation to cost precision, and none at all to lose coverage.
+_BEND_REACH, _BEND_SIZE = 0.15, 0.4
 
 
 def tamed(z: Floats) -> Floats:
@@ -92,7 +95,9 @@ class Rows:
     def moderator_terms(self, z: Floats, treated: Any) -> Floats:
         """What each moderator multiplies: the effect, a level, a slope, then bends on each side."""
         line = tamed(z)
-        bends = [line**k * (treated == side) for k in range(1 + self.deriv, 4) for side in (0, 1)]
+        quick = (_BEND_SIZE * np.expm1(-np.abs(z) / _BEND_REACH)) ** (1 + self.deriv)
+        shapes = [*(line**k for k in range(1 + self.deriv, 4)), quick]
+        bends = [shape * (treated == side) for shape in shapes for side in (0, 1)]
         level = np.full(len(z), float(len(self.sides) == 2))
         return np.column_stack([self.jump(z, treated), level, line, *bends])
 

@@ -14,6 +14,7 @@ from hgprdd_stan.likelihood.equation import (
     uncertain_sides,
 )
 from hgprdd_stan.model.curves import ROUGHNESS
+from hgprdd_stan.model.layout import ROUGH_NAMES
 from hgprdd_stan.model.model import choose_model
 from hgprdd_stan.settings import Settings
 
@@ -65,10 +66,14 @@ def _regression(name: str, rows: Rows, settings: Settings) -> Regression:
     if settings.robust_errors:
         rows = first.equation.rows
         errors = replace(errors, working_sd=first.equation.model.errors.working_sd)
-    if robust_curves and "r_break_g" not in overrides.fixed:
-        roughness = settings.roughness or ROUGHNESS
-        amplitude = {"r_break_g": roughness * first.amplitude * rows.unit}
-        overrides = replace(overrides, fixed={**overrides.fixed, **amplitude})
+    if robust_curves:
+        factor = settings.roughness or ROUGHNESS
+        amplitudes = {name: size * rows.unit for name, size in first.roughened(factor).items()}
+        if ROUGH_NAMES[0] in overrides.fixed:  # which stands for both sides
+            amplitudes.pop(ROUGH_NAMES[1], None)
+        else:
+            roughness = factor
+        overrides = replace(overrides, fixed={**amplitudes, **overrides.fixed})
     model = choose_model(rows, settings, errors, overrides, plain.partition.longer_side)
     start = first.equation if robust_curves else plain
     initial = start.initial

@@ -92,7 +92,7 @@ class Smoothness(Entries):
     """What the robust model allowed for, in units of the outcome and the running variable."""
 
     roughness: float | None = None  # times the estimate; None where r_break_g was given
-    amplitude: float  # the standard deviation of the change in f'' over a distance of 1
+    amplitude: float  # the standard deviation of the change in f'' over a distance of 1, at most
     # The largest bound on |f'''| under which the average's interval still covers.
     third_derivative_bound: float | None = None
 

@@ -15,15 +15,16 @@ from hgprdd_stan.model.kernels import (
     SidePolynomial,
     SquaredExponential,
 )
+from hgprdd_stan.model.layout import ROUGH_NAMES
 from hgprdd_stan.settings import Settings
 
 # The shortest length scales that the priors allow, as shares of the longer side. They are what
 # each model's largest basis resolves.
 SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1 / 4}
 # The robust model allows for this many times the estimated roughness. Its implied bandwidth goes as
-# the amplitude to the power -1/3, so this nearly halves it, and divides the bias by about 6. Chosen
-# by simulation: the least whole number with which eleven curves each had a coverage of 92%.
-ROUGHNESS = 6.0
+# the amplitude to the power -1/3, so 8 halves it, and divides the bias by about 8. The factor and
+# the amplitude's prior median, which counts where the curve is smooth, were chosen by simulation.
+ROUGHNESS, _ROUGHNESS_MEDIAN = 8.0, 5.0
 # With robust errors the paper's curves get a line, as steep as this share of the noise. A slope
 # that the noise hides would otherwise be flattened, and taken up by the jump. A diffuse line would
 # also take the place of the steeper curves, and straighten them.
@@ -67,7 +68,9 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
     if robust:
         # In a kink design the change of slope is the effect, and a jump is a nuisance.
         shared.append(SidePolynomial("r_mean", (0, 2) if rows.deriv else (1, 2), sides))
-        shared.append(IntegratedWiener("r_break_g", sides))
+        # Each side has its own roughness, lest a smooth one hide the other's.
+        rough = dict(zip(ROUGH_NAMES, reversed(sides), strict=False))
+        shared += [IntegratedWiener(name, (one,)) for name, one in rough.items()]
         shared.append(SidePolynomial("r_bias", (0,), sides[-1:]))
         group.append(SidePolynomial("r_break_f", (1, 2, 3)[rows.deriv :], sides))
         unused = replace(length, free=False)
@@ -75,7 +78,7 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
             "r_g": absent,
             "l_g": unused,
             "r_mean": DefaultPrior(_DIFFUSE_QUADRATIC, rows.unit, free=False),
-            "r_break_g": DefaultPrior(DIFFUSE, rows.unit),
+            **dict.fromkeys(rough, DefaultPrior(_ROUGHNESS_MEDIAN, rows.unit)),
             "r_break_f": DefaultPrior(noise, rows.unit),
             "r_bias": absent,
         }

@@ -13,6 +13,8 @@ from hgprdd_stan.base.arrays import Floats, Integers
 
 SIDE_NAMES = ("control", "treated")
 NOISE_NAMES = tuple(f"sigma_{side}" for side in SIDE_NAMES)
+# The amplitudes of the robust model's shared curve: the treated side's, then the control side's.
+ROUGH_NAMES = ("r_break_g", "r_break_g_control")
 T_SCALE = "t_scale"
 
 
@@ -73,9 +75,11 @@ class Layout:
         return position - self.kernel_count
 
     def positions(self) -> dict[str, Integers]:
-        """By every name that users may give. `sigma` stands for both sides."""
+        """By every name that users may give. `sigma` and `r_break_g` stand for both sides."""
         noise = self.noise_position(np.arange(self.cells))
         kernels = {name: np.array([k]) for k, name in enumerate(self.kernel_names)}
+        if ROUGH_NAMES[1] in kernels:
+            kernels[ROUGH_NAMES[0]] = np.array(list(map(self.position, ROUGH_NAMES)))
         return kernels | {"sigma": noise} | {NOISE_NAMES[side]: noise[side::2] for side in (0, 1)}
 
     def named(self, theta: Floats) -> dict[str, Floats]:

@@ -97,10 +97,10 @@ def test_a_basis_at_its_bound_that_misses_its_check_says_by_how_much():
     assert "--window" not in message
 
 
-def test_a_shorter_prior_lets_the_curves_be_faster_than_the_bound():
-    table, fixed = wiggly(rows=1500, speed=90), {"r_f": 0.2, "l_f": 5, "sigma": 0.3}
-    with pytest.warns(hg.FitWarning, match="96 nodes misses its check"):
-        quick_fit(table, fixed=fixed)
-    fit = quick_fit(table, fixed=fixed | {"r_g": 1}, priors={"l_g": 0.03})
+def test_a_shorter_length_scale_of_the_users_takes_the_basis_beyond_its_bound():
+    table = wiggly(rows=1500, speed=90)
+    fit = quick_fit(table, fixed=FAST | {"r_g": 1, "l_g": 0.02, "sigma": 0.3})
     assert fit.record["basis"]["nodes"] > 96
     assert_recovers(fit, largest_error=0.3)
+    priors = outcome_equation(table, priors={"l_g": 0.03}).priors
+    assert (priors.least * priors.unit)[priors.layout.position("l_g")] == pytest.approx(0.01)

@@ -40,7 +40,9 @@ def test_the_region_has_the_papers_volume_and_knows_its_members(hgprdd, plain, s
     centre = ",".join(map(str, delta.mean()))
     (row,) = json.loads(hgprdd("show", plain, "--contains", centre, "--format", "json"))
     ball = 8 * math.pi**2 / 15 * row["critical.value"] ** 2.5
-    assert row["volume"] == pytest.approx(ball * np.linalg.det(delta.cov()) ** 0.5)
+    covariance = small_fit.record["moments"]["covariance"]
+    np.testing.assert_allclose(np.diag(covariance), delta.var(), rtol=0.2)
+    assert row["volume"] == pytest.approx(ball * np.linalg.det(covariance) ** 0.5)
     assert row["contains"]
     zeros = [f"{group}=0" for group in small_fit.effects()["group"]]
     assert hgprdd("show", plain, "--contains", *zeros).split()[-1] == "no"

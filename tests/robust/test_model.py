@@ -39,7 +39,7 @@ def test_roughness_multiplies_the_estimate_and_buys_a_larger_bound():
     table, _ = bent(groups=1)
     fits = [quick_fit(table, model="robust", roughness=factor) for factor in (2, None, 32)]
     stated = [fit.record["smoothness"] for fit in fits]
-    assert [part["roughness"] for part in stated] == [2, 6, 32]
+    assert [part["roughness"] for part in stated] == [2, 8, 32]
     assert stated[2]["amplitude"] == pytest.approx(16 * stated[0]["amplitude"])
     assert (np.diff([part["third_derivative_bound"] for part in stated]) > 0).all()
     assert (np.diff(list(map(length, fits))) > 0).all()

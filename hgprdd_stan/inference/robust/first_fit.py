@@ -14,11 +14,13 @@ from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.panels import partition_rows
 from hgprdd_stan.model.choose_priors import PriorOverrides
+from hgprdd_stan.model.layout import ROUGH_NAMES
 from hgprdd_stan.model.model import choose_model
 from hgprdd_stan.settings import Settings
 
 # The variance and the curves are each estimated this many times, in turn.
 _ROUNDS = 2
+_ROUGH = (*ROUGH_NAMES, "r_moderator")
 
 
 @dataclass(frozen=True)
@@ -30,19 +32,20 @@ class FirstFit:
     def equation(self) -> Equation:
         return self.likelihood.equation
 
-    @property
-    def amplitude(self) -> float:
-        """Of the shared curve's roughness, as estimated."""
-        return float(self.theta[self.equation.layout.position("r_break_g")])
+    def roughened(self, roughness: float) -> dict[str, float]:
+        """The amplitudes of the shared curve and of the moderators' curves, times the roughness."""
+        named = self.equation.layout.named(self.theta)
+        return {name: roughness * float(named[name]) for name in _ROUGH if name in named}
 
     def allowing(self, roughness: float) -> Floats:
         theta = self.theta.copy()
-        theta[self.equation.layout.position("r_break_g")] *= roughness
+        for name, amplitude in self.roughened(roughness).items():
+            theta[self.equation.layout.position(name)] = amplitude
         return theta
 
 
 def first_fit(plain: Equation, settings: Settings, overrides: PriorOverrides) -> FirstFit:
-    """Of the user's priors it takes only that on the roughness, and any fixed noise."""
+    """Of the user's priors it takes only those on the roughness, and any fixed noise."""
     settings = replace(
         settings,
         model="robust",
@@ -53,7 +56,7 @@ def first_fit(plain: Equation, settings: Settings, overrides: PriorOverrides) ->
     )
     overrides = PriorOverrides(
         paper=False,
-        priors={name: value for name, value in overrides.priors.items() if name == "r_break_g"},
+        priors={name: value for name, value in overrides.priors.items() if name in _ROUGH},
         fixed={name: value for name, value in overrides.fixed.items() if "sigma" in name},
     )
     rows, errors = plain.rows, plain.model.errors

@@ -87,7 +87,7 @@ def _smoothness(
 ) -> Smoothness:
     rows, theta = fit.equation.rows, fit.typical_theta
     reach, noise = abs(rows.distance_unit), average.noise_variance
-    amplitude = theta[fit.equation.layout.position("r_break_g")] * rows.unit / reach**2.5
+    amplitude = theta[fit.equation.layout.positions()["r_break_g"]].max() * rows.unit / reach**2.5
     found = Smoothness(roughness=regression.roughness, amplitude=float(amplitude))
     if not noise:  # the effects are fixed
         return found

@@ -21,8 +21,9 @@ MEANINGS = {
     "l_f": "The distance along {z} over which a group's departure from the shared curve turns.",
     "r_mean": "The size of the shared curve's polynomial trend. A large value leaves the trend to "
     "the data.",
-    "r_break_g": "The roughness of the shared curve: how fast its curvature may drift on each side "
-    "of the cutoff. The larger it is, the more the {jump} rests on the nearest rows.",
+    "r_break_g": "The roughness of the shared curve: how fast its curvature may drift on the "
+    "treated side. The larger it is, the more the {jump} rests on the nearest rows.",
+    "r_break_g_control": "The same on the control side.",
     "r_break_f": "How much a group's slope and curvature may differ from the shared curve's, on "
     "each side of the cutoff apart.",
     "r_bias": "The standard deviation of an unknown bias that all the {jump}s share. It widens "
@@ -107,7 +108,7 @@ def _rows(result: Result, record: EquationRecord, prefix: str, y: str) -> list[l
         if name.startswith("l_") and priors.get("r" + name[1:]) == {"fixed": 0}:
             continue  # the length of a part that is absent
         prior = _prior(name, priors[name])
-        if name == "r_break_g" and record.smoothness and record.smoothness.roughness:
+        if name.startswith("r_break_g") and record.smoothness and record.smoothness.roughness:
             prior += f" That is {record.smoothness.roughness:g} times its estimate."
         meaning = meanings.get(name, "").format(**words) or _crossed_meaning(result, name)
         rows.append([prefix + name, meaning, prior])
