@@ -23,10 +23,11 @@ from hgprdd_stan.errors import InputError
 ALONE = "alone in a level of the fixed effects"
 ABSORBED = "the fixed effects absorb the group's jump"
 _MOST_STRETCH = 10  # beyond it, the levels have left next to nothing of a jump
+_WIDE = 5  # median distances: a kernel that is nearly flat over the rows
 _LEFT_OVER = 1e-10  # the share of a column's variance under which the levels explain it
 
 
-def absorb_fixed_effects(design: Design, factors: Mapping[str, Integers]) -> Design:
+def absorb_fixed_effects(design: Design, factors: Mapping[str, Integers], deriv: int) -> Design:
     """`factors` holds each column's codes. Rows that can say nothing are left out."""
     names = listed(list(factors))
     with one_blas_thread():
@@ -38,7 +39,7 @@ def absorb_fixed_effects(design: Design, factors: Mapping[str, Integers]) -> Des
                     "need levels with several rows, on both sides of the cutoff. If the running "
                     "variable is set for a whole level, give that column as cluster instead."
                 )
-            adjustment = _Adjustment(design, list(factors.values()))
+            adjustment = _Adjustment(design, list(factors.values()), deriv)
             lost = ~(adjustment.own_stretch <= _MOST_STRETCH) & design.counts().any(axis=1)
             if not lost.any():
                 return _adjusted(design, adjustment, factors)
@@ -68,23 +69,31 @@ def _in_company(factors: list[Integers]) -> Flags:
 
 
 class _Adjustment:
-    def __init__(self, design: Design, factors: list[Integers]) -> None:
+    def __init__(self, design: Design, factors: list[Integers], deriv: int) -> None:
         self._design, self._weights = design, row_weights(design)
         curves = curve_basis(design)
         self._plain = SparseRegression(design, curves, [])
         self._within = SparseRegression(design, curves, factors)
         self._groups = _by_group(design, np.ones(len(self._weights)))
-        self._jump = _jump_weights(design, self._weights)
+        self._jump = _jump_weights(design, self._weights, deriv)
 
-        jumps = _by_group(design, self._jump) @ curves
-        average = sparse.csr_array(design.counts().prod(axis=1)[None, :] ** 0.5) @ jumps
-        contrasts = sparse.vstack([jumps, average], format="csr")
-        plain, within = (fit.variances(contrasts) for fit in (self._plain, self._within))
-        inflation = np.divide(within, plain, out=np.ones(len(plain)), where=plain > 0)
+        # The model may draw on distant rows, and errors in a jump reach a kink too.
+        wide = (_jump_weights(design, self._weights, order, _WIDE) for order in range(deriv + 1))
+        estimators = [self._jump, *wide]
+        inflation = np.max([self._inflation(curves, weights) for weights in estimators], axis=0)
         shrinkage, self.row_shrinkage = self._residual_shrinkage(factors)
         self.own_stretch = np.sqrt(inflation[:-1] * shrinkage)
         # The groups share the errors in the levels' effects, which so weigh more on the average.
         self._stretch = np.sqrt(np.maximum(inflation[:-1], inflation[-1]) * shrinkage)
+
+    def _inflation(self, curves: sparse.csr_array, estimator: Floats) -> Floats:
+        """The variance with the levels over that without: each group's jump, then the average."""
+        design = self._design
+        jumps = _by_group(design, estimator) @ curves
+        average = sparse.csr_array(design.counts().prod(axis=1)[None, :] ** 0.5) @ jumps
+        contrasts = sparse.vstack([jumps, average], format="csr")
+        plain, within = (fit.variances(contrasts) for fit in (self._plain, self._within))
+        return np.divide(within, plain, out=np.ones(len(plain)), where=plain > 0)
 
     def _residual_shrinkage(self, factors: list[Integers]) -> tuple[Floats, float]:
         """The residuals' variance without the levels over that with them: by group, and overall.
@@ -132,20 +141,21 @@ def _by_group(design: Design, values: Floats) -> sparse.csr_array:
     return sparse.csr_array((values, (design.group, np.arange(len(values)))), shape)
 
 
-def _jump_weights(design: Design, weights: Floats) -> Floats:
-    """Each row's weight in a local linear estimate of its group's jump.
+def _jump_weights(design: Design, weights: Floats, deriv: int, width: float = 1) -> Floats:
+    """Each row's weight in a local linear estimate of its group's jump, in level or in slope.
 
-    It stands in for the model's own weights, which are not yet known.
+    It stands in for the model's own, which is not yet known. `width` is in median distances.
     """
     size, cell = np.abs(design.distance), 2 * design.group + design.treated
     scaled = size / (np.quantile(size, 0.5) or size.max())
-    kernel = weights / (1 + np.minimum(scaled, 1e6) ** 2) ** 2
+    kernel = weights / (1 + np.minimum(scaled / width, 1e6) ** 2) ** 2
     share = kernel / np.bincount(cell, kernel)[cell]
     centre = np.bincount(cell, share * scaled)[cell]
     spread = np.bincount(cell, share * (scaled - centre) ** 2)[cell]
-    line = 1 - (scaled - centre) * centre / (spread + 0.01 * centre**2 + 1e-12)
+    slope = (scaled - centre) / (spread + 0.01 * centre**2 + 1e-12)
     two_sided = design.counts().min(axis=1)[design.group] > 0
-    return np.where(design.treated, 1, -1) * share * line * two_sided
+    own = slope if deriv else np.where(design.treated, 1, -1) * (1 - slope * centre)
+    return share * own * two_sided
 
 
 def _adjusted(design: Design, adjust: _Adjustment, factors: Mapping[str, Integers]) -> Design:

@@ -77,7 +77,8 @@ def prepare(data: Any, settings: DataSettings) -> Design:
     from hgprdd_stan.data.fixed_effects import absorb_fixed_effects
 
     factors = {name: columns[FIXED_EFFECT + name].codes for name in settings.fixed_effects}
-    return check_support(absorb_fixed_effects(design, factors), *called)
+    deriv = settings.deriv if isinstance(settings, ModelSettings) else 0
+    return check_support(absorb_fixed_effects(design, factors, deriv), *called)
 
 
 def _counted(left_out: dict[str, int]) -> str:

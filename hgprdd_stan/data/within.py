@@ -65,7 +65,7 @@ def indicators(codes: Integers) -> sparse.csr_array:
 
 
 def curve_basis(design: Design) -> sparse.csr_array:
-    """Splines on each side of the cutoff: one for all the rows, and one for each group."""
+    """Splines on each side of the cutoff: for all the rows, each group and each moderator."""
     sets: list[Integers] = [design.treated.astype(np.intp)]
     if len(design.labels) > 1:
         sets.append(2 * design.group + design.treated)
@@ -75,6 +75,10 @@ def curve_basis(design: Design) -> sparse.csr_array:
         pieces = np.split(design.distance[order], np.flatnonzero(np.diff(codes[order])) + 1)
         stacked = sparse.csr_array(sparse.block_diag([_splines(z) for z in pieces], format="csr"))
         blocks.append(stacked[np.argsort(order)])
+    for values in () if design.moderators is None else design.moderators.T:
+        blocks.append(
+            blocks[0].multiply(((values - values.mean()) / (np.ptp(values) or 1))[:, None])
+        )
     return sparse.csr_array(sparse.hstack(blocks, format="csr"))
 
 

@@ -138,6 +138,28 @@ def test_take_up_is_adjusted_too():
     np.testing.assert_array_equal(sure.takeup, sure.treated)
 
 
+def test_a_moderators_slope_is_not_stretched():
+    table = panel(3000, size=10)
+    # With most levels on one side, the residuals are stretched by far more than n / (n - 1).
+    table["level"] += 1000 * (table["z"] >= 0) * (table["level"] % 4 > 0)
+    table["m"] = np.random.default_rng(0).normal(size=3000)
+    table["y"] += table["m"] * (table["z"] >= 0)
+    found = quick_fit(table, fixed_effects="level", moderators="m").moderators().iloc[0]
+    assert abs(found["estimate"] - 1) < 3 * found["std.error"] < 0.4
+
+
+def test_a_kink_is_as_uncertain_as_with_dummies():
+    rng = np.random.default_rng(0)
+    level = np.arange(900) // 10
+    z = rng.uniform(-1, 1, 90)[level] + rng.normal(0, 0.1, 900)
+    y = np.maximum(z, 0) + rng.normal(size=90)[level] + rng.normal(0, 0.1, 900)
+    lines = np.maximum(z, 0), np.ones(900), z
+    estimate, error = jump(y, *lines, pd.get_dummies(level))
+    table = pd.DataFrame({"y": y, "z": z, "level": level})
+    ours = jump(design_of(table, fixed_effects="level", deriv=1).outcome, *lines)
+    assert abs(ours[0] - estimate) < error and 0.85 * error < ours[1] < 1.5 * error
+
+
 def test_arrays_may_stand_for_the_columns():
     table = panel()
     arrays = {"outcome": table["y"], "running": table["z"], "group": table["group"]}
