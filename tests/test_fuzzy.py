@@ -83,7 +83,13 @@ def test_stan_agrees(likelihood):
     table = fuzzy(rows=48 if likelihood == "dense" else 450, below=0, above=0.85)
     stan = quick_fit(table, treatment="d", method="nuts", likelihood=likelihood, draws=400)
     assert stan.record["method"] == stan.record["takeup"]["method"] == "nuts"
-    assert_same_posterior(quick_fit(table, treatment="d"), stan, stretch=0.25)
+    # On so few rows the ratios have wild tails, so their two parts are compared.
+    ours, stans = (
+        fit.draws().filter(regex="first_stage|reduced_form")
+        for fit in (quick_fit(table, treatment="d"), stan)
+    )
+    assert (abs(ours.mean() - stans.mean()) < 0.2 * stans.std()).all()
+    np.testing.assert_allclose(ours.std(), stans.std(), rtol=0.15)
 
 
 def test_a_weak_first_stage_warns_and_gives_wide_intervals():

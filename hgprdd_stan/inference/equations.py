@@ -14,7 +14,6 @@ from hgprdd_stan.likelihood.equation import (
     uncertain_sides,
 )
 from hgprdd_stan.model.curves import ROUGHNESS
-from hgprdd_stan.model.layout import ROUGH_NAMES
 from hgprdd_stan.model.model import choose_model
 from hgprdd_stan.settings import Settings
 
@@ -66,15 +65,16 @@ def _regression(name: str, rows: Rows, settings: Settings) -> Regression:
     if settings.robust_errors:
         rows = first.equation.rows
         errors = replace(errors, working_sd=first.equation.model.errors.working_sd)
-    if robust_curves:
-        factor = settings.roughness or ROUGHNESS
-        amplitudes = {name: size * rows.unit for name, size in first.roughened(factor).items()}
-        if ROUGH_NAMES[0] in overrides.fixed:  # which stands for both sides
-            amplitudes.pop(ROUGH_NAMES[1], None)
-        else:
-            roughness = factor
-        overrides = replace(overrides, fixed={**amplitudes, **overrides.fixed})
     model = choose_model(rows, settings, errors, overrides, plain.partition.longer_side)
+    if robust_curves:
+        factor, priors = settings.roughness or ROUGHNESS, model.priors
+        roughness = None if "r_break_g" in overrides.fixed else factor
+        positions = priors.layout.positions()
+        fixed = [k for name in overrides.fixed for k in positions.get(name, ())]
+        for name, amplitude in first.roughened(factor).items():
+            if (position := priors.layout.position(name)) not in fixed:
+                priors = priors.fixing(position, amplitude)
+        model = replace(model, priors=priors)
     start = first.equation if robust_curves else plain
     initial = start.initial
     if rows is not start.rows:

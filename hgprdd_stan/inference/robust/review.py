@@ -87,7 +87,9 @@ def _smoothness(
 ) -> Smoothness:
     rows, theta = fit.equation.rows, fit.typical_theta
     reach, noise = abs(rows.distance_unit), average.noise_variance
-    amplitude = theta[fit.equation.layout.positions()["r_break_g"]].max() * rows.unit / reach**2.5
+    amplitude = (
+        theta[fit.equation.layout.positions()["r_break_g"]].max() * rows.unit / reach / reach**1.5
+    )
     found = Smoothness(roughness=regression.roughness, amplitude=float(amplitude))
     if not noise:  # the effects are fixed
         return found
@@ -96,7 +98,7 @@ def _smoothness(
     draws = pooled(fit.chains.coefficients)[:, 1:, 0] @ rows.design.group_shares()
     half_length = np.ptp(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])) / 2
     bound = covered_bias(half_length, np.sqrt(noise), level) / worst_bias(rows, average.weights)
-    return replace(found, third_derivative_bound=float(bound * rows.unit / reach**3))
+    return replace(found, third_derivative_bound=float(bound * rows.unit / reach / reach / reach))
 
 
 def _with_second_opinion(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats, Integers
-from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.data.standardised import Rows, on_grid
 from hgprdd_stan.likelihood.at_rows import Residuals, add_by
 from hgprdd_stan.model.layout import cell_of
 
@@ -56,6 +56,7 @@ def working_variance(residuals: Residuals, bins: Integers) -> WorkingVariance:
     weights /= effect
     mean = np.bincount(cell, weights, cells) / counts
     mean[mean == 0] = equation.model.errors.pooled_sd**-2
+    mean = np.exp(on_grid(np.log(mean)))
     weights /= mean.astype(np.float32)[cell]
     return WorkingVariance(mean**-0.5, weights)
 
