@@ -11,6 +11,8 @@ import hgprdd_stan as hg
 from hgprdd_stan import export_stan, import_stan_csv
 from hgprdd_stan.cli.main import main
 from hgprdd_stan.output.archive.read import read_archive
+from scripts import designs
+from tests.simulated import assert_same_posterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 SETTINGS = {"outcome": "y", "running": "z", "group": "group", "seed": "7"}
@@ -66,6 +68,15 @@ def test_the_archive_that_comes_back_matches_a_direct_fit(export, files, tmp_pat
     assert result.stan_jobs["outcome"].source == (export / "outcome.stan").read_text("utf-8")
     assert main(["refit", out, "--engine", "embedded"]) == 0
     assert "The result matches" in capsys.readouterr().out
+
+
+def test_draws_from_an_export_get_the_correction_for_clusters(tmp_path):
+    table, _ = designs.districts(np.random.default_rng(1))
+    settings = SETTINGS | {"cluster": "cluster"}
+    job = export_stan(table, tmp_path / "job", **settings)
+    back = import_stan_csv(job, sample(job, job, draws=500))
+    assert back.record["errors"]["clusters"] == 40
+    assert_same_posterior(back, hg.fit(table, **settings, method="laplace"), stretch=0.15)
 
 
 def test_draws_for_the_negated_outcome_are_refused(example, files, tmp_path):
