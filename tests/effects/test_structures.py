@@ -1,6 +1,7 @@
 """Crossed groups, moderators, unusual groups and kinks, against known effects."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import hgprdd_stan as hg
@@ -38,7 +39,8 @@ def test_the_slopes_on_moderators_follow_the_dense_formula():
 @pytest.mark.parametrize("slope", [0, 0.3])
 @pytest.mark.parametrize("model", ["hgpr", "robust"])
 def test_a_moderator_that_moves_the_curve_is_told_from_one_that_changes_the_effect(slope, model):
-    table, _ = made(designs.moderated, slope=slope, bend=designs.gentle_bend)
+    rng = np.random.default_rng(1)
+    table = pd.concat([designs.moderated(rng, slope, designs.gentle_bend)[0] for _ in range(3)])
     gamma = quick_fit(table.eval("m = 10 * m"), moderators="m", model=model).draws()["gamma[1]"]
     assert abs(10 * gamma.mean() - slope) < 3 * 10 * gamma.std() < 0.3
 

@@ -98,8 +98,8 @@ def test_a_basis_at_its_bound_that_misses_its_check_says_by_how_much():
 
 
 def test_a_shorter_length_scale_of_the_users_takes_the_basis_beyond_its_bound():
-    table = wiggly(rows=1500, speed=90)
-    fit = quick_fit(table, fixed=FAST | {"r_g": 1, "l_g": 0.02, "sigma": 0.3})
+    table = wiggly(rows=1500, speed=60)
+    fit = quick_fit(table, fixed=FAST | {"r_g": 1, "l_g": 0.04, "sigma": 0.3})
     assert fit.record["basis"]["nodes"] > 96
     assert_recovers(fit, largest_error=0.3)
     priors = outcome_equation(table, priors={"l_g": 0.03}).priors

@@ -56,6 +56,18 @@ def test_the_stated_smoothness_follows_the_units():
     assert bounds[1] == pytest.approx(bounds[0] * 3 / 1000, rel=0.05)
 
 
+def test_curves_too_quick_for_the_robust_basis_do_not_pass_in_silence():
+    with pytest.warns(hg.FitWarning, match="change faster than the model allows"):
+        quick_fit(sharp(rows=900, curve=lambda z: np.sin(45 * z)), model="robust")
+
+
+def test_a_wild_score_does_not_decide_the_bound():
+    table = sharp(rows=1500, effects=np.ones(1))
+    wild = table.assign(z=table["z"].where(table.index > 0, 500))
+    one, other = (quick_fit(rows, model="robust").record["smoothness"] for rows in (table, wild))
+    assert other["third_derivative_bound"] > one["third_derivative_bound"] / 3
+
+
 @pytest.mark.parametrize("variant", [{}, {"effect_prior": "kernel"}])
 def test_the_influence_of_the_rows_is_that_of_the_dense_formula(variant):
     table, theta = random_table(1), some_theta(variant)

@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.data.standardised import Rows, tamed
 
 _STEPS = 400
 
@@ -18,7 +18,7 @@ def worst_bias(rows: Rows, weights: Floats) -> float:
     """
     bias = 0.0
     for side in (rows.design.treated, ~rows.design.treated):
-        size, weight = np.abs(rows.z(side)), weights[side]
+        size, weight = np.abs(tamed(rows.z(side))), weights[side]
         t = np.sinh(np.linspace(0, np.arcsinh(10 * size.max()), _STEPS)) / 10
         step = np.maximum(np.searchsorted(t, size) - 1, 0)
         # The sums of weight × distance^k over the rows beyond each t.
