@@ -28,19 +28,18 @@ class Influence:
     effective_clusters: float
     effective_by_group: Floats  # (J,) the same among each group's rows; infinite without clusters
 
-
-def average_effect(likelihood: Likelihood, theta: Floats) -> tuple[float, float, Floats]:
-    """Its mean, its variance, and its (J, K, 1) covariance with each group's unknowns."""
-    shares, jump = likelihood.equation.rows.design.group_shares(), likelihood.nodes
-    smoother = Smoother(likelihood, theta[None], likelihood.points)
-    covariance = smoother.covariance_with_average(shares)[0, 1:]
-    mean = shares @ smoother.mean()[0, 1:, jump, 0]
-    return float(mean), max(float(shares @ covariance[:, jump, 0]), 0.0), covariance
+    def sd_with(self, noise_variance: float) -> float:
+        """With a sandwich's variance in place of the model's."""
+        return float(np.sqrt(max(self.variance - self.noise_variance, 0) + noise_variance))
 
 
 def influence(likelihood: Likelihood, theta: Floats) -> Influence:
     design = likelihood.equation.rows.design
-    mean, variance, covariance = average_effect(likelihood, theta)
+    shares, jump = design.group_shares(), likelihood.nodes
+    smoother = Smoother(likelihood, theta[None], likelihood.points)
+    covariance = smoother.covariance_with_average(shares)[0, 1:]
+    mean = float(shares @ smoother.mean()[0, 1:, jump, 0])
+    variance = max(float(shares @ covariance[:, jump, 0]), 0.0)
     weights, parts = np.zeros((2, len(design.outcome)), np.float32)
     for chunk in chunks(likelihood):
         value, precision = chunk.values(covariance)[:, 0], precisions(likelihood, theta, chunk)

@@ -18,7 +18,7 @@ from hgprdd_stan.inference.robust.influence import (
 )
 from hgprdd_stan.inference.robust.residual_checks import residual_warnings
 from hgprdd_stan.inference.robust.sandwich import Sandwich, sandwich
-from hgprdd_stan.inference.robust.second_opinion import change_by_working_variance, robust_average
+from hgprdd_stan.inference.robust.second_opinion import change_by_robust_errors, robust_average
 from hgprdd_stan.inference.robust.smoothness import covered_bias, worst_bias
 from hgprdd_stan.likelihood.at_rows import Residuals
 from hgprdd_stan.likelihood.equation import prior_overrides
@@ -111,7 +111,7 @@ def _with_second_opinion(
     first = regression.first or first_fit(regression.equation, settings, overrides)
     quantity = "average effect" if settings.treatment is None else "average reduced form"
     if not fit.robust_errors:
-        shift, factor = change_by_working_variance(fit, first, average)
+        shift, factor = change_by_robust_errors(fit, first, average)
         if abs(shift) > MATERIAL_SHIFT or not MATERIAL_FACTOR**-2 < factor < MATERIAL_FACTOR:
             warnings.append(
                 "The noise is not Gaussian with one variance in each group and side: it may be "

@@ -10,7 +10,6 @@ from hgprdd_stan.inference.record import RobustAverage
 from hgprdd_stan.inference.robust.first_fit import FirstFit
 from hgprdd_stan.inference.robust.influence import (
     Influence,
-    average_effect,
     influence,
     sandwich_variances,
     student_quantile,
@@ -28,7 +27,7 @@ def robust_average(first: FirstFit, fitted: Influence, level: float) -> RobustAv
     noise, of_difference = sandwich_variances(
         Residuals(first.likelihood, theta), robust.weights, robust.weights - fitted.weights
     )
-    sd = np.sqrt(max(robust.variance - robust.noise_variance, 0) + noise)
+    sd = robust.sd_with(noise)
     z = NormalDist().inv_cdf((1 + level) / 2)
     half = sd * student_quantile(level, robust.effective_clusters - 1)
     # If the plain model holds, the difference has its noise and the plain model's own smoothing.
@@ -42,7 +41,7 @@ def robust_average(first: FirstFit, fitted: Influence, level: float) -> RobustAv
     )
 
 
-def change_by_working_variance(
+def change_by_robust_errors(
     fit: Posterior, first: FirstFit, fitted: Influence
 ) -> tuple[float, float]:
     """The average effect's shift, in its standard errors, and the factor on that error."""
@@ -50,6 +49,6 @@ def change_by_working_variance(
     theta = fit.typical_theta.copy()
     theta[weighted.layout.noise] = first.theta[first.equation.layout.noise]
     likelihood = Likelihood(weighted, compress(weighted.rows, weighted.partition, fit.basis))
-    mean, variance, _ = average_effect(likelihood, theta)
-    sd = np.sqrt(fitted.variance)
-    return float((mean - fitted.mean) / sd), float(np.sqrt(variance) / sd)
+    robust, sd = influence(likelihood, theta), np.sqrt(fitted.variance)
+    (noise,) = sandwich_variances(Residuals(likelihood, theta), robust.weights)
+    return float((robust.mean - fitted.mean) / sd), float(robust.sd_with(noise) / sd)
