@@ -5,6 +5,7 @@ FOLDER holds the files that docs/robust.md lists.
 
 import argparse
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -112,18 +113,13 @@ def false_cutoffs(folder: Path, model: str, samples: int) -> pd.DataFrame:
             kept = {name: options[name] for name in ("cluster", "weights") if name in options}
             ours = analysis.average(side, seed, cutoff=cutoff, model=model, draws=500, **kept)
             columns = {"outcome": analysis.outcome, "running": analysis.running, "cutoff": cutoff}
-            peer = hg.compare(side, **columns, **kept, estimators="LLR-RBC").table.iloc[0]
-            lengths = [row["conf.high"] - row["conf.low"] for row in (ours, peer)]
-            rows.append(
-                {
-                    "file": analysis.file,
-                    "covers": ours["conf.low"] <= 0 <= ours["conf.high"],
-                    "rdrobust covers": peer["conf.low"] <= 0 <= peer["conf.high"]
-                    if lengths[1] > 0
-                    else np.nan,
-                    "length ratio": lengths[0] / lengths[1] if lengths[1] > 0 else np.nan,
-                }
-            )
+            row = {"file": analysis.file, "covers": ours["conf.low"] <= 0 <= ours["conf.high"]}
+            with suppress(hg.InputError):  # rdrobust finds no bandwidth for some heaped scores
+                peer = hg.compare(side, **columns, **kept, estimators="LLR-RBC").table.iloc[0]
+                lengths = [part["conf.high"] - part["conf.low"] for part in (ours, peer)]
+                row["rdrobust covers"] = peer["conf.low"] <= 0 <= peer["conf.high"]
+                row["length ratio"] = lengths[0] / lengths[1]
+            rows.append(row)
     table = pd.DataFrame(rows).set_index("file").astype(float)
     both = pd.concat([table, table.set_axis(["all"] * len(table))])
     how = {"covers": "mean", "rdrobust covers": "mean", "length ratio": "median"}
