@@ -110,7 +110,8 @@ class Fit:
         """The average effect, weighted "equal", by "rows", or by a mapping from groups.
 
         With sampling weights, "rows" weights each group by their total. `by` names group
-        columns, and gives an average for each of their levels.
+        columns, and gives an average for each of their levels. In a fuzzy design, "compliers"
+        (without `by`) gives the average reduced form over the average first stage.
         """
         return averages_by_table(self._result, weights, by, checked_level(self._result, level))
 

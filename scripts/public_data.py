@@ -37,7 +37,7 @@ class Analysis:
     def average(self, table: pd.DataFrame, seed: int = 1, **options: Any) -> pd.Series:
         columns = {"outcome": self.outcome, "running": self.running}
         fit = hg.fit(table, **columns, **options, method="laplace", seed=seed, progress=False)
-        return fit.average("rows").iloc[0]
+        return fit.average("compliers" if "treatment" in options else "rows").iloc[0]
 
 
 _COVARIATES = "vshr_islam1994,partycount,lpop1994,merkezi,merkezp,subbuyuk,buyuk"
@@ -109,6 +109,8 @@ def false_cutoffs(folder: Path, model: str, samples: int) -> pd.DataFrame:
         for seed in range(samples if sides else 0):
             rng, side = np.random.default_rng(seed), sides[seed % len(sides)]
             side = side.sample(min(len(side), 2000), random_state=rng)
+            if side[analysis.outcome].nunique() == 1:
+                continue
             cutoff = side[analysis.running].quantile(rng.uniform(0.2, 0.8))
             kept = {name: options[name] for name in ("cluster", "weights") if name in options}
             ours = analysis.average(side, seed, cutoff=cutoff, model=model, draws=500, **kept)

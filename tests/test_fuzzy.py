@@ -55,6 +55,19 @@ def test_the_reduced_form_is_the_sharp_fits_jump(errors):
     )
 
 
+def test_the_average_over_compliers_weights_groups_by_their_first_stages():
+    parts = [
+        fuzzy(9000, above=above, seed=k).query(f"group == {k}")
+        for k, above in enumerate((0.2, 0.6, 1))
+    ]
+    fit = quick_fit(pd.concat(parts), treatment="d")
+    average = fit.average("compliers").iloc[0]
+    assert abs(average["estimate"] - np.average(EFFECTS, weights=[0.05, 0.45, 0.85])) < 0.5
+    assert average["std.error"] < min(0.3, fit.average("rows")["std.error"].item())
+    with pytest.raises(hg.InputError, match="Only a fuzzy design"):
+        quick_fit(sharp()).average("compliers")
+
+
 def test_a_dose_gives_the_effect_of_one_unit():
     table, rng = sharp(rows=3000, effects=np.zeros(3)), np.random.default_rng(2)
     table["d"] = 30 - 8 * (table["z"] >= 0) + rng.normal(0, 3, 3000)

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--average",
         nargs="*",
         metavar="WEIGHTS",
-        help="the average effect: equal (the default), rows, or GROUP=WEIGHT for some groups",
+        help="the average effect: equal (the default), rows, compliers, or GROUP=WEIGHT",
     )
     question.add_argument(
         "--coefficients", nargs="+", metavar="GROUP=NUMBER", help="any weighted sum of the effects"
@@ -66,7 +66,9 @@ def run(arguments: argparse.Namespace) -> int:
     elif arguments.average is not None:
         weights = _weights(arguments.average)
         table = averages_by_table(result, weights, arguments.by, level)
-        weighting = {"equal": "equally", "rows": by_size(result)}.get(str(weights), "as given")
+        weighting = {"equal": "equally", "rows": by_size(result), "compliers": "by compliers"}.get(
+            str(weights), "as given"
+        )
     else:
         simultaneous = arguments.pairs != "separate"
         table = pairwise_table(result, level, simultaneous)
@@ -76,7 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _weights(words: list[str]) -> str | dict[str, str]:
-    if words in ([], ["equal"], ["rows"]):
+    if words in ([], ["equal"], ["rows"], ["compliers"]):
         return words[0] if words else "equal"
     if not any("=" in word for word in words):
         raise InputError(f"--average takes equal, rows or GROUP=WEIGHT, not {' '.join(words)!r}.")

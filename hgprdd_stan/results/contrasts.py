@@ -40,6 +40,16 @@ def pairwise_table(result: Result, level: float, simultaneous: bool) -> pd.DataF
 
 
 def average_table(result: Result, weights: Any, level: float) -> pd.DataFrame:
+    if isinstance(weights, str) and weights == "compliers":
+        if "first_stage" not in result.posterior:
+            raise InputError(
+                "Only a fuzzy design has compliers. Weight by rows, or give treatment."
+            )
+        reduced, first = (
+            pooled(result.posterior[name]) @ group_sizes(result)[:, None]
+            for name in ("reduced_form", "first_stage")
+        )
+        return _table(result, ["average"], reduced / first, level, simultaneous=False)
     sizes = average_weights(result, weights)
     return weighted_sums(result, ["average"], sizes[None] / sizes.sum(), level)
 

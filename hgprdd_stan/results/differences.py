@@ -10,7 +10,12 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.inference.cautions import listed
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.results.contrasts import average_weights, label_position, weighted_sums
+from hgprdd_stan.results.contrasts import (
+    average_table,
+    average_weights,
+    label_position,
+    weighted_sums,
+)
 from hgprdd_stan.results.wording import group_parts
 from hgprdd_stan.settings.fields import items
 
@@ -18,6 +23,8 @@ Levels = tuple[str, ...]
 
 
 def averages_by_table(result: Result, weights: Any, by: Any, level: float) -> pd.DataFrame:
+    if by is None:
+        return average_table(result, weights, level)
     sizes, names = average_weights(result, weights), _named_columns(result, by)
     rows = {}
     for levels, members in _strata(result, names).items():
