@@ -53,7 +53,10 @@ _LIMITS = ["estimate", "conf.low", "conf.high"]
 
 def remake_page(sample: pd.DataFrame, analysis: dict[str, Any]) -> None:
     def refit(table: pd.DataFrame = sample, **changes: Any) -> hg.Fit:
-        return hg.fit(table, **analysis, **changes, method="laplace")
+        quick = hg.fit(table, **analysis, **changes, method="laplace")
+        if any("--method nuts" in warning for warning in quick.warnings):
+            return hg.fit(table, **analysis, **changes)
+        return quick
 
     fit = hg.fit(sample, **analysis)
     means = fit.draws().mean()
