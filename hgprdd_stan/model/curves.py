@@ -27,7 +27,7 @@ SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1 / 4}
 ROUGHNESS, _ROUGHNESS_MEDIAN = 8.0, 5.0
 # With robust errors the paper's curves get a line, as steep as this share of the noise. A slope
 # that the noise hides would otherwise be flattened, and taken up by the jump. A diffuse line would
-# also take the place of the steeper curves, and straighten them.
+# also take the place of the steeper curves, and straighten them. The share was set by simulation.
 _HIDDEN_SLOPE = 0.25
 # Wider than DIFFUSE, since a quadratic's terms can be far larger than the curve that they make.
 _DIFFUSE_QUADRATIC = 30.0
