@@ -43,15 +43,9 @@ def effect_moments(fit: Posterior) -> Moments | None:
 
 
 def _given(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats, Floats]:
-    given, offsets = (
-        coefficient_posterior(likelihood, theta),
-        likelihood.equation.model.effects.offsets,
-    )
+    given = coefficient_posterior(likelihood, theta)
+    offsets = likelihood.equation.model.effects.offsets
     mean, variance = given.effects(offsets)
-    common = given.common[:, 1:, 0] + offsets @ given.common[:, 0]
-    same = np.eye(mean.shape[1], dtype=bool)
-    return (
-        given.log_likelihood,
-        mean,
-        np.where(same, variance[..., None], common @ common.swapaxes(1, 2)),
-    )
+    common, same = given.common_to_effects(offsets), np.eye(mean.shape[1], dtype=bool)
+    covariance = np.where(same, variance[..., None], common @ common.swapaxes(1, 2))
+    return given.log_likelihood, mean, covariance

@@ -28,8 +28,12 @@ class CoefficientPosterior:
     def effects(self, offsets: Floats) -> tuple[Floats, Floats]:
         """The (B, J) means and variances of the groups' effects, with their moderators' part."""
         mean = self.mean[:, 1:, 0] + self.mean[:, 0] @ offsets.T
-        common = self.common[:, 1:, 0] + offsets @ self.common[:, 0]
+        common = self.common_to_effects(offsets)
         return mean, np.square(common).sum(axis=-1) + np.square(self.individual[:, 1:, 0]).sum(-1)
+
+    def common_to_effects(self, offsets: Floats) -> Floats:
+        """(B, J, K) the weights of those effects on the normals that all groups share."""
+        return self.common[:, 1:, 0] + offsets @ self.common[:, 0]
 
 
 def coefficient_posterior(likelihood: Likelihood, theta: Floats) -> CoefficientPosterior:
