@@ -37,17 +37,17 @@ PAPER = {
     ],
 }
 ROUGH = {"l_f": 1, "r_f": 10**0.5, "l_g": 100, "r_g": 50, "r_delta": 3}
-PRIORS: dict[str, dict[str, Any]] = {
+VARIANTS: dict[str, dict[str, Any]] = {
+    "the robust model": {"model": "robust"},
+    "within ±50": {"window": 50},
+    "within ±10": {"window": 10},
+    "HGPR-CUT": {"window": "ik"},
     "`r_delta` with median 1": {"priors": {"r_delta": 1}},
-    "`r_delta` with median 40": {"priors": {"r_delta": 40}},
-    "`l_f` and `l_g` with median 10": {"priors": {"l_f": 10, "l_g": 10}},
-    "`l_f` and `l_g` with median 200": {"priors": {"l_f": 200, "l_g": 200}},
+    "`l_f`, `l_g` with median 10": {"priors": {"l_f": 10, "l_g": 10}},
+    "`l_f`, `l_g` with median 200": {"priors": {"l_f": 200, "l_g": 200}},
     '`effect_prior="kernel"`': {"effect_prior": "kernel"},
-    '`model="robust"`': {"model": "robust"},
-    "the paper's, `l_g` fixed at 100": {"prior_preset": "paper", "fixed": {"l_g": 100}},
-    "the paper's, no shared curve": {"prior_preset": "paper", "fixed": {"r_g": 0, "l_g": 100}},
+    "the paper's priors, `l_g` fixed at 100": {"prior_preset": "paper", "fixed": {"l_g": 100}},
 }
-WINDOWS = (50, 25, "ik", 10)
 _LIMITS = ["estimate", "conf.low", "conf.high"]
 
 
@@ -63,39 +63,30 @@ def remake_page(sample: pd.DataFrame, analysis: dict[str, Any]) -> None:
     noise = {name: list(means.filter(like=name)) for name in ("sigma_control", "sigma_treated")}
     rough = refit(fixed=ROUGH | noise)
     periods = list(fit.effects()["group"])
-    header = ["", *periods, "no effect", "same effect"]
-    priors = [_row(name, refit(**changes)) for name, changes in PRIORS.items()]
+    variants = [_row(name, refit(**changes)) for name, changes in VARIANTS.items()]
     spread = sample[["vote", "margin"]].std()
     standardised = refit(sample.assign(**sample[spread.index] / spread), prior_preset="paper")
-    priors.append(_row("the paper's, on standardised data", standardised, spread["vote"]))
-    windowed = [refit(window=window) for window in WINDOWS]
+    variants.append(_row("the paper's priors, standardised data", standardised, spread["vote"]))
     others = compare(sample, estimators="LLR-IK,LLR-RBC,GPR,HRDD", **analysis).table
-    compared = [["HGPR", *_cells(fit.effects()[_LIMITS])]]
-    compared += [[name, *_cells(rows[_LIMITS])] for name, rows in others.groupby("estimator")]
-    compared += [[f"{name}, in the paper", *_cells(cells)] for name, cells in PAPER.items()]
-    change = fit.contrast(periods[-1], periods[0])
+    compared = [[name, *_cells(rows[_LIMITS])] for name, rows in others.groupby("estimator")]
+    compared += [[f"{name} in the paper", *_cells(PAPER[name])] for name in ("HRDD", "LLR-RBC")]
+    (change,) = _cells(fit.contrast(periods[-1], periods[0])[_LIMITS])
     checks = fit.check(data=sample, balance="presdemvoteshlag1,demvoteshlag1,demvoteshlag2,dopen")
+    verdicts = checks.summary().groupby("verdict")["check"].agg(", ".join)
     blocks = {
-        "fit": f"```\n{fit}\n```",
-        "contrasts": _table(
-            ["", "estimate and 95% interval"],
-            [
-                ["the average of the periods", *_cells(fit.average()[_LIMITS])],
-                ["the last period less the first", *_cells(change[_LIMITS])],
-            ],
-        ),
-        "priors": _table(header, [_row("defaults", fit), *priors]),
-        "windows": _table(header, [_row(_window(fit), fit) for fit in windowed]),
+        "fit": f"```\n{fit}\n```\n\nThe last period's effect less the first's is {change}.",
+        "variants": _table(["", *periods, "no effect", "same effect"], variants),
+        "checks": "\n".join(f"- {verdict}: {names}" for verdict, names in verdicts.items()),
         "compared": _table(["", *periods], compared),
-        "checks": _table(["check", "verdict", "detail"], checks.summary().to_numpy().tolist()),
         "rough": _table(
-            ["", *periods, "log-likelihood"],
+            ["", *periods],
             [
-                ["the paper", *_cells(PAPER["HGPR"]), ""],
-                ["fixed, rough curves", *_cells(rough.effects()[_LIMITS]), _score(sample, rough)],
-                ["sampled", *_cells(fit.effects()[_LIMITS]), _score(sample, fit)],
+                ["HGPR in the paper", *_cells(PAPER["HGPR"])],
+                ["ours with rough curves", *_cells(rough.effects()[_LIMITS])],
             ],
-        ),
+        )
+        + "\n\nThe default fit's log-likelihood is higher than the rough one's by "
+        f"{_log_likelihood(sample, fit) - _log_likelihood(sample, rough):.0f}.",
     }
     page = DOCS / "senate.md"
     text = page.read_text(encoding="utf-8")
@@ -130,16 +121,11 @@ def _row(name: str, fit: hg.Fit, unit: float = 1.0) -> list[str]:
     ]
 
 
-def _window(fit: hg.Fit) -> str:
-    window = fit.settings["window"]
-    return f"{'IK' if window == 'ik' else f'±{window:g}'}, {fit.record['rows']:,} rows"
-
-
 def _table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
-def _score(sample: pd.DataFrame, fit: hg.Fit) -> str:
+def _log_likelihood(sample: pd.DataFrame, fit: hg.Fit) -> float:
     """The paper's marginal log-likelihood at the posterior medians of the hyperparameters."""
     at = fit.draws().median()
     margin, vote = sample["margin"].to_numpy(), sample["vote"].to_numpy()
@@ -152,4 +138,4 @@ def _score(sample: pd.DataFrame, fit: hg.Fit) -> str:
     covariance += at["r_g"] ** 2 * np.exp(-gaps / (2 * at["l_g"] ** 2))
     covariance += same * at["r_f"] ** 2 * np.exp(-gaps / (2 * at["l_f"] ** 2))
     covariance += same * both * at["r_delta"] ** 2
-    return f"{multivariate_normal.logpdf(vote - vote.mean(), cov=covariance):.1f}"
+    return float(multivariate_normal.logpdf(vote - vote.mean(), cov=covariance))
