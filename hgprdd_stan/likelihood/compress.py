@@ -1,7 +1,9 @@
 """Reduces the rows to sufficient statistics, by QR factorisations of [basis, covariates, y]."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from hgprdd_stan.base.threads import map_in_threads
 from hgprdd_stan.data.standardised import CHUNK, Rows, triangular_factor
 from hgprdd_stan.likelihood import chebyshev
 from hgprdd_stan.likelihood.basis import Basis
-from hgprdd_stan.likelihood.panels import Block, Partition
+from hgprdd_stan.likelihood.panels import Partition
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,11 @@ class Compressed:
 
 
 def compress(rows: Rows, partition: Partition, basis: Basis) -> Compressed:
-    reduce = partial(_reduce, rows, basis)
+    batches, reduce = _batches(partition, basis), partial(_reduce, rows, basis, partition)
     many = len(rows.response) > 16 * CHUNK
-    reduced = (
-        map_in_threads(reduce, partition.blocks) if many else list(map(reduce, partition.blocks))
-    )
+    answers = map_in_threads(reduce, batches) if many else map(reduce, batches)
+    by_block = dict(zip(chain(*batches), chain(*answers), strict=True))
+    reduced = [by_block[number] for number in range(len(by_block))]
     cells = [block.cell for block in partition.blocks]
     sizes = np.array([len(part) for part, _, _ in reduced])
     counts = np.array([len(block.index) for block in partition.blocks])
@@ -70,12 +72,28 @@ def _to_rank(compressed: Compressed) -> Compressed:
     )
 
 
-def _reduce(rows: Rows, basis: Basis, block: Block) -> tuple[Floats, float, float]:
-    """The block's pseudo-observations, residual sum of squares and sum of log weights."""
-    panel, count = basis.panels[block.panel], basis.counts[block.panel]
-    if basis.is_exact(block.panel):
-        present = np.unique(rows.z(block.index))
-        to_nodes = basis.interpolation(block.panel, present)
+def _batches(partition: Partition, basis: Basis) -> list[list[int]]:
+    """The numbers of blocks that are factorised together: of one panel, and of about one size."""
+    alike = defaultdict(list)
+    for number, block in enumerate(partition.blocks):
+        alike[block.panel, len(block.index).bit_length()].append(number)
+    batches = []
+    for (panel, bits), numbers in alike.items():
+        size = 1 if basis.is_exact(panel) else max(1, CHUNK >> bits)
+        batches += [numbers[k : k + size] for k in range(0, len(numbers), size)]
+    return batches
+
+
+def _reduce(
+    rows: Rows, basis: Basis, partition: Partition, batch: list[int]
+) -> list[tuple[Floats, float, float]]:
+    """Each block's pseudo-observations, residual sum of squares and sum of log weights."""
+    blocks = [partition.blocks[number] for number in batch]
+    number, sizes = blocks[0].panel, np.array([len(block.index) for block in blocks])
+    panel, count = basis.panels[number], basis.counts[number]
+    if basis.is_exact(number):
+        present = np.unique(rows.z(blocks[0].index))
+        to_nodes = basis.interpolation(number, present)
 
         def columns(z: Floats) -> Floats:
             return (z[:, None] == present).astype(float)
@@ -85,22 +103,31 @@ def _reduce(rows: Rows, basis: Basis, block: Block) -> tuple[Floats, float, floa
         def columns(z: Floats) -> Floats:
             return chebyshev.polynomials(panel.low, panel.high, count, z)
 
-    factors, log_weight = [], 0.0
-    for start in range(0, len(block.index), CHUNK):
-        index = block.index[start : start + CHUNK]
+    factors, log_weights = [], np.zeros(len(blocks))
+    for start in range(0, sizes.max(), CHUNK):
+        index = np.concatenate([block.index[start : start + CHUNK] for block in blocks])
         table = np.vstack([columns(rows.z(index)).T, rows.x(index).T, rows.y(index)])
+        lengths = np.minimum(sizes - start, CHUNK)
         if rows.weighted:
             weights = rows.weights(index)
             table *= np.sqrt(weights)
-            log_weight += np.log(weights).sum()
-        factors.append(triangular_factor(table.T))
-    factor = factors[0] if len(factors) == 1 else triangular_factor(np.vstack(factors))
+            log_weights += np.add.reduceat(np.log(weights), lengths.cumsum() - lengths)
+        if len(blocks) > 1:  # rows of zeros make them equally long, and change no factor
+            padded = np.zeros((len(table), len(blocks), lengths.max()))
+            padded[:, np.arange(lengths.max()) < lengths[:, None]] = table
+            table = padded
+        factors.append(
+            triangular_factor(np.moveaxis(table.reshape(len(table), len(blocks), -1), 0, 2))
+        )
+    factor = factors[0] if len(factors) == 1 else triangular_factor(np.hstack(factors))
 
-    kept, curve = factor[: factor.shape[1] - 1], len(to_nodes)
-    pseudo = np.zeros((len(kept), basis.size + 1 + factor.shape[1] - curve))
-    weights_of_nodes = kept[:, :curve] @ to_nodes
-    pseudo[:, basis.starts[block.panel] : basis.starts[block.panel + 1]] = weights_of_nodes
+    rank, curve = factor.shape[-1] - 1, len(to_nodes)
+    kept = factor[:, :rank]
+    pseudo = np.zeros((*kept.shape[:2], basis.size + 2 + rank - curve))
+    weights_of_nodes = kept[..., :curve] @ to_nodes
+    pseudo[..., basis.starts[number] : basis.starts[number + 1]] = weights_of_nodes
     # Within a panel the effect's regressor is a curve too, which the nodes hold.
-    pseudo[:, basis.size] = weights_of_nodes @ rows.jump(basis.nodes[block.panel], panel.treated)
-    pseudo[:, basis.size + 1 :] = kept[:, curve:]
-    return pseudo, float(np.square(factor[len(kept) :, -1]).sum()), log_weight
+    pseudo[..., basis.size] = weights_of_nodes @ rows.jump(basis.nodes[number], panel.treated)
+    pseudo[..., basis.size + 1 :] = kept[..., curve:]
+    squares = np.square(factor[:, rank:, -1]).sum(axis=1)
+    return [(pseudo[k, :size], squares[k], log_weights[k]) for k, size in enumerate(sizes)]

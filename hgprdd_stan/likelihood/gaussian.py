@@ -5,6 +5,7 @@ data c = R x + e, e ~ N(0, S), say about x is their information, [R, c]' S⁻¹ 
 has a leading axis for a batch of B problems.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,22 +66,21 @@ class Conditioning:
 
     @cached_property
     def _roots(self) -> tuple[Floats, Floats]:
-        """Of the prior covariance, and of the posterior precision in that root's coordinates."""
+        """Of the prior covariance, and of the posterior covariance in that root's coordinates."""
         root = covariance_root(self.prior)
         seen = root[:, self._observed]
         inner = seen.swapaxes(1, 2) @ self.precision @ seen + np.eye(root.shape[-1])
-        return root, np.linalg.cholesky(inner)
+        return root, solve_lower(np.linalg.cholesky(inner), np.eye(root.shape[-1]))
 
     @cached_property
     def root(self) -> Floats:
         """(B, n, n) times its transpose, the posterior covariance."""
-        root, factor = self._roots
-        return solve_lower(factor, root.swapaxes(1, 2)).swapaxes(1, 2)
+        return self._roots[0] @ self.prior_share.swapaxes(1, 2)
 
     @property
     def prior_share(self) -> Floats:
         """(B, n, n) `root` times this is a root of the covariance that is not due to noise."""
-        return np.linalg.inv(self._roots[1])
+        return self._roots[1]
 
     def mean(self) -> Floats:
         """(B, n, 1)"""
@@ -94,7 +94,13 @@ def information_of(white: Floats) -> Floats:
 
 
 def covariance_root(covariance: Floats) -> Floats:
-    """B with B B' = covariance. Rounding can make an eigenvalue slightly negative."""
+    """B with B B' = covariance, to rounding, which can make an eigenvalue slightly negative."""
+    size = covariance.shape[-1]
+    with suppress(np.linalg.LinAlgError):
+        # Far quicker than the eigenvalues. It needs room only for the rounding of each variance.
+        return np.linalg.cholesky(
+            covariance * (1 + size * np.finfo(float).eps * np.eye(size)) + 1e-100 * np.eye(size)
+        )
     values, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
 
@@ -102,7 +108,7 @@ def covariance_root(covariance: Floats) -> Floats:
 def solve_lower(factors: Floats, right: Floats) -> Floats:
     """Batched forward substitution, which NumPy lacks. Its general solver serves few matrices."""
     size = factors.shape[-1]
-    if factors[..., 0, 0].size < 40 or size > 100:
+    if factors[..., 0, 0].size < 12 or size > 100:
         return np.linalg.solve(factors, right)
     solution = np.empty((*factors.shape[:-1], right.shape[-1]))
     for k in range(size):
