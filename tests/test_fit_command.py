@@ -37,6 +37,14 @@ def test_the_default_command_fits_the_example(tmp_path):
     assert (manifest["likelihood"], manifest["basis"]["passed"]) == ("compressed", True)
 
 
+def test_a_fit_of_a_text_file_imports_no_slow_library(tmp_path):
+    words = [*FLAGS, *QUICK.split(), "--draws", "50", "--cluster", "score", "--out", tmp_path]
+    done = python("-X", "importtime", "-m", "hgprdd_stan", "fit", DATA, *words)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0 and "h5py" in imported
+    assert not imported & {"pandas", "scipy", "xarray", "h5netcdf", "matplotlib"}
+
+
 @pytest.mark.parametrize(
     ("extra", "message"),
     [

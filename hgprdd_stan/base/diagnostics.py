@@ -41,13 +41,15 @@ def _scores_of_half_ranks(count: int) -> Floats:
 
 def _normal_scores(halves: Floats) -> Floats:
     count = halves.shape[1] * halves.shape[2]
-    scores = np.empty((len(halves), count))
+    scores, is_edge = np.empty((len(halves), count)), np.ones(count + 1, bool)
     for row, values in zip(scores, halves.reshape(-1, count), strict=True):
         order = np.argsort(values)
         ranked = values[order]
         # Ties share their mean rank.
-        twice = np.searchsorted(ranked, ranked) + np.searchsorted(ranked, ranked, "right") - 1
-        row[order] = _scores_of_half_ranks(count)[twice]
+        np.not_equal(ranked[1:], ranked[:-1], out=is_edge[1:-1])
+        edges = np.flatnonzero(is_edge)
+        twice = edges[:-1] + edges[1:] - 1
+        row[order] = np.repeat(_scores_of_half_ranks(count)[twice], edges[1:] - edges[:-1])
     return scores.reshape(halves.shape)
 
 

@@ -1,6 +1,8 @@
 """The entry point: finds the command, and turns errors into exit statuses."""
 
 import argparse
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -64,6 +66,10 @@ def _show_warning(message: Warning | str, *_details: object) -> None:
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    if words is None and sys.argv[1:2] == ["fit"]:
+        # In a process of its own, one fit leaves too little garbage to be worth a search for it.
+        gc.disable()
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("always", FitWarning)
         warnings.showwarning = _show_warning  # type: ignore[assignment]

@@ -2,23 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.columns import Columns, frame, from_rows, to_rows
 from hgprdd_stan.results.summaries import estimates, group_sizes, is_ratio, pooled
 from hgprdd_stan.results.wording import by_size
 from hgprdd_stan.settings.data import label_text
 from hgprdd_stan.settings.fields import number
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MOST_GROUPS_IN_PAIRS = 100
 
 
-def contrast_table(result: Result, first: Any, second: Any, level: float) -> pd.DataFrame:
+def contrast_table(result: Result, first: Any, second: Any, level: float) -> "pd.DataFrame":
     if second is not None:
         one, other = label_position(result.labels, first), label_position(result.labels, second)
         if one == other:
@@ -29,7 +32,7 @@ def contrast_table(result: Result, first: Any, second: Any, level: float) -> pd.
     return weighted_sums(result, ["contrast"], _coefficients(result, first)[None], level)
 
 
-def pairwise_table(result: Result, level: float, simultaneous: bool) -> pd.DataFrame:
+def pairwise_table(result: Result, level: float, simultaneous: bool) -> "pd.DataFrame":
     groups = len(result.labels)
     if not 2 <= groups <= MOST_GROUPS_IN_PAIRS:
         raise InputError(
@@ -39,7 +42,11 @@ def pairwise_table(result: Result, level: float, simultaneous: bool) -> pd.DataF
     return _pairs(result, list(combinations(range(groups), 2)), level, simultaneous)
 
 
-def average_table(result: Result, weights: Any, level: float) -> pd.DataFrame:
+def average_table(result: Result, weights: Any, level: float) -> "pd.DataFrame":
+    return _table(result, ["average"], _average_draws(result, weights), level, simultaneous=False)
+
+
+def _average_draws(result: Result, weights: Any) -> Floats:
     if isinstance(weights, str) and weights == "compliers":
         if "first_stage" not in result.posterior:
             raise InputError(
@@ -49,9 +56,9 @@ def average_table(result: Result, weights: Any, level: float) -> pd.DataFrame:
             pooled(result.posterior[name]) @ group_sizes(result)[:, None]
             for name in ("reduced_form", "first_stage")
         )
-        return _table(result, ["average"], reduced / first, level, simultaneous=False)
+        return reduced / first
     sizes = average_weights(result, weights)
-    return weighted_sums(result, ["average"], sizes[None] / sizes.sum(), level)
+    return pooled(result.posterior["delta"]) @ (sizes[:, None] / sizes.sum())
 
 
 def average_weights(result: Result, weights: Any) -> Floats:
@@ -68,11 +75,19 @@ def average_weights(result: Result, weights: Any) -> Floats:
     return shares
 
 
-def averages_table(result: Result, level: float, with_robust: bool = False) -> pd.DataFrame:
+def averages_table(result: Result, level: float, with_robust: bool = False) -> "pd.DataFrame":
+    return frame(average_columns(result, level, with_robust))
+
+
+def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
     """The usual averages, each named for its weights. One group has none of its own."""
     names = {"equal": "equal weights", "rows": by_size(result)} if len(result.labels) > 1 else {}
+
+    def row(name: str, draws: Floats, ratio: bool) -> dict[str, Any]:
+        return {"average": name, **next(to_rows(estimates(draws, level, ratio, False)))}
+
     rows = [
-        {"average": name, **average_table(result, weights, level).iloc[0]}
+        row(name, _average_draws(result, weights), is_ratio(result))
         for weights, name in names.items()
     ]
     robust = result.record.robust_average
@@ -84,10 +99,9 @@ def averages_table(result: Result, level: float, with_robust: bool = False) -> p
             words.insert(0, "reduced form")
             sizes = group_sizes(result)
             draws = pooled(result.posterior["reduced_form"]) @ sizes[:, None] / sizes.sum()
-            plain = pd.DataFrame(estimates(draws, level, ratio=False, simultaneous=False))
-            rows.append({"average": ", ".join(words), **plain.iloc[0]})
+            rows.append(row(", ".join(words), draws, ratio=False))
         rows.append({"average": ", ".join([*words, "robust model"]), **numbers})
-    return pd.DataFrame(rows, columns=["average", "estimate", "std.error", "conf.low", "conf.high"])
+    return from_rows(rows, ["average", "estimate", "std.error", "conf.low", "conf.high"])
 
 
 def label_position(labels: Sequence[str], given: Any, kind: str = "group") -> int:
@@ -112,7 +126,7 @@ def _coefficients(result: Result, by_group: Mapping[Any, Any]) -> Floats:
 
 def weighted_sums(
     result: Result, terms: list[str], coefficients: Floats, level: float
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     """`coefficients` has a row for each term."""
     draws = pooled(result.posterior["delta"]) @ coefficients.T
     return _table(result, terms, draws, level, simultaneous=False)
@@ -120,7 +134,7 @@ def weighted_sums(
 
 def _pairs(
     result: Result, pairs: list[tuple[int, int]], level: float, simultaneous: bool
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     delta, (ones, others) = pooled(result.posterior["delta"]), np.transpose(pairs)
     terms = [f"{result.labels[one]} - {result.labels[other]}" for one, other in pairs]
     return _table(result, terms, delta[:, ones] - delta[:, others], level, simultaneous)
@@ -128,6 +142,6 @@ def _pairs(
 
 def _table(
     result: Result, terms: list[str], draws: Floats, level: float, simultaneous: bool
-) -> pd.DataFrame:
+) -> "pd.DataFrame":
     columns = estimates(draws, level, is_ratio(result), simultaneous)
-    return pd.DataFrame({"term": terms, **columns, "prob.positive": (draws > 0).mean(axis=0)})
+    return frame({"term": terms, **columns, "prob.positive": (draws > 0).mean(axis=0)})

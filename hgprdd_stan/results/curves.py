@@ -1,43 +1,52 @@
 """The table of fitted curves, on a grid or at given points."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.base.threads import map_in_threads, one_blas_thread
 from hgprdd_stan.data.design import Axis
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import CurveDraws, Result
 from hgprdd_stan.likelihood import chebyshev
+from hgprdd_stan.results.columns import Columns, frame, texts
 from hgprdd_stan.results.summaries import interval
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _GRID_AT_CUTOFF, _GRID_IN_TAIL = 51, 15
-_DAY = pd.Timedelta(days=1)
-_EPOCH = pd.Timestamp("1970-01-01")
+_EVERYWHERE = (-np.inf, np.inf)
 
 
 def curves_table(
-    result: Result, at: Any, level: float, span: tuple[float, float] = (-np.inf, np.inf)
-) -> pd.DataFrame:
+    result: Result, at: Any, level: float, span: tuple[float, float] = _EVERYWHERE
+) -> "pd.DataFrame":
+    return frame(curve_columns(result, at, level, span))
+
+
+def curve_columns(
+    result: Result, at: Any, level: float, span: tuple[float, float] = _EVERYWHERE
+) -> Columns:
     """Without `at`, on a grid that stays within the distances `span` from the cutoff."""
     curves = result.curve_draws
     distance, treated = _grid(result, span) if at is None else _given(result, at)
     weights = _interpolation(curves, distance, treated, result.axis)
     groups = len(result.labels)
-    by_group = np.concatenate([_band(curves.groups[:, j], weights, level) for j in range(groups)])
-    shared = np.tile(_band(curves.shared, weights, level), (groups, 1))
+    each = [curves.shared, *curves.groups.swapaxes(0, 1)]
+    with one_blas_thread():
+        of_shared, *of_groups = map_in_threads(lambda draws: _band(draws, weights, level), each)
+    by_group, shared = np.concatenate(of_groups), np.tile(of_shared, (groups, 1))
     distances = np.tile(distance, groups)
-    return pd.DataFrame(
-        {
-            "group": np.repeat(np.array(result.labels, object), len(distance)),
-            "running": running_at(result.axis, distances),
-            "distance": distances,
-            "treated": np.tile(treated.astype(bool), groups),
-            **dict(zip(("estimate", "conf.low", "conf.high"), by_group.T, strict=True)),
-            **dict(zip(("shared.estimate", "shared.low", "shared.high"), shared.T, strict=True)),
-        }
-    )
+    return {
+        "group": np.repeat(texts(result.labels), len(distance)),
+        "running": running_at(result.axis, distances),
+        "distance": distances,
+        "treated": np.tile(treated.astype(bool), groups),
+        **dict(zip(("estimate", "conf.low", "conf.high"), by_group.T, strict=True)),
+        **dict(zip(("shared.estimate", "shared.low", "shared.high"), shared.T, strict=True)),
+    }
 
 
 def running_at(axis: Axis, distance: Floats) -> Any:
@@ -51,7 +60,7 @@ def running_at(axis: Axis, distance: Floats) -> Any:
 
 
 def _band(draws: Floats, weights: Floats, level: float) -> Floats:
-    values = draws @ weights.T
+    values = (weights @ draws.T).T  # with each point's draws side by side, for sorting
     return np.column_stack([values.mean(axis=0), *interval(values, level)])
 
 
@@ -80,7 +89,10 @@ def distances_at(axis: Axis, at: Any, name: str = "at") -> Floats:
     try:
         values = np.atleast_1d(np.asarray(at)).ravel()
         if dated and values.dtype.kind not in "iuf":
-            values = np.asarray((pd.to_datetime(values, format="ISO8601") - _EPOCH) / _DAY)
+            import pandas as pd
+
+            since_1970 = pd.to_datetime(values, format="ISO8601") - pd.Timestamp("1970-01-01")
+            values = np.asarray(since_1970 / pd.Timedelta(days=1))
         elif dated:
             raise ValueError
         distance = values.astype(float) - (axis.cutoff or 0.0)

@@ -4,18 +4,21 @@ import math
 import warnings
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.inference.record import ModeratorsRecord
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.columns import Columns, frame, texts
 from hgprdd_stan.results.contrasts import label_position
 from hgprdd_stan.results.summaries import estimates, group_sizes, is_ratio, pooled
 from hgprdd_stan.settings.fields import items, number
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_POINTS = 10_000
 
@@ -70,13 +73,19 @@ def moderators_of(result: Result) -> dict[str, Moderator]:
     return found
 
 
-def moderators_table(result: Result, level: float) -> pd.DataFrame:
+def moderators_table(result: Result, level: float) -> "pd.DataFrame":
+    return frame(moderator_columns(result, level))
+
+
+def moderator_columns(result: Result, level: float, heading: str = "term") -> Columns:
     terms, draws = _record(result).names, pooled(result.posterior["gamma"])
-    return pd.DataFrame({"term": terms, **estimates(draws, level, is_ratio(result), False)})
+    return {heading: texts(terms), **estimates(draws, level, is_ratio(result), False)}
 
 
-def effect_at_table(result: Result, values: Any, groups: Any, level: float) -> pd.DataFrame:
+def effect_at_table(result: Result, values: Any, groups: Any, level: float) -> "pd.DataFrame":
     """One row for each group and combination of the values. Without groups, their average."""
+    import pandas as pd
+
     moderators = moderators_of(result)
     if not hasattr(values, "keys") or not len(values.keys()):
         raise InputError(f"Give a mapping from moderators to values. They are {list(moderators)}.")
@@ -105,8 +114,8 @@ def effect_at_table(result: Result, values: Any, groups: Any, level: float) -> p
 
 
 def _term(names: Any, point: tuple[Any, ...]) -> str:
-    texts = (value if isinstance(value, str) else f"{value:.12g}" for value in point)
-    return ", ".join(map("=".join, zip(names, texts, strict=True)))
+    words = (value if isinstance(value, str) else f"{value:.12g}" for value in point)
+    return ", ".join(map("=".join, zip(names, words, strict=True)))
 
 
 def _effect_draws(

@@ -3,15 +3,18 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.columns import Columns, frame, from_rows, made_once
 from hgprdd_stan.results.summaries import pooled, sd_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Both count draws per effect. Below the first, distances are taken leave-one-out, since draws lie
 # closer to their sample mean than a new draw would. Below the second, correlations are too noisy
@@ -115,6 +118,8 @@ class Region:
 
 def _is_unlabelled(effects: Any) -> bool:
     """A column of the effects table is indexed by position, not by group."""
+    import pandas as pd
+
     index = getattr(effects, "index", None)
     return isinstance(index, pd.RangeIndex) and index.start == 0 and index.name is None
 
@@ -127,9 +132,14 @@ def _batch_means(centred: Floats) -> Floats:
     return length * means.T @ means / (len(means) - 1)
 
 
-def credible_region(result: Result, level: float, covariance: str = "sample") -> Region:
+def _checked(covariance: str) -> str:
     if covariance not in ("sample", "batch_means"):
         raise InputError(f"covariance must be sample or batch_means, not {covariance!r}.")
+    return covariance
+
+
+def credible_region(result: Result, level: float, covariance: str = "sample") -> Region:
+    _checked(covariance)
     chains, draws, size = result.posterior["delta"].shape
     if covariance == "batch_means" and (batches := draws // math.isqrt(draws) * chains) <= 2 * size:
         raise InputError(
@@ -146,7 +156,12 @@ def _moments(result: Result, covariance: str, transform: Floats) -> tuple[Floats
     return transform @ known.mean, transform @ known.covariance @ transform.T
 
 
-def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.DataFrame:
+def tests_table(result: Result, level: float, covariance: str = "sample") -> "pd.DataFrame":
+    return frame(joint_test_columns(result, level, _checked(covariance)))
+
+
+@made_once
+def joint_test_columns(result: Result, level: float, covariance: str) -> Columns:
     """The tests of no effect and of equal effects (the paper's section 5), by the ellipsoid.
 
     Equal effects are rejected if the ellipsoid holds no constant vector. The distance to the
@@ -169,7 +184,7 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.
             unit=effects._unit,
             moments=_moments(result, covariance, transform),
         )
-        region = region_of(tested)
+        region = effects if tested is draws else region_of(tested)
         statistic, critical = region.distance(np.zeros(len(labels))), region.critical_value
         tail = float(np.mean(region._reference >= statistic))
         near = statistic < 3 * critical and tail < 1.3 - level  # elsewhere, spare the jackknife
@@ -187,7 +202,7 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> pd.
                 "borderline": borderline,
             }
         )
-    return pd.DataFrame(rows)
+    return from_rows(rows, list(rows[0]))
 
 
 def margin_error(draws: Floats, region_of: Callable[[Floats], Region]) -> float:

@@ -1,15 +1,19 @@
 """Estimates and intervals from draws, and the tables of effects and of draws."""
 
 from statistics import NormalDist
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
 from hgprdd_stan.data.crossed import labels_by_column
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.columns import Columns, frame, made_once, texts
 from hgprdd_stan.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def sd_of(draws: Floats) -> Floats:
@@ -39,7 +43,10 @@ def checked_level(result: Result, level: float | str | None) -> float:
 
 
 def interval(draws: Floats, level: float) -> Floats:
-    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    # NumPy sorts several times faster than it partitions unsorted numbers.
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()
+    return np.quantile(ordered, [(1 - level) / 2, (1 + level) / 2], axis=-1, overwrite_input=True)
 
 
 def centre_and_spread(draws: Floats, ratio: bool) -> tuple[Floats, Floats]:
@@ -65,9 +72,14 @@ def estimates(draws: Floats, level: float, ratio: bool, simultaneous: bool) -> d
     return {"estimate": centre, "std.error": spread, "conf.low": low, "conf.high": high}
 
 
-def effects_table(result: Result, level: float, simultaneous: bool = False) -> pd.DataFrame:
+def effects_table(result: Result, level: float, simultaneous: bool = False) -> "pd.DataFrame":
+    return frame(effect_columns(result, level, simultaneous))
+
+
+@made_once
+def effect_columns(result: Result, level: float, simultaneous: bool) -> Columns:
     delta = result.posterior["delta"]
-    columns: dict[str, np.ndarray] = estimates(pooled(delta), level, is_ratio(result), simultaneous)
+    columns: Columns = estimates(pooled(delta), level, is_ratio(result), simultaneous)
     if (exact := result.record.closed_form) and result.settings.treatment is None:
         mean, sd = np.array(exact.mean), np.array(exact.sd)
         columns |= {"estimate": mean, "std.error": sd}
@@ -92,20 +104,24 @@ def effects_table(result: Result, level: float, simultaneous: bool = False) -> p
         columns["unpooled"] = np.array(pooling.unpooled, float)
         columns["shrinkage"] = np.array(pooling.shrinkage)
     crossed = labels_by_column(result.settings.group, result.labels)
-    parts = {f"group.{name}": labels for name, labels in crossed.items()}
-    return pd.DataFrame({"group": result.labels, **parts, **columns})
+    parts = {f"group.{name}": texts(labels) for name, labels in crossed.items()}
+    return {"group": texts(result.labels), **parts, **columns}
 
 
-def draws_table(posterior: dict[str, Floats]) -> pd.DataFrame:
+def draws_table(posterior: dict[str, Floats]) -> "pd.DataFrame":
+    return frame(draw_columns(posterior))
+
+
+def draw_columns(posterior: dict[str, Floats]) -> Columns:
     chains, draws = posterior["mu"].shape
-    columns: dict[str, np.ndarray] = {
+    columns: Columns = {
         ".chain": np.repeat(np.arange(1, chains + 1, dtype=np.int32), draws),
         ".iteration": np.tile(np.arange(1, draws + 1, dtype=np.int32), chains),
         ".draw": np.arange(1, chains * draws + 1, dtype=np.int32),
     }
     for name, values in posterior.items():
-        flat = pooled(values)
-        for index in np.ndindex(flat.shape[1:]):
+        flat = np.moveaxis(pooled(values), 0, -1).copy()
+        for index in np.ndindex(flat.shape[:-1]):
             position = "[" + ",".join(str(k + 1) for k in index) + "]" if index else ""
-            columns[name + position] = flat[:, *index]
-    return pd.DataFrame(columns)
+            columns[name + position] = flat[index]
+    return columns

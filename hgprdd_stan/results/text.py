@@ -4,16 +4,16 @@ import math
 import textwrap
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.results.contrasts import averages_table
-from hgprdd_stan.results.moderators import moderators_table
-from hgprdd_stan.results.region import tests_table
-from hgprdd_stan.results.summaries import effects_table
+from hgprdd_stan.results.columns import Columns, to_rows
+from hgprdd_stan.results.contrasts import average_columns
+from hgprdd_stan.results.moderators import moderator_columns
+from hgprdd_stan.results.region import joint_test_columns
+from hgprdd_stan.results.summaries import effect_columns
 from hgprdd_stan.results.wording import (
     moderators_meaning,
     sampling,
@@ -21,6 +21,9 @@ from hgprdd_stan.results.wording import (
     title,
     what_was_fitted,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 WIDTH = 100
 HYPOTHESES = {
@@ -63,11 +66,11 @@ def _width(text: str) -> int:
     )
 
 
-def estimate_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
+def estimate_rows(table: "Columns | pd.DataFrame", level: float) -> list[list[str]]:
     """A header and the cells of a table of effects or contrasts."""
     style = number_format(table["std.error"])
-    rows = [[str(table.columns[0]), "estimate", "std.error", f"{100 * level:g}% interval"]]
-    for row in table.to_dict("records"):
+    rows = [[str(next(iter(table))), "estimate", "std.error", f"{100 * level:g}% interval"]]
+    for row in to_rows(table):
         rows.append(
             [
                 printable(row[rows[0][0]]) + (" *" if row.get("borrowed") else ""),
@@ -100,13 +103,13 @@ def tail_text(result: Result, tail: float) -> str:
     )
 
 
-def verdicts(result: Result, tests: pd.DataFrame) -> list[str]:
+def verdicts(result: Result, tests: Columns) -> list[str]:
     return [
         f"{HYPOTHESES[test['hypothesis']]}: {test['verdict']} "
         f"(tail probability {tail_text(result, test['tail.probability'])})."
         + f" The verdict is {BORDERLINE}."
         * test["borderline"]
-        for test in tests.to_dict("records")[: len(result.labels)]
+        for test in list(to_rows(tests))[: len(result.labels)]
     ]
 
 
@@ -118,8 +121,8 @@ def summary_text(
     notes: Sequence[str] = (),
 ) -> str:
     level = level or result.settings.level
-    effects = effects_table(result, level, simultaneous)
-    averages = averages_table(result, level, with_robust=True)
+    effects = effect_columns(result, level, simultaneous)
+    averages = average_columns(result, level, with_robust=True)
 
     def wrapped(*paragraphs: str) -> list[str]:
         return [line for text in paragraphs for line in textwrap.wrap(printable(text), WIDTH)]
@@ -127,14 +130,14 @@ def summary_text(
     borrowed = ["* rests on the other groups"] * bool(effects["borrowed"].any())
     moderators = []
     if result.record.moderators:
-        slopes = moderators_table(result, level).rename(columns={"term": "moderator"})
+        slopes = moderator_columns(result, level, "moderator")
         moderators = aligned(estimate_rows(slopes, level)) + wrapped(moderators_meaning(result))
     parts = [
         wrapped(title(result), *what_was_fitted(result)),
         aligned(estimate_rows(effects, level)) + borrowed,
-        aligned(estimate_rows(averages, level)) if len(averages) else [],
+        aligned(estimate_rows(averages, level)) if len(averages["average"]) else [],
         moderators,
-        wrapped(*verdicts(result, tests_table(result, level, covariance))),
+        wrapped(*verdicts(result, joint_test_columns(result, level, covariance))),
         wrapped(*notes, *shrinkage_range(result), *result.record.notes, sampling(result)),
     ]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

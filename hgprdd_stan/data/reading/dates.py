@@ -5,7 +5,6 @@ from datetime import date, datetime
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -49,6 +48,8 @@ def looks_like_date(cell: Any) -> bool:
 def _patterns_of(text: str) -> list[str]:
     if re.match(_ISO_START, text):
         return [_ISO]
+    if re.fullmatch(r"[-+]?\d*\.?\d*", text):  # no pattern fits a number, and trying them is slow
+        return []
     return [pattern for pattern in _PATTERNS if _fits(text, pattern)]
 
 
@@ -143,6 +144,8 @@ class DateReader:
 
 
 def _parsed(text: pa.Array, pattern: str) -> Floats:
+    import pandas as pd
+
     # pandas would also take "today", and a bare year, for dates.
     dated = pc.match_substring_regex(text, _ISO_START if pattern == _ISO else r"\d")
     cells = pc.if_else(dated, text, pa.scalar(None, text.type)).to_numpy(zero_copy_only=False)

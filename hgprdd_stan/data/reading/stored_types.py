@@ -7,7 +7,6 @@ from typing import Any
 from uuid import UUID
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -48,6 +47,8 @@ def without_extension(cells: Cells, extension: Extension | None, as_labels: bool
         case "pandas.period", parameters:
             return _periods(cells, json.loads(parameters)["freq"], as_labels)
         case "pandas.interval", parameters:
+            import pandas as pd
+
             ends = (end.to_pandas() for end in cells.flatten())
             intervals = pd.IntervalIndex.from_arrays(*ends, json.loads(parameters)["closed"])
             return pa.array(pd.Categorical(intervals).rename_categories(str))
@@ -60,6 +61,8 @@ def without_extension(cells: Cells, extension: Extension | None, as_labels: bool
 
 def _periods(ordinals: pa.Array, frequency: str, as_labels: bool) -> pa.Array:
     """A period is a label under its name, such as 2010Q1, and a date at its start."""
+    import pandas as pd
+
     frequency = re.sub("^A", "Y", frequency)  # as pandas named years before 2.2
     periods = pd.PeriodIndex.from_ordinals(ordinals.fill_null(0).to_numpy(), freq=frequency)
     values = periods.astype(str) if as_labels else periods.to_timestamp()

@@ -1,17 +1,15 @@
 """What posterior.nc holds: ArviZ's groups, and the effects table for readers of NetCDF alone."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import DIMENSIONS, Result
 from hgprdd_stan.output.archive.index import ARCHIVE
+from hgprdd_stan.results.columns import Columns
 from hgprdd_stan.version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SAMPLE = ("chain", "draw")
 # ArviZ's plots use `diverging` as a mask.
@@ -43,13 +41,13 @@ def arviz_groups(result: Result, pointwise: bool) -> dict[str, Group]:
     }
 
 
-def summary_groups(result: Result, effects: "pd.DataFrame") -> dict[str, Group]:
+def summary_groups(result: Result, effects: Columns) -> dict[str, Group]:
     """What the R reader needs beside the draws. R reads attributes of the root group only."""
     settings = result.settings
     engine = result.record.engine
     about: dict[str, str | float | np.int32] = {
         "format_version": np.int32(ARCHIVE.version),
-        "effects_columns": ",".join(effects.columns),
+        "effects_columns": ",".join(effects),
         "posterior_variables": ",".join(result.posterior),
         "level": settings.level,
         "outcome": settings.outcome,
@@ -60,7 +58,7 @@ def summary_groups(result: Result, effects: "pd.DataFrame") -> dict[str, Group]:
         "seed": np.nan if settings.seed is None else float(settings.seed),
         "warnings": "\n".join(text.replace("\n", " ") for text in result.warnings),
     }
-    columns = {str(name): (("group",), column.to_numpy()) for name, column in effects.items()}
+    columns = {name: (("group",), column) for name, column in effects.items()}
     return {"/": Group({}, about), "effects": Group(dict(columns))}
 
 

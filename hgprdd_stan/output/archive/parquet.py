@@ -8,9 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from hgprdd_stan.base.arrow import from_numpy, from_texts
+
 
 def write_parquet(pieces: Iterable[Mapping[str, Any]], file: BinaryIO) -> None:
-    """Each piece holds the same columns, and becomes a row group."""
+    """Each piece holds the same columns, and becomes a row group. NumPy's NaN becomes null."""
     tables = (pa.table({name: _plain(piece[name]) for name in piece}) for piece in pieces)
     first = next(tables)
     # A dictionary only costs time for numbers that never repeat.
@@ -26,10 +28,11 @@ def open_parquet(content: bytes) -> pq.ParquetFile:
     return pq.ParquetFile(pa.BufferReader(content))
 
 
-def _plain(values: Any) -> pa.Array:
+def _plain(values: np.ndarray | pa.Array) -> pa.Array:
+    array: pa.Array = values
     if isinstance(values, np.ndarray):
-        values = np.ascontiguousarray(values)
-    array = values if isinstance(values, pa.Array) else pa.array(values)
+        absent = np.isnan(values) if values.dtype.kind == "f" else None
+        array = from_texts(values) if values.dtype == object else from_numpy(values, absent)
     if pa.types.is_dictionary(array.type):
         array = array.cast(array.type.value_type)
     if pa.types.is_integer(array.type):

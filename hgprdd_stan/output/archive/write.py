@@ -23,13 +23,13 @@ from hgprdd_stan.output.archive.netcdf import netcdf_bytes
 from hgprdd_stan.output.archive.parquet import write_parquet
 from hgprdd_stan.output.archive.rows import ROWS_FILE, design_entries, write_rows
 from hgprdd_stan.output.archive.stan_files import job_entries, job_files
-from hgprdd_stan.results.curves import curves_table
-from hgprdd_stan.results.moderators import moderators_table
-from hgprdd_stan.results.region import tests_table
-from hgprdd_stan.results.summaries import draws_table, effects_table
+from hgprdd_stan.results.curves import curve_columns
+from hgprdd_stan.results.moderators import moderator_columns
+from hgprdd_stan.results.region import joint_test_columns
+from hgprdd_stan.results.summaries import draw_columns, effect_columns
 from hgprdd_stan.version import __version__
 
-_LIBRARIES = ("numpy", "pandas", "pyarrow", "h5netcdf", "h5py")
+_LIBRARIES = ("numpy", "pandas", "pyarrow", "h5py")
 
 
 def write_archive(
@@ -50,17 +50,17 @@ def write_archive(
 def _files(result: Result, rows: bool, pointwise: bool) -> Iterator[tuple[str, Content]]:
     """The archive's files, made one at a time to save memory."""
     level = result.settings.level
-    effects = effects_table(result, level)
+    effects = effect_columns(result, level, False)
     tables = {
         "effects": effects,
-        "tests": tests_table(result, level),
-        "curves": curves_table(result, None, level),
-        "draws": draws_table(result.posterior),
+        "tests": joint_test_columns(result, level, "sample"),
+        "curves": curve_columns(result, None, level),
+        "draws": draw_columns(result.posterior),
     }
     if result.record.moderators:
-        tables["moderators"] = moderators_table(result, level)
+        tables["moderators"] = moderator_columns(result, level)
     for name, table in tables.items():
-        yield f"{name}.parquet", partial(write_parquet, [dict(table.items())])
+        yield f"{name}.parquet", partial(write_parquet, [table])
     groups = arviz_groups(result, pointwise) | summary_groups(result, effects)
     yield "posterior.nc", netcdf_bytes(groups)
     yield CURVE_DRAWS_FILE, curve_draws_bytes(result.curve_draws)
