@@ -30,6 +30,10 @@ def sample():
     return pd.DataFrame({"y": y, "z": z, "x": x, "d": d, "group": group}).round(3)
 
 
+def sample_with_levels():
+    return sample().assign(school=np.arange(160) // 4, wave=np.arange(160) // 80)
+
+
 def parameters(name, function):
     required = []
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
@@ -127,6 +131,17 @@ def results(folder):
     }
     for name in ("effects", "tests", "curves", "draws"):
         tables |= {name: getattr(fit, name)(), f"robust fuzzy {name}": getattr(fuzzy, name)()}
+    if hg.__version__ != "0.1.1":
+        structure = {"group": ["group", "wave"], "moderators": "x", "cluster": "school"}
+        crossed = hg.fit(sample_with_levels(), **COLUMNS | structure, **QUICK)
+        tables |= {
+            "crossed effects": crossed.effects(),
+            "crossed draws": crossed.draws(),
+            "average by": crossed.average(by="wave"),
+            "difference": crossed.difference({"group": (1, 0)}, by="wave"),
+            "moderators": crossed.moderators(),
+            "effect_at": crossed.effect_at({"x": 0}, groups=crossed.effects()["group"][0]),
+        }
     for name, columns in tables.items():
         yield from (f"{name} has the column {column}" for column in columns)
     for value in (fit, fit.region(), checks, comparison, refit, prior):

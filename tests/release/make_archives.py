@@ -1,4 +1,4 @@
-"""Wrote the archives in tests/release/archives, with release 0.1.1 first on PYTHONPATH.
+"""Wrote the archives in tests/release/archives, each with its release first on PYTHONPATH.
 
 They stand for users' old archives, so never write them again with a later release.
 """
@@ -6,20 +6,28 @@ They stand for users' old archives, so never write them again with a later relea
 from dataclasses import replace
 from pathlib import Path
 
-from interface import COLUMNS, sample
+from interface import COLUMNS, sample_with_levels
 
 import hgprdd_stan as hg
 
+NUTS = {"method": "nuts", "engine": "embedded"}
 FITS = {
-    "robust": {"model": "robust", "window": 0.8},
-    "fuzzy": {"treatment": "d", "covariates": "x", "covariate_pooling": "partial"},
-    "no_rows": {"method": "nuts", "engine": "embedded", "level": 0.9},
+    "0.1.1": {
+        "robust": {"model": "robust", "window": 0.8},
+        "fuzzy": {"treatment": "d", "covariates": "x", "covariate_pooling": "partial"},
+        "no_rows": NUTS | {"level": 0.9},
+    },
+    "0.2.0": {
+        "clustered": {"model": "robust", "cluster": "school", "treatment": "d"},
+        "crossed": NUTS
+        | {"group": ["group", "wave"], "moderators": "x", "effect_prior": "student"},
+    },
 }
 
 if __name__ == "__main__":
-    for name, settings in FITS.items():
+    for name, settings in FITS[hg.__version__].items():
         sampling = {"method": "laplace", "chains": 2, "draws": 25, "seed": 1}
-        result = hg.fit(sample(), **COLUMNS | sampling | settings)._result
+        result = hg.fit(sample_with_levels(), **COLUMNS | sampling | settings)._result
         # The draws of the curves would be most of the archive.
         curves = result.curve_draws
         few = replace(curves, groups=curves.groups[::50], shared=curves.shared[::50])

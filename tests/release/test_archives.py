@@ -1,4 +1,4 @@
-"""Archives that release 0.1.1 wrote."""
+"""Archives that releases wrote."""
 
 import json
 from pathlib import Path
@@ -9,19 +9,24 @@ import pytest
 
 import hgprdd_stan as hg
 from hgprdd_stan.output.archive.read import read_archive
-from tests.release.interface import sample
+from tests.release.interface import sample, sample_with_levels
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 ARCHIVES = Path(__file__).with_name("archives")
+VERSIONS = {
+    **dict.fromkeys(["robust", "fuzzy", "no_rows"], "0.1.1"),
+    **dict.fromkeys(["clustered", "crossed"], "0.2.0"),
+}
 
 
-@pytest.fixture(params=["robust", "fuzzy", "no_rows"])
+@pytest.fixture(params=list(VERSIONS))
 def folder(request):
     return ARCHIVES / request.param
 
 
 def assert_saved_tables(fit, folder):
-    for name in ("effects", "tests", "curves", "draws"):
+    moderators = ["moderators"] * (folder.name == "crossed")
+    for name in ("effects", "tests", "curves", "draws", *moderators):
         saved = pd.read_parquet(folder / f"{name}.parquet")
         today = getattr(fit, name)()[saved.columns]
         pd.testing.assert_frame_equal(today, saved, check_dtype=False, rtol=1e-8)
@@ -37,7 +42,7 @@ def test_it_keeps_its_settings_record_and_warnings(folder):
     assert {name: settings[name] for name in manifest["settings"]} == manifest["settings"]
     for key in ["versions", *manifest["contents"]["record"]]:
         assert record[key] == manifest[key]
-    assert record["versions"]["hgprdd-stan"] == "0.1.1"
+    assert record["versions"]["hgprdd-stan"] == VERSIONS[folder.name]
     assert list(fit.warnings) == manifest["warnings"]
 
 
@@ -60,7 +65,18 @@ def test_the_rows_are_those_that_were_fitted():
     assert read_archive(ARCHIVES / "no_rows").design is None
 
 
-@pytest.mark.parametrize("name", ["robust", "fuzzy"])
+def test_clusters_moderators_and_crossed_groups_are_those_that_were_fitted():
+    table = sample_with_levels()
+    clusters = read_archive(ARCHIVES / "clustered").design.cluster
+    assert (pd.factorize(clusters)[0] == table["school"]).all()
+    np.testing.assert_allclose(read_archive(ARCHIVES / "crossed").design.moderators, table[["x"]])
+    fit = hg.load(ARCHIVES / "crossed")
+    effects = fit.effects().set_index(["group.wave", "group.group"])["estimate"]
+    difference = fit.difference({"wave": (1, 0)})["estimate"][0]
+    assert difference == pytest.approx((effects["1"] - effects["0"]).mean())
+
+
+@pytest.mark.parametrize("name", ["robust", "fuzzy", "clustered", "crossed"])
 def test_the_pointwise_likelihood_comes_from_the_saved_rows(name):
     fit = hg.load(ARCHIVES / name)
     values = fit.to_arviz(pointwise=True)["log_likelihood"]["outcome"].values
