@@ -1,7 +1,6 @@
-"""Runs one cmdstanpy call in the worker process, and leaves no process behind."""
+"""Runs a compile or the chains in the worker process, and leaves no process behind."""
 
 import json
-import os
 import subprocess
 import sys
 from collections import deque
@@ -14,21 +13,22 @@ from hgprdd_stan.engines import worker
 from hgprdd_stan.engines.locate import Installation
 
 
-def call_cmdstanpy(
+def call_worker(
     installation: Installation,
     request: dict[str, Any],
     scratch: Path,
     on_line: Callable[[str], object] = lambda line: None,
 ) -> list[str] | None:
     """None on success, or else the last lines of output. Temporary files go into `scratch`."""
-    environment = os.environ | {
-        "CMDSTAN": str(installation.path),
+    environment = installation.environment() | {
         "TMPDIR": str(scratch),
         "PYTHONIOENCODING": "utf-8:replace",
     }
+    # Chains need only the standard library, and Python starts sooner without the rest.
+    flags = ["-S"] if request["task"] == "sample" else []
     lines: deque[str] = deque(maxlen=400)
     with subprocess.Popen(
-        [sys.executable, "-u", "-P", worker.__file__],
+        [sys.executable, "-u", "-P", *flags, worker.__file__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -1,12 +1,11 @@
-"""The engine that runs CmdStan, through cmdstanpy 1.3 or 2."""
+"""The engine that runs programs compiled by CmdStan."""
 
 import re
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from hgprdd_stan.base.threads import available_threads
-from hgprdd_stan.engines.call import call_cmdstanpy
+from hgprdd_stan.engines.call import call_worker
 from hgprdd_stan.engines.compile import executable
 from hgprdd_stan.engines.iterations import IterationCounter
 from hgprdd_stan.engines.locate import Installation
@@ -36,43 +35,36 @@ class CmdStanEngine:
             scratch = Path(name)
             data = scratch / "data.json"
             data.write_text(stan_json(job.data), encoding="utf-8")
-            output = scratch / "output"
-            options = _sampler_options(plan) | {"data": str(data), "output_dir": str(output)}
-            request = {"task": "sample", "file": str(program), "options": options}
-            failure = call_cmdstanpy(
+            commands, outputs = [], []
+            # One process a chain, so the draws depend neither on the cores nor on STAN_THREADS.
+            for chain, position in enumerate(plan.starts, start=1):
+                start, output = scratch / f"start-{chain}.json", scratch / f"chain-{chain}.csv"
+                start.write_text(stan_json({"position": position}), encoding="utf-8")
+                own = [f"id={chain}", f"init={start}", "data", f"file={data}"]
+                commands.append([str(program), *own, "output", f"file={output}", *_arguments(plan)])
+                outputs.append(output)
+            request = {"task": "sample", "commands": commands, "at_once": available_threads()}
+            failure = call_worker(
                 self._installation, request, scratch, IterationCounter(advance).read
             )
             if failure is not None:
                 raise EngineError(f"CmdStan could not sample. It said:\n{_cause(failure)}")
             try:
-                chains = [read_chain(path) for path in output.glob("*.csv")]
-                return stack_chains(sorted(chains, key=lambda chain: chain.number("id")))
+                return stack_chains([read_chain(output) for output in outputs])
             except InputError as error:
                 raise EngineError(f"{error} Is the temporary folder's disk full?") from None
 
 
-def _sampler_options(plan: NutsPlan) -> dict[str, Any]:
-    """Only keywords that cmdstanpy 1.3 and 2 share."""
-    chains = len(plan.starts)
-    options = {
-        "chains": chains,
-        "parallel_chains": min(chains, available_threads()),
-        # The draws then depend neither on the cores at hand nor on STAN_THREADS.
-        "force_one_process_per_chain": True,
-        "seed": int(plan.seed),
-        "inits": [{"position": start.tolist()} for start in plan.starts],
-        "iter_warmup": plan.warmup,
-        "iter_sampling": plan.draws,
-        "step_size": plan.step_size,
-        "max_treedepth": plan.max_depth,
-        "sig_figs": ALL_DIGITS,
-        "refresh": max(1, (plan.warmup + plan.draws) // 50),
-        "show_console": True,
-        "show_progress": False,
-    }
-    if plan.warmup == 0:
-        return options | {"adapt_engaged": False}
-    return options | {"adapt_delta": plan.target_acceptance}
+def _arguments(plan: NutsPlan) -> list[str]:
+    """What all chains share. The first two continue the arguments of `output`."""
+    adaptation = f"engaged=1 delta={plan.target_acceptance}" if plan.warmup else "engaged=0"
+    words = (
+        f"sig_figs={ALL_DIGITS} refresh={max(1, (plan.warmup + plan.draws) // 50)} "
+        f"random seed={plan.seed} method=sample num_warmup={plan.warmup} num_samples={plan.draws} "
+        f"algorithm=hmc engine=nuts max_depth={plan.max_depth} stepsize={plan.step_size} "
+        f"adapt {adaptation}"
+    )
+    return words.split()
 
 
 def _cause(lines: list[str]) -> str:

@@ -12,9 +12,7 @@ import tempfile
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from filelock import BaseFileLock, FileLock, Timeout
-
-from hgprdd_stan.engines.call import call_cmdstanpy
+from hgprdd_stan.engines.call import call_worker
 from hgprdd_stan.engines.locate import EXECUTABLE_SUFFIX, Installation, cache_folder, require_make
 from hgprdd_stan.engines.run import StanJob
 from hgprdd_stan.errors import EngineError
@@ -39,7 +37,7 @@ def executable(installation: Installation, job: StanJob) -> Path:
     try:
         cache.mkdir(parents=True, exist_ok=True, mode=0o700)
         # One lock for all programs, because they share the objects in CmdStan's own folder.
-        with _acquire(FileLock(cache / "compile.lock")):
+        with _lock(cache / "compile.lock"):
             if not _runs(target, installation):
                 _compile(installation, job, target)
     except (OSError, NotImplementedError) as error:  # the latter: a file system without locks
@@ -65,7 +63,10 @@ def cache_key(installation: Installation, source: str) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def _acquire(lock: BaseFileLock) -> AbstractContextManager[object]:
+def _lock(path: Path) -> AbstractContextManager[object]:
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(path)
     try:
         return lock.acquire(timeout=2)
     except Timeout:
@@ -87,7 +88,7 @@ def _compile(installation: Installation, job: StanJob, target: Path) -> None:
         source = Path(scratch) / f"{job.name}.stan"
         source.write_text(job.source, encoding="utf-8")
         request = {"task": "compile", "file": str(source), "options": {}}
-        failure = call_cmdstanpy(installation, request, Path(scratch))
+        failure = call_worker(installation, request, Path(scratch))
         if failure is not None:
             raise CompileError(
                 f"The CmdStan in {installation.path} could not compile the {job.name} program. "
@@ -114,10 +115,7 @@ def _build_root(cache: Path) -> Path | None:
 
 
 def _runs(path: Path, installation: Installation) -> bool:
-    environment = dict(os.environ)
-    if os.name == "nt":
-        tbb = installation.path / "stan/lib/stan_math/lib/tbb"
-        environment["PATH"] = os.pathsep.join([str(tbb), environment.get("PATH", "")])
+    environment = installation.environment()
     try:
         return subprocess.run([path, "info"], capture_output=True, env=environment).returncode == 0
     except OSError:

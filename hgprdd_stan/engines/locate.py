@@ -25,6 +25,14 @@ class Installation:
     def stanc(self) -> Path:
         return self.path / "bin" / f"stanc{EXECUTABLE_SUFFIX}"
 
+    def environment(self) -> dict[str, str]:
+        """For its programs, which on Windows look for their libraries along PATH."""
+        variables = os.environ | {"CMDSTAN": str(self.path)}
+        if os.name == "nt":
+            tbb = variables.get("STAN_TBB", str(self.path / "stan/lib/stan_math/lib/tbb"))
+            variables["PATH"] = os.pathsep.join([tbb, variables.get("PATH", "")])
+        return variables
+
 
 def find_cmdstan() -> Installation | None:
     """The CmdStan to use, None if there is none, or EngineError if it cannot serve."""

@@ -3,12 +3,16 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrow import from_texts, to_numpy
 from hgprdd_stan.base.text_files import read_text
 from hgprdd_stan.engines.run import STAT_NAMES, StanDraws
 from hgprdd_stan.errors import InputError
@@ -57,10 +61,8 @@ def read_chain(path: Path) -> Chain:
             f"{path} is unfinished or was edited: it has {len(lines) - 1} rows, where a finished "
             f"run has {expected} and then its timing. Let the chain finish. {_AS_WRITTEN}"
         )
-    values = np.empty((expected - warmup, len(columns)))
-    for row, (number, line) in zip(values, lines[1 + warmup :], strict=True):
-        row[:] = _numbers(line, len(columns), f"{path}, line {number},")
-    return Chain(path, config, columns, values)
+    values = _table(lines[1 + warmup :], len(columns), path)
+    return Chain(path, config, columns, values.reshape(-1, len(columns)))
 
 
 def stack_chains(chains: Sequence[Chain]) -> StanDraws:
@@ -93,6 +95,14 @@ def stack_chains(chains: Sequence[Chain]) -> StanDraws:
         variables={name: array for name, array in arrays.items() if not name.endswith("__")},
         stats={ours: arrays[theirs] for theirs, ours in STAT_NAMES.items()},
     )
+
+
+def _table(lines: list[tuple[int, str]], width: int, path: Path) -> Floats:
+    """Arrow reads several times faster, and Python can say which line is at fault."""
+    if all(line.count(",") == width - 1 for _, line in lines):
+        with suppress(pa.ArrowInvalid):
+            return to_numpy(pc.split_pattern(from_texts(line for _, line in lines), ",").flatten())
+    return np.array([_numbers(line, width, f"{path}, line {number},") for number, line in lines])
 
 
 def _numbers(line: str, count: int, place: str) -> list[float]:

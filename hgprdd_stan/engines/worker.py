@@ -1,7 +1,7 @@
-"""The process that calls cmdstanpy. It is run as a script, with its request on standard input.
+"""The process that compiles or runs the chains: a script, with its request on standard input.
 
-cmdstanpy changes the environment, logs to the console and cannot cancel queued chains. In a
-process group of its own none of that reaches the caller, who can end it all at once.
+It leads a process group of its own, so that the caller, or the caller's death, ends it all at once.
+And cmdstanpy's changes to the environment and its logging do not reach the caller.
 """
 
 import json
@@ -10,6 +10,9 @@ import signal
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+from typing import Any
 
 
 def end_process_group(leader: int) -> None:
@@ -20,26 +23,49 @@ def end_process_group(leader: int) -> None:
         os.killpg(leader, signal.SIGTERM)
 
 
-def _end_with_caller() -> None:
-    # The pipe closes when the caller dies, even by a signal that it cannot catch.
-    os.read(sys.stdin.fileno(), 1)
-    end_process_group(os.getpid())
+def _watch_caller() -> None:
+    def end_with_it() -> None:
+        # The pipe closes when the caller dies, even by a signal that it cannot catch.
+        os.read(sys.stdin.fileno(), 1)
+        end_process_group(os.getpid())
+
+    threading.Thread(target=end_with_it, daemon=True).start()
+
+
+def _compile(file: str, options: dict[str, Any]) -> None:
+    sys.modules["xarray"] = None  # type: ignore[assignment]  # optional there, and slow to import
+    import cmdstanpy
+
+    _watch_caller()  # after the import, which a waiting read can block on Windows
+    cmdstanpy.disable_logging()
+    cmdstanpy.compile_stan_file(file, **options)
+
+
+def _sample(commands: list[list[str]], at_once: int) -> None:
+    def run(chain: int, command: list[str]) -> int:
+        with subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        ) as process:
+            for line in process.stdout or ():
+                sys.stdout.buffer.write(b"Chain [%d] %s\n" % (chain, line.rstrip()))
+        return process.returncode
+
+    _watch_caller()
+    with ThreadPoolExecutor(at_once) as pool:
+        for status in pool.map(run, count(1), commands):
+            if status:
+                raise RuntimeError(f"A chain failed with status {status}.")
 
 
 def _serve() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # the caller may have ignored it
     request = json.loads(sys.stdin.readline())
     sys.path[:] = request["path"]
-    sys.modules["xarray"] = None  # type: ignore[assignment]  # optional there, and slow to import
-    import cmdstanpy
-
-    threading.Thread(target=_end_with_caller, daemon=True).start()
-    cmdstanpy.disable_logging()
     try:
         if request["task"] == "compile":
-            cmdstanpy.compile_stan_file(request["file"], **request["options"])
+            _compile(request["file"], request["options"])
         else:
-            cmdstanpy.CmdStanModel(exe_file=request["file"]).sample(**request["options"])
+            _sample(request["commands"], request["at_once"])
     except (RuntimeError, ValueError, OSError) as error:
         sys.exit(str(error))
 
