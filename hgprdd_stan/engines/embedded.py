@@ -27,6 +27,7 @@ def load_stanli() -> Any:
 class EmbeddedEngine:
     def __init__(self) -> None:
         self._stanli = load_stanli()
+        self._built: tuple[StanJob, Any] | None = None  # so that chains can go on at no cost
 
     def describe(self) -> dict[str, str]:
         return {"name": "embedded", "version": self._stanli.__version__}
@@ -36,9 +37,10 @@ class EmbeddedEngine:
         # stanli reports progress only on sys.stdout, which other threads' fits must not swap.
         watched = current_thread() is main_thread()
         try:
-            model = stanli.Model(stan_code=job.source, data=job.data, seed=plan.seed)
+            if self._built is None or self._built[0] is not job:
+                self._built = job, stanli.Model(stan_code=job.source, data=job.data)
             with redirect_stdout(_Progress(advance)) if watched else nullcontext():
-                fit = model.sample(
+                fit = self._built[1].sample(
                     chains=chains,
                     parallel_chains=min(chains, available_threads()),
                     seed=plan.seed,

@@ -1,7 +1,7 @@
 """What every engine takes and returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from hgprdd_stan.base.arrays import Floats
@@ -25,6 +25,10 @@ class StanJob:
     name: str  # "compressed" or "dense"
     source: str  # with the includes written out
     data: dict[str, Any]
+
+    def without_effects(self) -> "StanJob":
+        """The same posterior of θ, from a program that is quicker to compile and to run."""
+        return replace(self, source=self.source.partition("\ngenerated quantities")[0])
 
 
 @dataclass(frozen=True)

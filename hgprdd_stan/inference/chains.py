@@ -4,9 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Floats, Integers, pooled
 from hgprdd_stan.engines.run import StanJob
 from hgprdd_stan.inference.record import ClosedForm, ImportanceRecord, SamplerRecord
+from hgprdd_stan.likelihood.conditional import draw_coefficients
+from hgprdd_stan.likelihood.marginal import Likelihood
+
+DRAWS = 1000  # a chain, unless the user or the Gibbs sampler says otherwise
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Chains:
 
     def stretched_to(self, draws: int) -> "Chains":
         """With draws repeated side by side, where the effective sample size sees them."""
-        index = np.arange(draws) * self.theta.shape[1] // draws
+        index = side_by_side(self.theta.shape[1], draws)
         stats = {name: values[:, index] for name, values in self.stats.items()}
         return replace(
             self,
@@ -37,3 +41,16 @@ class Chains:
             coefficients=self.coefficients[:, index],
             stats=stats,
         )
+
+
+def side_by_side(count: int, total: int) -> Integers:
+    """The numbers below `count`, each repeated until there are `total`."""
+    return np.arange(total) * count // total
+
+
+def with_effects(
+    likelihood: Likelihood, theta: Floats, method: str, rng: np.random.Generator
+) -> Chains:
+    """From (chain, draw, hyperparameter) θ. Equal draws of θ get different effects."""
+    coefficients = draw_coefficients(likelihood, pooled(theta), rng)
+    return Chains(theta, coefficients.reshape(*theta.shape[:2], *coefficients.shape[1:]), method)

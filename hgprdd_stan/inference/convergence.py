@@ -22,7 +22,7 @@ def convergence_problems(chains: Chains, priors: Priors) -> list[str]:
     effects = chains.coefficients[:, :, 1:, 0]
     if (worst := np.nanmax(rhat(effects), initial=1)) >= EFFECT_RHAT:
         found.append(f"an effect has an R-hat of {worst:.3f}, which should be under {EFFECT_RHAT}")
-    if (least := np.nanmin(ess_bulk(effects), initial=np.inf)) < LEAST_ESS:
+    if (least := least_ess(chains)) < LEAST_ESS:
         found.append(f"an effect has an effective sample size of {least:.0f}, under {LEAST_ESS}")
     # A free hyperparameter that never moved has no R-hat.
     by_hyperparameter = np.nan_to_num(rhat(chains.theta[..., priors.free]), nan=np.inf)
@@ -34,12 +34,17 @@ def convergence_problems(chains: Chains, priors: Priors) -> list[str]:
         names = (*priors.layout.kernel_names, *["a t_scale"] * len(priors.layout.t_scales))
         name = names[position] if position < len(names) else "a noise level"
         found.append(f"{name} has an R-hat of {by_hyperparameter.max():.2f}")
-    if (
-        "diverging" in chains.stats
-        and (share := chains.stats["diverging"].mean()) > DIVERGENT_SHARE
-    ):
-        found.append(f"{share:.1%} of the transitions diverged")
+    if diverged(chains):
+        found.append(f"{chains.stats['diverging'].mean():.1%} of the transitions diverged")
     return found
+
+
+def least_ess(chains: Chains) -> float:
+    return float(np.nanmin(ess_bulk(chains.coefficients[:, :, 1:, 0]), initial=np.inf))
+
+
+def diverged(chains: Chains) -> bool:
+    return "diverging" in chains.stats and chains.stats["diverging"].mean() > DIVERGENT_SHARE
 
 
 def convergence_warnings(chains: Chains, priors: Priors, window: str) -> list[str]:

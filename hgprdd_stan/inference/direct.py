@@ -6,17 +6,16 @@ from functools import partial
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.inference.chains import Chains
+from hgprdd_stan.inference.chains import DRAWS, Chains, side_by_side, with_effects
 from hgprdd_stan.inference.importance import Particles, importance_rounds
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.inference.pilot import Pilot
 from hgprdd_stan.inference.record import ClosedForm, ImportanceRecord
 from hgprdd_stan.inference.scale_proposal import with_scales
-from hgprdd_stan.likelihood.conditional import coefficient_posterior, draw_coefficients
+from hgprdd_stan.likelihood.conditional import coefficient_posterior
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.settings import Settings
 
-DRAWS = 1000
 # Runs that share nothing but the mode, so that R-hat can see one that went astray.
 RUNS = 2
 _AIMED_SIZE, _LEAST_SIZE = 100, 50  # effective, of each run
@@ -33,7 +32,7 @@ def run_laplace(pilot: Pilot, settings: Settings, rng: np.random.Generator) -> C
     total, picks = settings.chains * (settings.draws or DRAWS), []
     for particles, count in zip(runs, np.diff(total * np.arange(RUNS + 1) // RUNS), strict=True):
         picked = particles.pick(min(count, _AIMED_SIZE + _LEAST_SIZE), rng)
-        picks.append(picked[np.arange(count) * len(picked) // count])
+        picks.append(picked[side_by_side(len(picked), count)])
     theta = likelihood.equation.priors.theta_at(np.vstack(picks))
     importance = ImportanceRecord(
         proposals=sum(len(particles.weights) for particles in runs),
@@ -89,14 +88,9 @@ def _chains(
     method: str,
 ) -> Chains:
     equation = likelihood.equation
+    theta = theta.reshape(settings.chains, -1, theta.shape[1])
     if equation.model.errors.working_sd is None:
-        coefficients = draw_coefficients(likelihood, theta, rng)
-    else:  # robust errors draw them later, with the sandwich's noise
-        coefficients = np.full(
-            (len(theta), 1 + equation.groups, equation.coefficient_count), np.nan
-        )
-    return Chains(
-        theta.reshape(settings.chains, -1, theta.shape[1]),
-        coefficients.reshape(settings.chains, -1, *coefficients.shape[1:]),
-        method,
-    )
+        return with_effects(likelihood, theta, method, rng)
+    # Robust errors draw them later, with the sandwich's noise.
+    shape = (*theta.shape[:2], 1 + equation.groups, equation.coefficient_count)
+    return Chains(theta, np.full(shape, np.nan), method)

@@ -8,9 +8,9 @@ import numpy as np
 
 from hgprdd_stan.engines.run import StanDraws, StanJob
 from hgprdd_stan.engines.stan_data import Whitening, compressed_job, dense_job
-from hgprdd_stan.errors import InputError
+from hgprdd_stan.errors import EngineError, InputError
 from hgprdd_stan.inference.basis_check import check_basis
-from hgprdd_stan.inference.nuts import from_stan
+from hgprdd_stan.inference.chains import Chains
 from hgprdd_stan.inference.pilot import (
     approximate_posterior,
     first_pilot,
@@ -56,9 +56,21 @@ def external_posterior(
     collapsed = np.setdiff1d(state["noiseless"], np.flatnonzero(equation.model.errors.noiseless))
     equation = replace(equation, model=equation.model.with_noiseless(collapsed.astype(int)))
     likelihood = likelihood_on(equation, Basis(equation.partition.panels, tuple(state["counts"])))
-    chains = from_stan(draws, _job(likelihood, state), engine)
+    chains = _chains(draws, _job(likelihood, state), engine)
     check = None if state["dense"] else check_basis(likelihood, chains.all_theta)
     return checked(likelihood, chains, check, [])
+
+
+def _chains(output: StanDraws, job: StanJob, engine: dict[str, str]) -> Chains:
+    variables = output.variables
+    shared = variables["shared_coefficients"][:, :, None]
+    coefficients = np.concatenate([shared, variables["group_coefficients"]], axis=2)
+    if not (np.isfinite(coefficients).all() and np.isfinite(output.stats["lp"]).all()):
+        raise EngineError(
+            "Stan could not draw the effects, because rounding defeated a factorisation. "
+            "The curves may dwarf the noise: keep fewer rows, or set tighter priors on r_g and r_f."
+        )
+    return Chains(variables["theta"], coefficients, "nuts", output.stats, job, engine)
 
 
 def _job(likelihood: Likelihood, state: dict[str, Any]) -> StanJob:

@@ -4,16 +4,15 @@ Each element of θ in turn gets a lognormal proposal, whose step is tuned during
 advance together as one batch. μ is integrated out, and drawn exactly with the effects.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.base.progress import progress_bar
-from hgprdd_stan.inference.chains import Chains
+from hgprdd_stan.inference.chains import Chains, with_effects
 from hgprdd_stan.inference.pilot import PosteriorApproximation
 from hgprdd_stan.inference.record import SamplerRecord
-from hgprdd_stan.likelihood.conditional import draw_coefficients
 from hgprdd_stan.likelihood.gaussian import Conditioning, log_determinants, solve_lower
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.rounding import is_computable
@@ -63,11 +62,8 @@ def run_gibbs(
             if iteration >= warmup:
                 kept[:, iteration - warmup] = state.theta
             advance(chains)
-    coefficients = draw_coefficients(likelihood, kept.reshape(chains * draws, -1), rng)
-    return Chains(
-        theta=kept,
-        coefficients=coefficients.reshape(chains, draws, *coefficients.shape[1:]),
-        method="gibbs",
+    return replace(
+        with_effects(likelihood, kept, "gibbs", rng),
         sampler=SamplerRecord(warmup=warmup),
         stats={"acceptance_rate": accepted},
     )

@@ -16,36 +16,59 @@ from hgprdd_stan.model.priors import log_prior
 
 # With more groups a test's statistic averages over more errors, and this would cost more.
 _MOST_GROUPS = 12
-_DRAWS, _POINTS = 1000, 5
+_DRAWS, _POINTS = 1000, 32
 
 
 def effect_moments(fit: Posterior) -> Moments | None:
     """Of a Markov chain with Gaussian errors and independent effects. None for any other fit."""
-    equation, priors = fit.equation, fit.equation.priors
+    equation, priors, theta = fit.equation, fit.equation.priors, fit.chains.all_theta
     plain = not (fit.robust_errors or fit.dense or equation.model.effects.terms)
     spread_is_free = equation.layout.position("r_delta") in priors.free[:1]
-    chain = fit.chains.method in ("nuts", "gibbs") and len(fit.chains.all_theta) >= _DRAWS
+    chain = fit.chains.method in ("nuts", "gibbs") and len(theta) >= _DRAWS
     if not (plain and spread_is_free and chain and 1 < equation.groups <= _MOST_GROUPS):
         return None
-    visited = priors.stretched(fit.chains.all_theta)
-    u = np.repeat(visited[np.arange(_DRAWS) * len(visited) // _DRAWS], _POINTS, axis=0)
-    # Each draw's grid is shifted, so that together they leave no gaps.
-    places = (np.arange(_POINTS) + np.arange(_DRAWS)[:, None] * 0.618 % 1).ravel() / _POINTS
-    u[:, 0] = visited[:, 0].min() + np.ptp(visited[:, 0]) * places
-    batches = fit.likelihood.in_batches(partial(_given, fit.likelihood), priors.theta_at(u))
-    log_likelihood, means, covariances = map(np.concatenate, zip(*batches, strict=True))
-    log_density = (log_likelihood + log_prior(u[:, 0])).reshape(_DRAWS, _POINTS)
-    weights = np.exp(log_density - np.logaddexp.reduce(log_density, axis=1, keepdims=True))
-    weights = weights.ravel() / _DRAWS
-    mean, unit = weights @ means, equation.rows.effect_unit
-    covariance = np.tensordot(weights, covariances, 1) + (means - mean).T * weights @ (means - mean)
+    visited = priors.stretched(theta)
+    grid = np.tile(visited[0], (_POINTS, 1))
+    grid[:, 0] = np.linspace(visited[:, 0].min() - 0.5, visited[:, 0].max() + 0.5, _POINTS)
+    spreads = priors.theta_at(grid)[:, priors.free[0]]
+    picked = theta[np.arange(_DRAWS) * len(theta) // _DRAWS]
+    distinct, counts = np.unique(picked, axis=0, return_counts=True)
+    distinct[:, priors.free[0]] = spreads[-1]
+    given = partial(_over_spreads, fit.likelihood, spreads, log_prior(grid[:, 0]))
+    means, covariances = map(
+        np.concatenate, zip(*fit.likelihood.in_batches(given, distinct), strict=True)
+    )
+    mean, covariance = _mixed(counts / _DRAWS, means, covariances)
+    unit = equation.rows.effect_unit
     return Moments(mean=(unit * mean).tolist(), covariance=(unit**2 * covariance).tolist())
 
 
-def _given(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats, Floats]:
+def _over_spreads(
+    likelihood: Likelihood, spreads: Floats, log_priors: Floats, theta: Floats
+) -> tuple[Floats, Floats]:
+    """θ has the widest r_delta. A narrower one acts as an observation that departures are 0."""
     given = coefficient_posterior(likelihood, theta)
     offsets = likelihood.equation.model.effects.offsets
-    mean, variance = given.effects(offsets)
-    common, same = given.common_to_effects(offsets), np.eye(mean.shape[1], dtype=bool)
-    covariance = np.where(same, variance[..., None], common @ common.swapaxes(1, 2))
-    return given.log_likelihood, mean, covariance
+    own = np.square(given.individual[:, 1:, 0]).sum(axis=-1)[..., None] * np.eye(len(offsets))
+    effects = given.common_to_effects(offsets)
+    departures = given.common[:, 1:, 0] - given.common[:, :1, 0]
+    variances, axes = np.linalg.eigh(departures @ departures.mT + own)
+    along = (given.mean[:, 1:, 0] - given.mean[:, :1, 0])[:, None] @ axes
+    between = (effects @ departures.mT + own) @ axes
+
+    precision = (spreads**-2.0 - spreads[-1] ** -2.0)[:, None]
+    growth = 1 + precision * np.maximum(variances[:, None], 0)
+    gain = precision / growth
+    log_density = log_priors - (gain * along**2 + np.log(growth * spreads[:, None] ** 2)).sum(2) / 2
+    weights = np.exp(log_density - np.logaddexp.reduce(log_density, axis=1, keepdims=True))
+    means = given.effects(offsets)[0][:, None] - (gain * along) @ between.mT
+    within = effects @ effects.mT + own - between * (weights[:, None] @ gain) @ between.mT
+    return _mixed(weights, means, within[:, None])
+
+
+def _mixed(weights: Floats, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """The moments of a mixture, whose components lie along the weights' last axis."""
+    mean = (weights[..., None] * means).sum(axis=-2)
+    away = means - mean[..., None, :]
+    within = (weights[..., None, None] * covariances).sum(axis=-3)
+    return mean, within + away.mT * weights[..., None, :] @ away

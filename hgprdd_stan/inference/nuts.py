@@ -1,6 +1,10 @@
-"""Runs Stan's NUTS on a whitened posterior, so that warm-up need only find a step size."""
+"""Runs Stan's NUTS on a whitened posterior, so that warm-up need only find a step size.
 
-from collections.abc import Callable
+A gradient costs more than a draw of the effects given θ, and most of an effect's variance is in
+that draw. So by default each iteration serves several, and chains are only as long as they need be.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,20 +12,25 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.base.progress import progress_bar
 from hgprdd_stan.engines.choose import choose_engine
-from hgprdd_stan.engines.run import NutsPlan, StanDraws, StanJob
+from hgprdd_stan.engines.run import Engine, NutsPlan, StanDraws, StanJob
 from hgprdd_stan.engines.stan_data import Whitening
-from hgprdd_stan.errors import EngineError
-from hgprdd_stan.inference.chains import Chains
-from hgprdd_stan.inference.convergence import convergence_problems
+from hgprdd_stan.inference.chains import DRAWS, Chains, side_by_side, with_effects
+from hgprdd_stan.inference.convergence import convergence_problems, diverged, least_ess
 from hgprdd_stan.inference.pilot import PosteriorApproximation
 from hgprdd_stan.inference.record import SamplerRecord
+from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.settings import Settings
 
-DRAWS = 500
-_SHORT_WARMUP, _LONG_WARMUP = 75, 300
+# Of every effect. Robust errors and fuzzy designs draw the effects again, so they need a margin.
+_AIMED_ESS, _MARGIN = 1000, 1.3
+_FIRST_ITERATIONS, _GROWTH = 125, 1.5
+_SHORT_WARMUP, _LONG_WARMUP = 15, 300
+# Target acceptance rates. In trials a short warm-up towards the first gave rates of 0.7 to 0.8.
+_BOLD, _USUAL, _CAREFUL = 0.6, 0.8, 0.95
 
 
 def run_nuts(
+    likelihood: Likelihood,
     make_job: Callable[[Whitening], StanJob],
     basis_serves: Callable[[Floats], bool],
     approximation: PosteriorApproximation,
@@ -29,45 +38,89 @@ def run_nuts(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Chains:
-    """Unless the user set the draws, a run that falls short is repeated with more care."""
-    engine, priors = choose_engine(settings.engine), approximation.equation.priors
+    """Unless the user set the draws, a run that falls short is extended, then done with care."""
+    engine, priors = choose_engine(settings.engine), likelihood.equation.priors
     whitening, starts = approximation.whitening, approximation.draw(settings.chains, rng)
     warmup = _SHORT_WARMUP if approximation.kernels.effective_size >= 50 else _LONG_WARMUP
-    draws, acceptance = settings.draws or DRAWS, 0.8
+    warmup = warmup if settings.warmup is None else settings.warmup
+    acceptance = _BOLD if 0 < warmup <= _SHORT_WARMUP else _USUAL
+    draws, longest = settings.draws or DRAWS, settings.draws or DRAWS // 2
+    final = likelihood.equation.model.errors.working_sd is None and settings.treatment is None
+    aim = _AIMED_ESS * (1 if final else _MARGIN)
     for attempt in (1, 2):
+        job = make_job(whitening)
         plan = NutsPlan(
             starts=_positions(whitening, starts),
-            warmup=warmup if settings.warmup is None else settings.warmup,
-            draws=draws,
+            warmup=warmup,
+            draws=longest,
             seed=int(rng.integers(2**31 - 1)),
             target_acceptance=acceptance,
-            step_size=0.5 if settings.warmup != 0 else 0.2,
+            step_size=0.5 if warmup else 0.2,
         )
-        job = make_job(whitening)
-        with progress_bar(settings.chains * (plan.warmup + draws), progress) as advance:
-            output = engine.sample(job, plan, advance)
-        sampler = SamplerRecord(warmup=plan.warmup, target_acceptance=acceptance, runs=attempt)
-        chains = replace(from_stan(output, job, engine.describe()), sampler=sampler)
-        if settings.draws is not None or not convergence_problems(chains, priors):
+        first = settings.draws or _FIRST_ITERATIONS
+        for theta, stats in _growing(engine, job, plan, first, rng, progress):
+            index = side_by_side(theta.shape[1], draws)
+            sampler = SamplerRecord(
+                warmup=plan.warmup,
+                target_acceptance=acceptance,
+                runs=attempt,
+                iterations=theta.shape[1],
+            )
+            chains = replace(
+                with_effects(likelihood, theta[:, index], "nuts", rng),
+                stats={name: values[:, index] for name, values in stats.items()},
+                job=job,
+                engine=engine.describe(),
+                sampler=sampler,
+            )
+            if settings.draws is not None:
+                return chains
+            problems = convergence_problems(chains, priors)
+            if diverged(chains) or not (problems or least_ess(chains) <= aim):
+                break
+        # If the basis fails, a larger one must be sampled anyway.
+        if not problems or not basis_serves(chains.all_theta):
             break
-        if not basis_serves(chains.all_theta):  # a larger one must be sampled anyway
-            break
-        visited = priors.stretched(chains.theta)
+        visited = priors.stretched(theta)
         whitening, starts = _whitening_of(visited, whitening), visited[:, -1]
-        warmup, draws, acceptance = _LONG_WARMUP, 2 * DRAWS, 0.95
+        warmup, acceptance, longest = settings.warmup or _LONG_WARMUP, _CAREFUL, DRAWS
     return chains
 
 
-def from_stan(output: StanDraws, job: StanJob, engine: dict[str, str]) -> Chains:
-    variables = output.variables
-    shared = variables["shared_coefficients"][:, :, None]
-    coefficients = np.concatenate([shared, variables["group_coefficients"]], axis=2)
-    if not (np.isfinite(coefficients).all() and np.isfinite(output.stats["lp"]).all()):
-        raise EngineError(
-            "Stan could not draw the effects, because rounding defeated a factorisation. "
-            "The curves may dwarf the noise: keep fewer rows, or set tighter priors on r_g and r_f."
+def _growing(
+    engine: Engine,
+    job: StanJob,
+    plan: NutsPlan,
+    first: int,
+    rng: np.random.Generator,
+    progress: bool | None,
+) -> Iterator[tuple[Floats, dict[str, Floats]]]:
+    """All of θ and the sampler's statistics, from `first` iterations up to the plan's."""
+    job, parts, length = job.without_effects(), [], 0
+
+    def run(plan: NutsPlan) -> tuple[StanDraws, NutsPlan]:
+        with progress_bar(len(plan.starts) * (plan.warmup + plan.draws), progress) as advance:
+            output = engine.sample(job, plan, advance)
+        # A short warm-up leaves each chain's step size to chance, and their median far less so.
+        return output, replace(
+            plan,
+            starts=output.variables["position"][:, -1],
+            warmup=0,
+            seed=int(rng.integers(2**31 - 1)),
+            step_size=float(np.median(output.stats["step_size"])),
         )
-    return Chains(variables["theta"], coefficients, "nuts", output.stats, job, engine)
+
+    wanted, longest = first, plan.draws
+    if plan.warmup > _SHORT_WARMUP:  # it may adapt a metric, which a second call would lose
+        wanted = longest
+    elif plan.warmup:
+        plan = run(replace(plan, draws=1))[1]
+    while length < wanted:
+        output, plan = run(replace(plan, draws=wanted - length))
+        parts.append(output)
+        stats = {name: np.hstack([part.stats[name] for part in parts]) for name in output.stats}
+        yield np.hstack([part.variables["theta"] for part in parts]), stats
+        length, wanted = wanted, min(round(_GROWTH * wanted), longest)
 
 
 def _positions(whitening: Whitening, u: Floats) -> Floats:

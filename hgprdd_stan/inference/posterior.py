@@ -81,7 +81,7 @@ def sample_equation(
         make_job = partial(compressed_job, equation, pilot.likelihood.compressed)
         check = partial(check_basis, pilot.likelihood)
         early_check = _always_passes if candidate.last else check
-        chains = _sample(pilot, make_job, early_check, settings, rng, progress)
+        chains = _sample(pilot, pilot.likelihood, make_job, early_check, settings, rng, progress)
         if chains is not None and ((result := check(chains.all_theta)).passed or candidate.last):
             return checked(pilot.likelihood, chains, result, failed)
         failed.append(candidate.basis.size)
@@ -112,7 +112,8 @@ def _sample_densely(
     else:
         pilot = pilot_on(equation, candidate.basis, pilot.mode)
         exact = pilot.likelihood
-    chains = _sample(pilot, partial(dense_job, equation), _always_passes, settings, rng, progress)
+    make_job = partial(dense_job, equation)
+    chains = _sample(pilot, exact, make_job, _always_passes, settings, rng, progress)
     assert chains is not None
     return exact, chains
 
@@ -147,6 +148,7 @@ def passes_before_sampling(
 
 def _sample(
     pilot: Pilot,
+    likelihood: Likelihood,
     make_job: Callable[[Whitening], StanJob],
     check: Callable[[Floats], BasisCheck],
     settings: Settings,
@@ -168,7 +170,13 @@ def _sample(
         chains = run_gibbs(pilot.likelihood, approximation, settings, rng, progress)
     else:
         chains = run_nuts(
-            make_job, lambda at: check(at).passed, approximation, settings, rng, progress
+            likelihood,
+            make_job,
+            lambda theta: check(theta).passed,
+            approximation,
+            settings,
+            rng,
+            progress,
         )
     return replace(chains, importance=importance)
 

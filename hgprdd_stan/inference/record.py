@@ -37,6 +37,7 @@ class SamplerRecord(Entries):
     warmup: int
     target_acceptance: float | None = None
     runs: int | None = None
+    iterations: int | None = None  # of a chain; each gives one or more draws of the effects
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -116,9 +116,8 @@ def _reduce(
             padded = np.zeros((len(table), len(blocks), lengths.max()))
             padded[:, np.arange(lengths.max()) < lengths[:, None]] = table
             table = padded
-        factors.append(
-            triangular_factor(np.moveaxis(table.reshape(len(table), len(blocks), -1), 0, 2))
-        )
+        by_block = table.reshape(len(table), len(blocks), -1)
+        factors.append(triangular_factor(np.moveaxis(by_block, 0, 2)))
     factor = factors[0] if len(factors) == 1 else triangular_factor(np.hstack(factors))
 
     rank, curve = factor.shape[-1] - 1, len(to_nodes)

@@ -95,12 +95,11 @@ def information_of(white: Floats) -> Floats:
 
 def covariance_root(covariance: Floats) -> Floats:
     """B with B B' = covariance, to rounding, which can make an eigenvalue slightly negative."""
-    size = covariance.shape[-1]
+    identity = np.eye(covariance.shape[-1])
+    # Cholesky is far quicker, and as a rule needs no more room than each variance's rounding.
+    room = identity * (covariance * len(identity) * np.finfo(float).eps + 1e-100)
     with suppress(np.linalg.LinAlgError):
-        # Far quicker than the eigenvalues. It needs room only for the rounding of each variance.
-        return np.linalg.cholesky(
-            covariance * (1 + size * np.finfo(float).eps * np.eye(size)) + 1e-100 * np.eye(size)
-        )
+        return np.linalg.cholesky(covariance + room)
     values, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
 
