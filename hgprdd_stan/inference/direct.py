@@ -28,7 +28,10 @@ def run_laplace(pilot: Pilot, settings: Settings, rng: np.random.Generator) -> C
     So R-hat sees runs that disagree, and the effective sizes see the repeats.
     """
     likelihood, noise = pilot.likelihood, NoiseProposal(pilot.likelihood, pilot.mode)
-    runs, tailored = zip(*(_weigh(pilot, noise, rng) for _ in range(RUNS)), strict=True)
+    runs, tailored = [], False
+    for _ in range(RUNS):
+        particles, tailored = _weigh(pilot, noise, tailored, rng)
+        runs.append(particles)
     total, picks = settings.chains * (settings.draws or DRAWS), []
     for particles, count in zip(runs, np.diff(total * np.arange(RUNS + 1) // RUNS), strict=True):
         picked = particles.pick(min(count, _AIMED_SIZE + _LEAST_SIZE), rng)
@@ -39,22 +42,24 @@ def run_laplace(pilot: Pilot, settings: Settings, rng: np.random.Generator) -> C
         effective_size=sum(particles.effective_size for particles in runs),
         pareto_k=max(particles.pareto_k for particles in runs),
         reliable=all(particles.reach(_LEAST_SIZE) for particles in runs),
-        tailored_noise=any(tailored),
+        tailored_noise=tailored,
     )
     return replace(_chains(likelihood, theta, settings, rng, "laplace"), importance=importance)
 
 
-def _weigh(pilot: Pilot, noise: NoiseProposal, rng: np.random.Generator) -> tuple[Particles, bool]:
-    """Weighted hyperparameters, and whether the noise's proposals had to be tailored."""
-    proposal = partial(with_scales, pilot.likelihood, pilot.mode)
-    rounds = importance_rounds(pilot.likelihood, pilot.laplace, proposal(noise.draw_alike), rng)
-    particles = next(so_far for so_far in rounds if _finished(so_far) or _hopeless(so_far))
-    if particles.reach(_LEAST_SIZE):
-        return particles, False
-    start = particles.kernels
-    rounds = importance_rounds(
-        pilot.likelihood, start, proposal(noise.draw_tailored), rng, explore=True
-    )
+def _weigh(
+    pilot: Pilot, noise: NoiseProposal, tailored: bool, rng: np.random.Generator
+) -> tuple[Particles, bool]:
+    """Weighted hyperparameters, and whether the noise's proposals have had to be tailored."""
+    likelihood, start = pilot.likelihood, pilot.laplace
+    proposal = partial(with_scales, likelihood, pilot.mode)
+    if not tailored:
+        rounds = importance_rounds(likelihood, start, proposal(noise.draw_alike), rng)
+        particles = next(so_far for so_far in rounds if _finished(so_far) or _hopeless(so_far))
+        if particles.reach(_LEAST_SIZE):
+            return particles, False
+        start = particles.kernels
+    rounds = importance_rounds(likelihood, start, proposal(noise.draw_tailored), rng, explore=True)
     return next(filter(_finished, rounds)), True
 
 

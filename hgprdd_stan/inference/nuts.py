@@ -110,7 +110,7 @@ def _growing(
             step_size=float(np.median(output.stats["step_size"])),
         )
 
-    wanted, longest = first, plan.draws
+    wanted, longest = min(first, plan.draws), plan.draws
     if plan.warmup > _SHORT_WARMUP:  # it may adapt a metric, which a second call would lose
         wanted = longest
     elif plan.warmup:

@@ -127,13 +127,32 @@ def test_short_chains_warn_and_say_what_to_do():
         quick_fit(sharp(rows=90), method="nuts", draws=20)
 
 
+def test_a_default_run_goes_on_until_every_effect_has_its_effective_size(monkeypatch):
+    monkeypatch.setattr(nuts, "_FIRST_ITERATIONS", 20)
+    fit = quick_fit(sharp(rows=90), method="nuts")
+    sampler, draws = fit.record["sampler"], fit.draws()
+    assert sampler["runs"] == 1
+    assert 20 < sampler["iterations"] <= 500
+    assert fit.effects()["ess.bulk"].min() > 1000
+    assert len(draws) == draws["mu"].nunique() == 4000
+    assert draws["r_delta"].nunique() <= 4 * sampler["iterations"]
+
+
+def test_the_effective_size_of_repeated_iterations_is_the_true_one():
+    # With many effects to an iteration, an estimate that took them for independent would be 4,000.
+    fits = [quick_fit(sharp(rows=90), method="nuts", seed=seed).effects() for seed in range(12)]
+    estimates = np.array([effects["estimate"] for effects in fits])
+    claimed = np.mean([effects["std.error"] ** 2 / effects["ess.bulk"] for effects in fits], axis=0)
+    assert 0.4 < np.mean(estimates.var(axis=0, ddof=1) / claimed) < 2
+
+
 def test_a_default_run_that_falls_short_is_repeated(monkeypatch):
     monkeypatch.setattr(nuts, "DRAWS", 80)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hg.FitWarning)
         fit = quick_fit(sharp(rows=90), method="nuts")
     assert fit.record["sampler"]["runs"] == 2
-    assert len(fit.draws()) == 4 * 160
+    assert fit.record["sampler"]["iterations"] == 80
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.9])
