@@ -80,14 +80,16 @@ def _compile(installation: Installation, job: StanJob, target: Path) -> None:
     except EngineError as error:
         raise CompileError(str(error)) from None
     _LOG.warning(
-        "Compiling the %s program with CmdStan %s. This is done once, and can take minutes.",
+        "Compiling the %s program with CmdStan %s. This is done once, and takes about two "
+        "minutes. The embedded engine needs no compile.",
         job.name,
         installation.version,
     )
     with tempfile.TemporaryDirectory(prefix="hgprdd-", dir=_build_root(target.parent)) as scratch:
         source = Path(scratch) / f"{job.name}.stan"
         source.write_text(job.source, encoding="utf-8")
-        request = {"task": "compile", "file": str(source), "options": {}}
+        # With CmdStan's own flags: docs/engines.md says why.
+        request = {"task": "compile", "file": str(source)}
         failure = call_worker(installation, request, Path(scratch))
         if failure is not None:
             raise CompileError(

@@ -12,7 +12,6 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
-from typing import Any
 
 
 def end_process_group(leader: int) -> None:
@@ -32,13 +31,13 @@ def _watch_caller() -> None:
     threading.Thread(target=end_with_it, daemon=True).start()
 
 
-def _compile(file: str, options: dict[str, Any]) -> None:
+def _compile(file: str) -> None:
     sys.modules["xarray"] = None  # type: ignore[assignment]  # optional there, and slow to import
     import cmdstanpy
 
     _watch_caller()  # after the import, which a waiting read can block on Windows
     cmdstanpy.disable_logging()
-    cmdstanpy.compile_stan_file(file, **options)
+    cmdstanpy.compile_stan_file(file)
 
 
 def _sample(commands: list[list[str]], at_once: int) -> None:
@@ -63,7 +62,7 @@ def _serve() -> None:
     sys.path[:] = request["path"]
     try:
         if request["task"] == "compile":
-            _compile(request["file"], request["options"])
+            _compile(request["file"])
         else:
             _sample(request["commands"], request["at_once"])
     except (RuntimeError, ValueError, OSError) as error:
