@@ -14,7 +14,6 @@ import pandas as pd
 
 import hgprdd_stan as hg
 
-PEERS = 50  # the replications on which the other estimators run too
 COLUMNS = {"outcome": "y", "running": "z", "group": "group"}
 
 
@@ -37,7 +36,7 @@ def scores(effects: pd.DataFrame, truth: np.ndarray) -> dict[str, float]:
     }
 
 
-def replicate(case: Case, seed: int, with_peers: bool) -> Iterator[dict[str, Any]]:
+def replicate(case: Case, seed: int) -> Iterator[dict[str, Any]]:
     table, truth = case.design(np.random.default_rng([seed, zlib.crc32(case.name.encode())]))
     truth, options = np.asarray(truth), COLUMNS | case.options
     if "d" in table:
@@ -49,7 +48,7 @@ def replicate(case: Case, seed: int, with_peers: bool) -> Iterator[dict[str, Any
         sampling = {"seed": seed, "method": "laplace", "draws": 250, "progress": False}
         yield {"estimator": name} | _of_fit(hg.fit(table, **options | changes, **sampling), truth)
     shared = {name: options[name] for name in (*COLUMNS, "deriv") if name in options}
-    for peer in case.peers if with_peers else ():
+    for peer in case.peers:
         if peer == "rdhte":
             yield {"estimator": peer} | scores(_rdhte_slope(table), truth)
         else:
@@ -86,7 +85,7 @@ def run(case: Case, seeds: range, file: Path | None) -> pd.DataFrame:
     lines = file.read_text().splitlines() if file and file.exists() else []
     rows = [row for line in lines for row in json.loads(line) if row["seed"] in seeds]
     for seed in sorted(set(seeds) - {row["seed"] for row in rows}):
-        new = [row | {"seed": seed} for row in replicate(case, seed, seed - seeds.start < PEERS)]
+        new = [row | {"seed": seed} for row in replicate(case, seed)]
         rows += new
         if file:
             with file.open("a") as kept:
