@@ -6,6 +6,7 @@ right, each true value's rank among the posterior draws is uniform.
 
 import argparse
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,16 +22,26 @@ from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.results.summaries import draws_table
 from hgprdd_stan.settings import Settings
 
-SIZES = (40, 15, 5)
+SIZES = (40, 15, 5, 20)
 KEPT, THINNING, BINS = 99, 3, 10
+# Robust errors have no prior to draw from, so the robust curves get Gaussian ones here.
+_ROBUST = {"model": "robust", "errors": "gaussian"}
+MODELS: dict[str, dict[str, Any]] = {
+    "the paper's": {},
+    "robust": _ROBUST,
+    "robust, a kink": _ROBUST | {"deriv": 1},
+    "crossed, Student, a moderator": {"group": "a,b", "effect_prior": "student", "moderators": "m"},
+}
 
 
-def template(method: str) -> tuple[Equation, Settings]:
+def template(model: str, method: str) -> tuple[Equation, Settings]:
     """Calibration needs priors that ignore the outcome, so this one's are kept for all."""
     rng = np.random.default_rng(0)
     group = np.repeat(np.arange(len(SIZES)), SIZES)
-    table = {"y": rng.normal(size=len(group)), "z": rng.uniform(-1, 1, len(group)), "group": group}
-    options = {"outcome": "y", "running": "z", "group": "group", "method": method}
+    y, m = rng.normal(size=(2, len(group)))
+    table = {"y": y, "z": rng.uniform(-1, 1, len(group)), "m": m}
+    table |= {"group": group, "a": group // 2, "b": group % 2}
+    options = {"outcome": "y", "running": "z", "group": "group", "method": method} | MODELS[model]
     design, settings = design_and_settings(table, options | {"chains": 1, "draws": KEPT * THINNING})
     return equations(design, settings)["outcome"], settings
 
@@ -50,22 +61,25 @@ def ranks(equation: Equation, settings: Settings, replication: int) -> pd.Series
         return draws_table(named_draws(*parts)).iloc[:, 3:]
 
     truth = table(theta[None, None], coefficients[None, None]).iloc[0]
-    return (table(chains.theta, chains.coefficients)[::THINNING] < truth).sum()
+    draws = table(chains.theta, chains.coefficients)[::THINNING]
+    return (draws < truth).sum()[(draws != truth).any()]  # fixed values have no rank
+
+
+def summary(found: pd.DataFrame) -> str:
+    counts = [np.bincount(found[name] * BINS // (KEPT + 1), minlength=BINS) for name in found]
+    p = pd.Series(stats.chisquare(counts, axis=1).pvalue, found.columns)
+    covered, effects = ((found >= 5) & (found <= 94)).mean(), found.columns.str.startswith("delta")
+    ranges = [f"{part.min():.2f} to {part.max():.2f}" for part in (covered[effects], covered)]
+    return f"{len(p)} | {p.min():.3f}, of `{p.idxmin()}` | {' | '.join(ranges)}"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--method", default="nuts")
     arguments = parser.parse_args()
-    setting = template(arguments.method)
-    found = pd.DataFrame([ranks(*setting, k + 1) for k in range(arguments.replications)])
-    print("| parameter | ranks in tenths | p | coverage of the 90% interval |\n|---|---|---|---|")
-    for name, parameter_ranks in found.items():
-        counts = np.bincount(parameter_ranks * BINS // (KEPT + 1), minlength=BINS)
-        cells = (
-            " ".join(map(str, counts)),
-            stats.chisquare(counts).pvalue,
-            parameter_ranks.between(5, 94).mean(),
-        )
-        print("| `{}` | {} | {:.2f} | {:.2f} |".format(name, *cells))
+    for name in arguments.models:
+        setting = template(name, arguments.method)
+        found = pd.DataFrame([ranks(*setting, k + 1) for k in range(arguments.replications)])
+        print(f"| {name} | {summary(found)} |", flush=True)
