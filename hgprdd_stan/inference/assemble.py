@@ -47,14 +47,20 @@ def assemble(
         {name: part.theta for name, part in chains.items()},
         {name: part.coefficients for name, part in chains.items()},
     )
+    notes = [*design.notes, *fit_notes(design, settings, posteriors)]
+    pulled = None
+    try:
+        pulled = pooling(posteriors) if len(design.labels) > 1 else None
+    except np.linalg.LinAlgError:
+        notes.append("Rounding defeated the fit without pooling, so its estimates are left out.")
     record = Record(
         **vars(records["outcome"]),
         rows=len(design.outcome),
         left_out=design.left_out,
-        notes=[*design.notes, *fit_notes(design, settings, posteriors)],
+        notes=notes,
         errors=reviewed.errors,
         moments=effect_moments(posteriors["outcome"]) if design.takeup is None else None,
-        pooling=pooling(posteriors) if len(design.labels) > 1 else None,
+        pooling=pulled,
         moderators=_moderators(posteriors["outcome"].equation.rows),
         robust_average=reviewed.robust_average,
         takeup=records.get("takeup"),

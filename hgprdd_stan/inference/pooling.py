@@ -13,14 +13,10 @@ from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.choose_priors import DIFFUSE
 
 
-def pooling(posteriors: dict[str, Posterior]) -> Pooling | None:
-    """None where rounding defeats the unpooled fit."""
+def pooling(posteriors: dict[str, Posterior]) -> Pooling:
     outcome = posteriors["outcome"]
     design, effects = outcome.equation.rows.design, outcome.equation.model.effects
-    try:
-        unpooled = {name: _unpooled(fit) for name, fit in posteriors.items()}
-    except np.linalg.LinAlgError:
-        return None
+    unpooled = {name: _unpooled(fit) for name, fit in posteriors.items()}
     jump, variance = unpooled["outcome"]
     first_stage = unpooled["takeup"][0] if "takeup" in unpooled else sure_first_stage(design)
     pooled = coefficient_posterior(outcome.likelihood, outcome.typical_theta[None])

@@ -158,4 +158,8 @@ def sampling(result: Result) -> str:
         "nuts": "NUTS",
         "gibbs": "Metropolis within Gibbs",
     }.get(result.record.method, "The closed form")
-    return f"{method}, {chains} x {draws} draws, seed {result.settings.seed}."
+    iterations = result.record.sampler and result.record.sampler.iterations
+    source = (
+        f" from {chains} x {iterations} iterations" if iterations and iterations < draws else ""
+    )
+    return f"{method}, {chains} x {draws} draws{source}, seed {result.settings.seed}."

@@ -128,9 +128,9 @@ def _split(likelihood: Likelihood, root: Floats) -> tuple[Floats, Floats]:
 
 
 def _reduced(roots: list[Floats]) -> list[Floats]:
-    """With the same covariance, and no more multipliers than pseudo-observations."""
+    """With the same covariance, and at most two multipliers for each pseudo-observation."""
     joined = np.hstack([root.reshape(len(root), -1) for root in roots])
-    if len(joined) > joined.shape[1]:
+    if len(joined) > 2 * joined.shape[1]:
         joined = np.linalg.cholesky(joined.T @ joined + 1e-9 * np.eye(joined.shape[1])).T
     ends = np.cumsum([root[0].size for root in roots])
     pieces = np.split(joined.astype(np.float32), ends[:-1], axis=1)

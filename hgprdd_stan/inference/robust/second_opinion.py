@@ -5,9 +5,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from hgprdd_stan.inference.equations import Regression
 from hgprdd_stan.inference.posterior import Posterior
 from hgprdd_stan.inference.record import RobustAverage
-from hgprdd_stan.inference.robust.first_fit import FirstFit
+from hgprdd_stan.inference.robust.first_fit import FirstFit, first_fit
 from hgprdd_stan.inference.robust.influence import (
     Influence,
     influence,
@@ -16,11 +17,49 @@ from hgprdd_stan.inference.robust.influence import (
 )
 from hgprdd_stan.likelihood.at_rows import Residuals
 from hgprdd_stan.likelihood.compress import compress
+from hgprdd_stan.likelihood.equation import prior_overrides
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.curves import ROUGHNESS
+from hgprdd_stan.settings import Settings
+
+DISAGREEMENT = 0.01  # a p-value
+# Robust errors matter if they move the average by this many standard errors, or change its
+# standard error by this factor. In simulations with Gaussian errors, chance seldom does either.
+MATERIAL_SHIFT, MATERIAL_FACTOR = 0.6, 1.2
 
 
-def robust_average(first: FirstFit, fitted: Influence, level: float) -> RobustAverage:
+def second_opinion(
+    fit: Posterior, regression: Regression, average: Influence, settings: Settings
+) -> tuple[RobustAverage | None, list[str]]:
+    """The robust model's average, unless that is the fit's model, and any warnings."""
+    if not average.noise_variance:  # the effects are fixed
+        return None, []
+    robust, warnings = None, []
+    overrides = prior_overrides(settings, "outcome", fit.equation.rows.design)
+    first = regression.first or first_fit(regression.equation, settings, overrides)
+    quantity = "average effect" if settings.treatment is None else "average reduced form"
+    if not fit.robust_errors:
+        shift, factor = _change_by_robust_errors(fit, first, average)
+        if abs(shift) > MATERIAL_SHIFT or not MATERIAL_FACTOR**-2 < factor < MATERIAL_FACTOR:
+            warnings.append(
+                "The noise is not Gaussian with one variance in each group and side: it may be "
+                f"skewed, or vary with the running variable. Allowing for that moves the "
+                f"{quantity} by {abs(shift):.1f} standard errors, and multiplies its standard "
+                f"error by {factor:.2f}. Use --errors robust."
+            )
+    if not fit.equation.model.curves.robust:
+        robust = _robust_average(first, average, settings.level)
+        if robust.p_value < DISAGREEMENT:
+            warnings.append(
+                f"Under the robust model the {quantity} is {robust.estimate:.3g} "
+                f"({robust.conf_low:.3g} to {robust.conf_high:.3g}), further from this fit's than "
+                f"chance allows (p = {robust.p_value:.1g}). The curves may not pass smoothly "
+                "through the cutoff. Use --model robust."
+            )
+    return robust, warnings
+
+
+def _robust_average(first: FirstFit, fitted: Influence, level: float) -> RobustAverage:
     """At the posterior mode, and against the average whose influence is `fitted`."""
     theta, unit = first.allowing(ROUGHNESS), first.equation.rows.effect_unit
     robust = influence(first.likelihood, theta)
@@ -41,7 +80,7 @@ def robust_average(first: FirstFit, fitted: Influence, level: float) -> RobustAv
     )
 
 
-def change_by_robust_errors(
+def _change_by_robust_errors(
     fit: Posterior, first: FirstFit, fitted: Influence
 ) -> tuple[float, float]:
     """The average effect's shift, in its standard errors, and the factor on that error."""
