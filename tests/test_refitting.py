@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 def saved(example, tmp_path_factory):
     folder = tmp_path_factory.mktemp("refit")
     options = {"outcome": "y", "running": "z", "group": "group", "engine": "embedded"}
-    fit = hg.fit(example, chains=2, draws=200, seed=3, **options)
+    fit = hg.fit(example, chains=2, draws=400, seed=3, **options)
     fit.save(folder / "full")
     fit.save(folder / "private", rows=False)
     hg.fit(example, chains=1, draws=20, **options).save(folder / "unseeded")

@@ -25,10 +25,6 @@ _SAFE_FOR_MAKE = re.compile(r"[\w/.+-]+", re.ASCII)
 _LOG = logging.getLogger("hgprdd_stan")
 
 
-class CompileError(EngineError):
-    """CmdStan could not make an executable."""
-
-
 def executable(installation: Installation, job: StanJob) -> Path:
     cache = cache_folder()
     target = cache / f"{job.name}-{cache_key(installation, job.source)}{EXECUTABLE_SUFFIX}"
@@ -41,7 +37,7 @@ def executable(installation: Installation, job: StanJob) -> Path:
             if not _runs(target, installation):
                 _compile(installation, job, target)
     except (OSError, NotImplementedError) as error:  # the latter: a file system without locks
-        raise CompileError(
+        raise EngineError(
             f"The compiled program cannot be kept in {cache}: {error}. "
             "Set HGPRDD_CACHE to a folder that you can write to."
         ) from None
@@ -75,10 +71,7 @@ def _lock(path: Path) -> AbstractContextManager[object]:
 
 
 def _compile(installation: Installation, job: StanJob, target: Path) -> None:
-    try:
-        require_make()
-    except EngineError as error:
-        raise CompileError(str(error)) from None
+    require_make()
     _LOG.warning(
         "Compiling the %s program with CmdStan %s. This is done once, and takes about two "
         "minutes. The embedded engine needs no compile.",
@@ -92,7 +85,7 @@ def _compile(installation: Installation, job: StanJob, target: Path) -> None:
         request = {"task": "compile", "file": str(source)}
         failure = call_worker(installation, request, Path(scratch))
         if failure is not None:
-            raise CompileError(
+            raise EngineError(
                 f"The CmdStan in {installation.path} could not compile the {job.name} program. "
                 "Check that a C++ compiler is installed, or use the embedded engine. It said:\n"
                 + "\n".join(line[:300] for line in failure[-12:])
@@ -102,7 +95,7 @@ def _compile(installation: Installation, job: StanJob, target: Path) -> None:
         shutil.copy(source.with_suffix(EXECUTABLE_SUFFIX), partial)
         partial.replace(target)
     if not _runs(target, installation):
-        raise CompileError(
+        raise EngineError(
             f"The compiled program {target} does not start. If programs may not be run from "
             "there, set HGPRDD_CACHE to another folder; otherwise install CmdStan again."
         )

@@ -51,7 +51,7 @@ def engine_report() -> dict[str, str]:
         else:
             require_make()
             cmdstan = f"{found.version} in {found.path}, with cmdstanpy {found.cmdstanpy_version}"
-            chosen = "cmdstan"
+            chosen = "cmdstan" if chosen == "none" else chosen
     except EngineError as error:
         cmdstan = f"unusable. {error}"
     return {"auto": chosen, "cmdstan": cmdstan, "embedded": embedded, "cache": str(cache_folder())}

@@ -55,8 +55,8 @@ def check_basis(likelihood: Likelihood, theta: Floats) -> BasisCheck:
     theta = thinned(theta)
     finer = Likelihood(equation, compress(equation.rows, equation.partition, basis.finer()))
     (log_coarse, *coarse), (log_finer, *better) = (
-        _effects(likelihood, theta),
-        _effects(finer, theta),
+        effects_given(likelihood, theta),
+        effects_given(finer, theta),
     )
     if not np.isfinite([log_coarse, log_finer]).all():
         raise np.linalg.LinAlgError("the likelihood is not finite at a posterior draw")
@@ -74,7 +74,8 @@ def check_basis(likelihood: Likelihood, theta: Floats) -> BasisCheck:
     )
 
 
-def _effects(likelihood: Likelihood, theta: Floats) -> list[Floats]:
+def effects_given(likelihood: Likelihood, theta: Floats) -> list[Floats]:
+    """For each θ, the log-likelihood, and the means and variances of μ and the effects."""
     batches = likelihood.in_batches(partial(_moments, likelihood), theta)
     return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
 

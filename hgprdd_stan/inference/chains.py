@@ -31,6 +31,11 @@ class Chains:
     def all_theta(self) -> Floats:
         return self.theta.reshape(-1, self.theta.shape[-1])
 
+    @property
+    def has_effects(self) -> bool:
+        """With robust errors they are NaN, until the sandwich has drawn them."""
+        return not np.isnan(self.coefficients.flat[0])
+
     def stretched_to(self, draws: int) -> "Chains":
         """With draws repeated side by side, where the effective sample size sees them."""
         index = side_by_side(self.theta.shape[1], draws)
@@ -52,5 +57,8 @@ def with_effects(
     likelihood: Likelihood, theta: Floats, method: str, rng: np.random.Generator
 ) -> Chains:
     """From (chain, draw, hyperparameter) θ. Equal draws of θ get different effects."""
-    coefficients = draw_coefficients(likelihood, pooled(theta), rng)
-    return Chains(theta, coefficients.reshape(*theta.shape[:2], *coefficients.shape[1:]), method)
+    equation = likelihood.equation
+    shape = (*theta.shape[:2], 1 + equation.groups, equation.coefficient_count)
+    if equation.model.errors.working_sd is not None:  # they come later, with the sandwich's noise
+        return Chains(theta, np.full(shape, np.nan), method)
+    return Chains(theta, draw_coefficients(likelihood, pooled(theta), rng).reshape(shape), method)

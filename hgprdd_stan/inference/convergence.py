@@ -20,9 +20,9 @@ DIVERGENT_SHARE = 0.01
 def convergence_problems(chains: Chains, priors: Priors) -> list[str]:
     found = []
     effects = chains.coefficients[:, :, 1:, 0]
-    if (worst := np.nanmax(rhat(effects), initial=1)) >= EFFECT_RHAT:
+    if chains.has_effects and (worst := np.nanmax(rhat(effects), initial=1)) >= EFFECT_RHAT:
         found.append(f"an effect has an R-hat of {worst:.3f}, which should be under {EFFECT_RHAT}")
-    if (least := least_ess(chains)) < LEAST_ESS:
+    if chains.has_effects and (least := least_ess(chains)) < LEAST_ESS:
         found.append(f"an effect has an effective sample size of {least:.0f}, under {LEAST_ESS}")
     # A free hyperparameter that never moved has no R-hat.
     by_hyperparameter = np.nan_to_num(rhat(chains.theta[..., priors.free]), nan=np.inf)

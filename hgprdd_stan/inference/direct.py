@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.chains import DRAWS, Chains, side_by_side, with_effects
 from hgprdd_stan.inference.importance import Particles, importance_rounds
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
@@ -44,7 +43,8 @@ def run_laplace(pilot: Pilot, settings: Settings, rng: np.random.Generator) -> C
         reliable=all(particles.reach(_LEAST_SIZE) for particles in runs),
         tailored_noise=tailored,
     )
-    return replace(_chains(likelihood, theta, settings, rng, "laplace"), importance=importance)
+    theta = theta.reshape(settings.chains, -1, theta.shape[1])
+    return replace(with_effects(likelihood, theta, "laplace", rng), importance=importance)
 
 
 def _weigh(
@@ -81,21 +81,5 @@ def run_closed_form(likelihood: Likelihood, settings: Settings, rng: np.random.G
     mean, variance = given.effects(equation.model.effects.offsets)
     unit = equation.rows.effect_unit
     exact = ClosedForm(mean=(unit * mean[0]).tolist(), sd=(abs(unit) * variance[0] ** 0.5).tolist())
-    theta = np.tile(equation.priors.median, (settings.chains * (settings.draws or DRAWS), 1))
-    return replace(_chains(likelihood, theta, settings, rng, "exact"), closed_form=exact)
-
-
-def _chains(
-    likelihood: Likelihood,
-    theta: Floats,
-    settings: Settings,
-    rng: np.random.Generator,
-    method: str,
-) -> Chains:
-    equation = likelihood.equation
-    theta = theta.reshape(settings.chains, -1, theta.shape[1])
-    if equation.model.errors.working_sd is None:
-        return with_effects(likelihood, theta, method, rng)
-    # Robust errors draw them later, with the sandwich's noise.
-    shape = (*theta.shape[:2], 1 + equation.groups, equation.coefficient_count)
-    return Chains(theta, np.full(shape, np.nan), method)
+    theta = np.tile(equation.priors.median, (settings.chains, settings.draws or DRAWS, 1))
+    return replace(with_effects(likelihood, theta, "exact", rng), closed_form=exact)

@@ -10,10 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.diagnostics import ess_bulk
 from hgprdd_stan.base.progress import progress_bar
 from hgprdd_stan.engines.choose import choose_engine
 from hgprdd_stan.engines.run import Engine, NutsPlan, StanDraws, StanJob
 from hgprdd_stan.engines.stan_data import Whitening
+from hgprdd_stan.inference.basis_check import effects_given, thinned
 from hgprdd_stan.inference.chains import DRAWS, Chains, side_by_side, with_effects
 from hgprdd_stan.inference.convergence import convergence_problems, diverged, least_ess
 from hgprdd_stan.inference.pilot import PosteriorApproximation
@@ -21,9 +23,9 @@ from hgprdd_stan.inference.record import SamplerRecord
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.settings import Settings
 
-# Of every effect. Robust errors and fuzzy designs draw the effects again, so they need a margin.
-_AIMED_ESS, _MARGIN = 1000, 1.3
-_FIRST_ITERATIONS, _GROWTH = 125, 1.5
+# Of every effect. A fuzzy design's reduced form is drawn again, and needs a margin.
+_AIMED_ESS, _MARGIN = 1000, 1.2
+_FIRST_ITERATIONS, _GROWTH = 100, 1.5
 _SHORT_WARMUP, _LONG_WARMUP = 15, 300
 # Target acceptance rates. In trials a short warm-up towards the first gave rates of 0.7 to 0.8.
 _BOLD, _USUAL, _CAREFUL = 0.6, 0.8, 0.95
@@ -45,8 +47,6 @@ def run_nuts(
     warmup = warmup if settings.warmup is None else settings.warmup
     acceptance = _BOLD if 0 < warmup <= _SHORT_WARMUP else _USUAL
     draws, longest = settings.draws or DRAWS, settings.draws or DRAWS // 2
-    final = likelihood.equation.model.errors.working_sd is None and settings.treatment is None
-    aim = _AIMED_ESS * (1 if final else _MARGIN)
     for attempt in (1, 2):
         job = make_job(whitening)
         plan = NutsPlan(
@@ -76,7 +76,7 @@ def run_nuts(
             if settings.draws is not None:
                 return chains
             problems = convergence_problems(chains, priors)
-            if diverged(chains) or not (problems or least_ess(chains) <= aim):
+            if diverged(chains) or (not problems and _long_enough(likelihood, chains, settings)):
                 break
         # If the basis fails, a larger one must be sampled anyway.
         if not problems or not basis_serves(chains.all_theta):
@@ -85,6 +85,18 @@ def run_nuts(
         whitening, starts = _whitening_of(visited, whitening), visited[:, -1]
         warmup, acceptance, longest = settings.warmup or _LONG_WARMUP, _CAREFUL, DRAWS
     return chains
+
+
+def _long_enough(likelihood: Likelihood, chains: Chains, settings: Settings) -> bool:
+    if chains.has_effects:
+        return least_ess(chains) > _AIMED_ESS * (1 if settings.treatment is None else _MARGIN)
+    # A cautious forecast: the share of a variance that is due to θ gets θ's least effective size.
+    _, means, variances = effects_given(likelihood, thinned(chains.all_theta))
+    between = means.var(axis=0)
+    share = np.max(between / np.maximum(between + variances.mean(axis=0), 1e-300))
+    of_theta = np.nanmin(ess_bulk(chains.theta[..., likelihood.equation.priors.free]))
+    least = 1 / (share / of_theta + (1 - share) / len(chains.all_theta))
+    return bool(least > _AIMED_ESS)
 
 
 def _growing(

@@ -1,7 +1,6 @@
 """The posterior of the coefficients, the jump first, given θ: equation (7) of the paper."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -72,23 +71,13 @@ def coefficient_posterior(likelihood: Likelihood, theta: Floats) -> CoefficientP
 
 def draw_coefficients(likelihood: Likelihood, theta: Floats, rng: np.random.Generator) -> Floats:
     """(D, 1 + J, L) one draw for each row of θ. A run of equal rows is factorised once."""
-    starts = np.flatnonzero(np.r_[True, (theta[1:] != theta[:-1]).any(axis=1)])
-    repeats = np.diff(starts, append=len(theta))
-    draw = partial(_draw_runs, likelihood, theta[starts], repeats, int(rng.integers(2**63)))
-    return np.concatenate(likelihood.in_batches(draw, np.arange(len(starts))))
+    seed = int(rng.integers(2**63))
 
+    def draw(rows: Integers) -> Floats:
+        given = coefficient_posterior(likelihood, theta[rows[:, 0]])
+        normals, longest = np.random.default_rng([seed, rows[0, 0]]).standard_normal, rows.shape[1]
+        common = normals((len(rows), 1, given.common.shape[-1], longest))
+        individual = normals((*given.mean.shape[:2], given.individual.shape[-1], longest))
+        return given.mean[..., None] + given.common @ common + given.individual @ individual
 
-def _draw_runs(
-    likelihood: Likelihood, theta: Floats, repeats: Integers, seed: int, runs: Integers
-) -> Floats:
-    posterior = coefficient_posterior(likelihood, theta[runs])
-    rng = np.random.default_rng([seed, runs[0]])
-    longest = repeats[runs].max()
-    common = rng.standard_normal((len(runs), 1, posterior.common.shape[-1], longest))
-    individual = rng.standard_normal(
-        (*posterior.mean.shape[:2], posterior.individual.shape[-1], longest)
-    )
-    draws = (
-        posterior.mean[..., None] + posterior.common @ common + posterior.individual @ individual
-    )
-    return np.moveaxis(draws, -1, 1)[np.arange(longest) < repeats[runs, None]]
+    return likelihood.over_runs(draw, theta)

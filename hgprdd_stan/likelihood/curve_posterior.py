@@ -4,8 +4,6 @@ A posterior draw is a draw from the prior, updated by the data less a draw of th
 noise is the caller's to give, which is how robust errors reach every draw.
 """
 
-from functools import partial
-
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
@@ -93,30 +91,16 @@ def draw_unknowns(
 
     Each is (D, 1 + J, points + L). A run of equal rows of θ is factorised once.
     """
-    starts = np.flatnonzero(np.r_[True, (theta[1:] != theta[:-1]).any(axis=1), True])
-    draw = partial(_draw_runs, likelihood, theta, points, noise, starts, int(rng.integers(2**63)))
-    batches = likelihood.in_batches(draw, np.arange(len(starts) - 1))
-    mean, deviation = map(np.concatenate, zip(*batches, strict=True))
-    return mean, deviation
+    seed = int(rng.integers(2**63))
 
+    def draw(rows: Integers) -> Floats:
+        smoother, padded = Smoother(likelihood, theta[rows[:, 0]], points), noise[rows]
+        own = np.random.default_rng([seed, rows[0, 0]])
+        deviations = smoother.deviations(np.moveaxis(padded, 1, -1), own)
+        return np.stack(np.broadcast_arrays(smoother.mean(), deviations), axis=1)
 
-def _draw_runs(
-    likelihood: Likelihood,
-    theta: Floats,
-    points: Points,
-    noise: Floats,
-    starts: Integers,
-    seed: int,
-    runs: Integers,
-) -> tuple[Floats, Floats]:
-    first, repeats = starts[runs], starts[runs + 1] - starts[runs]
-    smoother, place = Smoother(likelihood, theta[first], points), np.arange(repeats.max())
-    padded = np.moveaxis(noise[np.minimum(first[:, None] + place, len(noise) - 1)], 1, -1)
-    deviations = smoother.deviations(padded, np.random.default_rng([seed, runs[0]]))
-    return (
-        np.repeat(smoother.mean()[..., 0], repeats, axis=0),
-        np.moveaxis(deviations, -1, 1)[place < repeats[:, None]],
-    )
+    both = likelihood.over_runs(draw, theta)
+    return both[:, 0], both[:, 1]
 
 
 def gaussian_noise(likelihood: Likelihood, count: int, rng: np.random.Generator) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.base.threads import map_in_threads
 from hgprdd_stan.likelihood.compress import Compressed
 from hgprdd_stan.likelihood.equation import Equation
@@ -27,7 +27,8 @@ from hgprdd_stan.model.kernels import Points
 from hgprdd_stan.model.layout import group_of
 
 Answer = TypeVar("Answer")
-# Numbers in one batch's largest array: few enough to stay in the processor's cache.
+# Numbers in one batch's largest array: few enough to stay in the processor's cache. Larger
+# problems still go four at a time where memory allows, lest threads wait on the interpreter.
 _BATCH_NUMBERS = 2**17
 
 
@@ -115,8 +116,30 @@ class Likelihood:
         return np.concatenate(self.in_batches(self._guarded, theta))
 
     def in_batches(self, function: Callable[[Any], Answer], items: np.ndarray) -> list[Answer]:
-        size = max(1, _BATCH_NUMBERS // max(self.table.size, self.shared_size**2))
+        numbers = max(self.table.size, self.shared_size**2)
+        size = max(1, _BATCH_NUMBERS // numbers, min(4, 8 * _BATCH_NUMBERS // numbers))
         return map_in_threads(function, [items[k : k + size] for k in range(0, len(items), size)])
+
+    def over_runs(self, draw: Callable[[Integers], Floats], theta: Floats) -> Floats:
+        """A draw for each row of θ, from a function that factorises a run of equal rows once.
+
+        It gets (runs, longest) numbers of rows, padded with each run's last, and gives draws of
+        the shape (runs, ..., longest).
+        """
+        edges = np.flatnonzero(np.r_[True, (theta[1:] != theta[:-1]).any(axis=1), True])
+        starts, lengths = edges[:-1], np.diff(edges)
+
+        def of_batch(runs: Integers) -> tuple[Integers, Floats]:
+            place, length = np.arange(lengths[runs].max()), lengths[runs, None]
+            rows = starts[runs, None] + np.minimum(place, length - 1)
+            return rows[place < length], np.moveaxis(draw(rows), -1, 1)[place < length]
+
+        # Runs of like length go together, so that few draws are padding.
+        batches = self.in_batches(of_batch, np.argsort(lengths, kind="stable"))
+        drawn = np.empty((len(theta), *batches[0][1].shape[1:]))
+        for rows, values in batches:
+            drawn[rows] = values
+        return drawn
 
     def _guarded(self, theta: Floats) -> Floats:
         try:

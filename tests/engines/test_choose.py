@@ -23,11 +23,11 @@ def test_asking_for_a_missing_cmdstan_names_the_remedy(home):
         choose_engine("cmdstan")
 
 
-def test_auto_takes_the_newest_release(imitation):
+def test_the_newest_cmdstan_is_taken_but_auto_prefers_the_embedded_engine(imitation):
     for version in ("2.9.0", "2.37.0", "2.100.0-rc1", "2.100.0"):
         imitation(version)
-    assert choose_engine("auto").describe()["version"] == "2.100.0"
-    assert choose_engine("embedded").describe()["name"] == "embedded"
+    assert choose_engine("cmdstan").describe()["version"] == "2.100.0"
+    assert choose_engine("auto").describe()["name"] == "embedded"
 
 
 def test_the_variable_comes_before_the_home_folder(imitation, monkeypatch):
@@ -46,13 +46,12 @@ def test_the_variable_comes_before_the_home_folder(imitation, monkeypatch):
         (lambda path: (path / "makefile").write_text("CMDSTAN_VERSION := 2.26.1"), "2.35 or"),
     ],
 )
-def test_a_broken_cmdstan_warns_under_auto_and_fails_by_name(imitation, monkeypatch, damage, cause):
+def test_a_broken_cmdstan_fails_only_when_asked_for(imitation, monkeypatch, damage, cause):
     folder = imitation()
     monkeypatch.setenv("CMDSTAN", str(folder))
     damage(folder)
-    with pytest.warns(hg.FitWarning, match=f"CMDSTAN is set to .*{cause}"):
-        assert choose_engine("auto").describe()["name"] == "embedded"
-    with pytest.raises(hg.EngineError, match=cause):
+    assert choose_engine("auto").describe()["name"] == "embedded"
+    with pytest.raises(hg.EngineError, match=f"CMDSTAN is set to .*{cause}"):
         choose_engine("cmdstan")
 
 
@@ -65,15 +64,10 @@ def test_cmdstanpy_2_needs_a_newer_cmdstan_than_1(imitation, monkeypatch):
         choose_engine("cmdstan")
 
 
-@pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
-def test_a_cmdstan_that_cannot_compile_gives_way_and_the_record_says_so(imitation, example):
+def test_a_cmdstan_that_cannot_compile_says_why(imitation, example):
     imitation(recipe="no-such-compiler $<")
-    options = {"outcome": "y", "running": "z", "seed": 1, "chains": 1, "draws": 20}
-    with pytest.warns(hg.FitWarning, match="(?s)embedded engine is used.*no-such-compiler"):
-        fit = hg.fit(example, **options)
-    assert fit.record["engine"]["name"] == "embedded"
-    with pytest.raises(hg.EngineError, match="could not compile"):
-        hg.fit(example, engine="cmdstan", **options)
+    with pytest.raises(hg.EngineError, match=r"(?s)could not compile.*no-such-compiler"):
+        hg.fit(example, engine="cmdstan", outcome="y", running="z", seed=1, chains=1, draws=20)
 
 
 def test_the_report(imitation, monkeypatch, capsys):
@@ -85,7 +79,7 @@ def test_the_report(imitation, monkeypatch, capsys):
     assert report()["auto"] == "embedded"
     folder = imitation()
     found = report()
-    assert found["auto"] == "cmdstan" and f"2.37.0 in {folder}" in found["cmdstan"]
+    assert found["auto"] == "embedded" and f"2.37.0 in {folder}" in found["cmdstan"]
     monkeypatch.setenv("MAKE", "no-such-make")
     found = report()
     assert found["auto"] == "embedded" and "no-such-make" in found["cmdstan"]
@@ -93,7 +87,7 @@ def test_the_report(imitation, monkeypatch, capsys):
 
 def test_without_stanli_cmdstan_serves_or_the_message_names_both(imitation, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "stanli", None)
-    with pytest.raises(hg.EngineError, match=r"no engine.*install-cmdstan.*pip install stanli"):
+    with pytest.raises(hg.EngineError, match=r"no engine.*pip install stanli.*install-cmdstan"):
         choose_engine("auto")
     with pytest.raises(hg.EngineError, match="pip install stanli"):
         choose_engine("embedded")
@@ -101,6 +95,8 @@ def test_without_stanli_cmdstan_serves_or_the_message_names_both(imitation, monk
     assert capsys.readouterr().out.split()[:2] == ["auto:", "none"]
     folder = imitation()
     assert choose_engine("auto").describe()["name"] == "cmdstan"
+    assert main(["engines"]) == 0
+    assert capsys.readouterr().out.split()[:2] == ["auto:", "cmdstan"]
     (folder / "bin/stanc").unlink()
     with pytest.raises(hg.EngineError, match=r"no engine.*has not been built"):
         choose_engine("auto")

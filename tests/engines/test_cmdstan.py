@@ -140,7 +140,7 @@ def test_a_fit_agrees_with_the_embedded_engine(example, likelihood):
     options = {"outcome": "y", "running": "z", "group": "group", "seed": 1, "draws": 400}
     ours, other = (
         hg.fit(rows, engine=engine, likelihood=likelihood, **options)
-        for engine in ("auto", "embedded")
+        for engine in ("cmdstan", "embedded")
     )
     assert ours.record["engine"]["name"] == "cmdstan"
     a, b = ours.effects(), other.effects()

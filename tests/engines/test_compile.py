@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import pytest
 
-from hgprdd_stan.engines.compile import CompileError, cache_key, executable
+import hgprdd_stan as hg
+from hgprdd_stan.engines.compile import cache_key, executable
 from hgprdd_stan.engines.locate import find_cmdstan
 from hgprdd_stan.engines.run import StanJob
 from tests.engines.processes import live_processes, wait_until
@@ -67,7 +68,7 @@ def test_the_key_follows_source_options_and_version(imitation, monkeypatch):
 def test_an_unwritable_cache_names_the_variable(imitation, home):
     imitation()
     (home / ".cache").touch()
-    with pytest.raises(CompileError, match="HGPRDD_CACHE"):
+    with pytest.raises(hg.EngineError, match="HGPRDD_CACHE"):
         executable(find_cmdstan(), JOB)
 
 

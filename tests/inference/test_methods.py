@@ -127,9 +127,10 @@ def test_short_chains_warn_and_say_what_to_do():
         quick_fit(sharp(rows=90), method="nuts", draws=20)
 
 
-def test_a_default_run_goes_on_until_every_effect_has_its_effective_size(monkeypatch):
+@pytest.mark.parametrize("errors", ["gaussian", "robust"])
+def test_a_default_run_goes_on_until_every_effect_has_its_effective_size(errors, monkeypatch):
     monkeypatch.setattr(nuts, "_FIRST_ITERATIONS", 20)
-    fit = quick_fit(sharp(rows=90), method="nuts")
+    fit = quick_fit(sharp(rows=90), method="nuts", errors=errors)
     sampler, draws = fit.record["sampler"], fit.draws()
     assert sampler["runs"] == 1
     assert 20 < sampler["iterations"] <= 500
