@@ -43,6 +43,18 @@ def starting_point(equation: Equation) -> Floats:
     return priors.stretched(best)
 
 
+def other_start(equation: Equation, start: Floats) -> Floats:
+    """Where the robust model's cubics, and not its smooth curves, carry the groups' departures.
+
+    Steep departures give the posterior a mode for each, and either can be the higher.
+    """
+    priors = equation.priors
+    theta = priors.theta_at(start)
+    smooth, length, cubic = map(priors.layout.position, ("r_f", "l_f", "r_break_f"))
+    theta[[smooth, length, cubic]] = 0.3, max(1, 1.2 * priors.least[length]), 0.7
+    return priors.stretched(theta)
+
+
 def rough_spread(likelihood: Likelihood, u: Floats) -> Floats:
     """Posterior standard deviations, as if a cell's rows were all noise."""
     priors, compressed = likelihood.equation.priors, likelihood.compressed

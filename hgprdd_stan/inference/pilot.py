@@ -7,7 +7,13 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.engines.stan_data import Whitening
 from hgprdd_stan.inference.importance import Particles, Student, importance_rounds
-from hgprdd_stan.inference.mode import find_mode, kernel_spread, starting_point
+from hgprdd_stan.inference.mode import (
+    find_mode,
+    kernel_spread,
+    log_posterior,
+    other_start,
+    starting_point,
+)
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.inference.scale_proposal import with_scales
 from hgprdd_stan.likelihood.basis import Basis
@@ -75,9 +81,10 @@ def likelihood_on(equation: Equation, basis: Basis) -> Likelihood:
     return Likelihood(equation, compress(equation.rows, equation.partition, basis))
 
 
-def pilot_on(equation: Equation, basis: Basis, start: Floats) -> Pilot:
+def pilot_on(equation: Equation, basis: Basis, *starts: Floats) -> Pilot:
     likelihood = likelihood_on(equation, basis)
-    mode = find_mode(likelihood, start)
+    modes = np.array([find_mode(likelihood, start) for start in starts])
+    mode = modes[log_posterior(likelihood, modes).argmax() if len(modes) > 1 else 0]
     if not is_computable(equation, equation.priors.theta_at(mode), room=3):
         raise BeyondPrecisionError(equation.priors.theta_at(mode))
     spread = kernel_spread(likelihood, mode)
@@ -97,7 +104,8 @@ def first_pilot(equation: Equation, rng: np.random.Generator) -> tuple[Pilot, Ba
 def _first_pilot(equation: Equation, rng: np.random.Generator) -> tuple[Pilot, Basis]:
     start = starting_point(equation)
     if equation.model.curves.robust:
-        return pilot_on(equation, equation.initial.basis, start), equation.initial.basis
+        basis = equation.initial.basis
+        return pilot_on(equation, basis, start, other_start(equation, start)), basis
     wanted = needed_basis(equation, equation.priors.theta_at(start[None]), TOLERANCE).finer()
     while True:
         basis = allowed_basis(equation, wanted)

@@ -1,5 +1,6 @@
 """The robust model, and what a plain fit says of it."""
 
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import hgprdd_stan as hg
 from hgprdd_stan.inference.robust.influence import influence
 from hgprdd_stan.inference.robust.smoothness import covered_bias, worst_bias
 from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.study import GENERATORS
 from scripts import designs
 from tests.reference import Dense, random_table, some_theta
 from tests.simulated import (
@@ -65,6 +67,14 @@ def test_the_stated_smoothness_follows_the_units():
 def test_curves_too_quick_for_the_robust_basis_do_not_pass_in_silence():
     with pytest.warns(hg.FitWarning, match="change faster than the model allows"):
         quick_fit(sharp(rows=900, curve=lambda z: np.sin(45 * z)), model="robust")
+
+
+def test_the_fit_is_at_the_higher_of_two_modes_for_the_groups_own_curves():
+    # Here a search from smooth curves ends 11 units of log density below one from cubics.
+    rng = np.random.default_rng([1075, zlib.crc32(b"dgp3-A-I-n100")])
+    table, _ = GENERATORS["dgp3-A-I-n100"](rng)
+    draws = quick_fit(table, model="robust", draws=100).draws()
+    assert draws["r_break_f"].min() > 0.3 * table["y"].std()
 
 
 def test_a_wild_score_does_not_decide_the_bound():
