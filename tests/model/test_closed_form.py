@@ -82,8 +82,11 @@ def test_curves(seed, name):
     table, variant = random_table(seed), VARIANTS[name]
     dense = Dense(table, some_theta(variant), **variant)
     at = np.array([-22.2, -3.0, -1e-9, 0.0, 11.5])
-    fit = quick_fit(table, fixed=some_theta(variant), **variant)
+    # One fit's bands have a Monte Carlo error of 4%, too much for so many comparisons.
+    fit, again = (quick_fit(table, fixed=some_theta(variant), seed=k, **variant) for k in (1, 2))
     curves = fit.curves(at)
+    numbers = curves.select_dtypes(float).columns
+    curves[numbers] = (curves[numbers] + again.curves(at)[numbers]) / 2
     for group in (0, 1, 3, None):
         mean, covariance = dense.curve(group, at)
         own = curves[curves["group"] == fit.effects()["group"][group or 0]]
