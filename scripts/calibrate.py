@@ -5,6 +5,7 @@ right, each true value's rank among the posterior draws is uniform.
 """
 
 import argparse
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -81,5 +82,9 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     for name in arguments.models:
         setting = template(name, arguments.method)
-        found = pd.DataFrame([ranks(*setting, k + 1) for k in range(arguments.replications)])
-        print(f"| {name} | {summary(found)} |", flush=True)
+        found = []
+        for replication in range(1, arguments.replications + 1):
+            # A refusal depends on the data alone, so the other ranks stay uniform.
+            with suppress(np.linalg.LinAlgError):
+                found.append(ranks(*setting, replication))
+        print(f"| {name} | {len(found)} | {summary(pd.DataFrame(found))} |", flush=True)
