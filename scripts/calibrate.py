@@ -20,6 +20,7 @@ from hgprdd_stan.inference.prior_simulation import draw_from_prior
 from hgprdd_stan.inference.units import named_draws
 from hgprdd_stan.likelihood.compress import compress
 from hgprdd_stan.likelihood.equation import Equation
+from hgprdd_stan.likelihood.pooled_noise import pooled_noise
 from hgprdd_stan.results.summaries import draws_table
 from hgprdd_stan.settings import Settings
 
@@ -53,9 +54,12 @@ def ranks(equation: Equation, settings: Settings, replication: int) -> pd.Series
     coefficients, y = draw_from_prior(equation, theta, np.arange(len(rows.response)), rng)
     rows = replace(rows, response=rows.centre + rows.unit * y)
     initial = compress(rows, equation.partition, equation.initial.basis)
-    chains = sample_equation(
-        replace(equation, rows=rows, initial=initial), settings, rng, False
-    ).chains
+    # The pooled noise starts the search for the mode. The priors stay the template's.
+    errors = replace(
+        equation.model.errors, pooled_sd=pooled_noise(rows, equation.partition, initial)
+    )
+    drawn = Equation(rows, equation.partition, initial, replace(equation.model, errors=errors))
+    chains = sample_equation(drawn, settings, rng, False).chains
 
     def table(theta: np.ndarray, coefficients: np.ndarray) -> pd.DataFrame:
         parts = ({"outcome": part} for part in (equation, theta, coefficients))
