@@ -1,10 +1,13 @@
 """The methods that need no Markov chain: importance sampling, and the closed form."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.inference.basis_check import CHECKED_DRAWS
 from hgprdd_stan.inference.chains import DRAWS, Chains, side_by_side, with_effects
 from hgprdd_stan.inference.importance import Particles, importance_rounds
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
@@ -21,21 +24,30 @@ _AIMED_SIZE, _LEAST_SIZE = 100, 50  # effective, of each run
 _SETTLING_ROUNDS, _MOST_ROUNDS = 10, 30
 
 
-def run_laplace(pilot: Pilot, settings: Settings, rng: np.random.Generator) -> Chains:
+def run_laplace(
+    pilot: Pilot,
+    basis_serves: Callable[[Floats], bool],
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Chains | None:
     """The runs fill the chains in turn, and repeats of a particle stay side by side.
 
-    So R-hat sees runs that disagree, and the effective sizes see the repeats.
+    So R-hat sees runs that disagree, and the effective sizes see the repeats. None if a
+    costly first run shows that the basis is too small.
     """
     likelihood, noise = pilot.likelihood, NoiseProposal(pilot.likelihood, pilot.mode)
-    runs, tailored = [], False
+    runs: list[Particles] = []
+    tailored, theta_at = False, likelihood.equation.priors.theta_at
     for _ in range(RUNS):
+        if tailored and not basis_serves(theta_at(runs[-1].pick(CHECKED_DRAWS, rng))):
+            return None
         particles, tailored = _weigh(pilot, noise, tailored, rng)
         runs.append(particles)
     total, picks = settings.chains * (settings.draws or DRAWS), []
     for particles, count in zip(runs, np.diff(total * np.arange(RUNS + 1) // RUNS), strict=True):
         picked = particles.pick(min(count, _AIMED_SIZE + _LEAST_SIZE), rng)
         picks.append(picked[side_by_side(len(picked), count)])
-    theta = likelihood.equation.priors.theta_at(np.vstack(picks))
+    theta = theta_at(np.vstack(picks))
     importance = ImportanceRecord(
         proposals=sum(len(particles.weights) for particles in runs),
         effective_size=sum(particles.effective_size for particles in runs),

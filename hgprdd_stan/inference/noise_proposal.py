@@ -10,6 +10,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.base.threads import map_in_threads
 from hgprdd_stan.inference.mode import rough_spread
+from hgprdd_stan.likelihood.gaussian import log_determinants
 from hgprdd_stan.likelihood.gradient import sensitivity
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.layout import group_of
@@ -17,6 +18,7 @@ from hgprdd_stan.model.priors import log_prior, stretch
 
 _BINS = 160
 _SPURIOUS_RISE = 10
+_TAILORED = 8  # proposals in a round
 
 
 class NoiseProposal:
@@ -57,18 +59,33 @@ class NoiseProposal:
         return self.draw(len(kernels), rng)
 
     def draw_tailored(self, kernels: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Each from a proposal made for its own kernels, at several times the cost.
+        """From proposals made for kernels like their own, at a few times the cost.
 
-        A rough component of the groups' curves takes a share of every cell's noise.
+        A rough component of the groups' curves takes a share of every cell's noise. So the kernels
+        are sorted by how much those curves can take up, and neighbours share a proposal.
         """
-        pairs = list(zip(kernels, rng.spawn(len(kernels)), strict=True))
-        drawn = map_in_threads(lambda pair: self._given(pair[0]).draw(1, pair[1]), pairs)
-        noise, log_density = map(np.concatenate, zip(*drawn, strict=True))
+        likelihood = self._likelihood
+        points = np.tile(self._mode, (len(kernels), 1))
+        points[:, : kernels.shape[1]] = kernels
+        theta = likelihood.equation.priors.theta_at(points)
+        order = np.argsort(np.concatenate(likelihood.in_batches(self._flexibility, theta)))
+        parts = np.array_split(order, min(_TAILORED, len(order)))
+        proposals = map_in_threads(self._given, [points[part[len(part) // 2]] for part in parts])
+        noise, log_density = np.empty((len(kernels), len(self.mean))), np.empty(len(kernels))
+        for part, proposal in zip(parts, proposals, strict=True):
+            noise[part], log_density[part] = proposal.draw(len(part), rng)
         return noise, log_density
 
-    def _given(self, kernels: Floats) -> "NoiseProposal":
+    def _flexibility(self, theta: Floats) -> Floats:
+        """The log determinant of the groups' covariances. A poor order only costs efficiency."""
+        likelihood = self._likelihood
+        with suppress(np.linalg.LinAlgError):
+            factors = likelihood.factors(likelihood.covariance(theta, shared=False), theta)
+            return log_determinants(factors).sum(axis=1)
+        return np.full(len(theta), np.inf)
+
+    def _given(self, point: Floats) -> "NoiseProposal":
         """This one, where rounding defeats the other: the weight is zero there anyway."""
-        point = np.r_[kernels, self._mode[len(kernels) :]]
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             proposal = NoiseProposal(self._likelihood, point)
             if np.isfinite(proposal.mean).all():

@@ -156,12 +156,17 @@ def _sample(
     progress: bool | None,
 ) -> Chains | None:
     """None if the basis is seen to fail before a Markov chain is run."""
+
+    def basis_serves(theta: Floats) -> bool:
+        return check(theta).passed
+
     importance = None
     if settings.method == "laplace":
-        chains = run_laplace(pilot, settings, rng)
+        if (chains := run_laplace(pilot, basis_serves, settings, rng)) is None:
+            return None
         if (importance := chains.importance) and importance.reliable:
             return chains
-        if not check(chains.all_theta).passed:
+        if not basis_serves(chains.all_theta):
             return None
     approximation = approximate_posterior(pilot, rng)
     if not passes_before_sampling(check, approximation, rng):
@@ -170,13 +175,7 @@ def _sample(
         chains = run_gibbs(pilot.likelihood, approximation, settings, rng, progress)
     else:
         chains = run_nuts(
-            likelihood,
-            make_job,
-            lambda theta: check(theta).passed,
-            approximation,
-            settings,
-            rng,
-            progress,
+            likelihood, make_job, basis_serves, approximation, settings, rng, progress
         )
     return replace(chains, importance=importance)
 
