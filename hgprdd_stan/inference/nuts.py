@@ -40,7 +40,7 @@ def run_nuts(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Chains:
-    """Unless the user set the draws, a run that falls short is extended, then done with care."""
+    """A default run that falls short is extended, then done with care, as is any too bold a one."""
     engine, priors = choose_engine(settings.engine), likelihood.equation.priors
     whitening, starts = approximation.whitening, approximation.draw(settings.chains, rng)
     warmup = _SHORT_WARMUP if approximation.kernels.effective_size >= 50 else _LONG_WARMUP
@@ -73,7 +73,7 @@ def run_nuts(
                 engine=engine.describe(),
                 sampler=sampler,
             )
-            if settings.draws is not None:
+            if settings.draws is not None and not (acceptance == _BOLD and diverged(chains)):
                 return chains
             problems = convergence_problems(chains, priors)
             if diverged(chains) or (not problems and _long_enough(likelihood, chains, settings)):
@@ -83,7 +83,7 @@ def run_nuts(
             break
         visited = priors.stretched(theta)
         whitening, starts = _whitening_of(visited, whitening), visited[:, -1]
-        warmup, acceptance, longest = settings.warmup or _LONG_WARMUP, _CAREFUL, DRAWS
+        warmup, acceptance, longest = settings.warmup or _LONG_WARMUP, _CAREFUL, draws
     return chains
 
 

@@ -147,6 +147,14 @@ def test_the_effective_size_of_repeated_iterations_is_the_true_one():
     assert 0.4 < np.mean(estimates.var(axis=0, ddof=1) / claimed) < 2
 
 
+def test_steps_that_prove_too_bold_are_shortened_even_if_the_draws_are_set(monkeypatch):
+    monkeypatch.setattr(nuts, "_BOLD", 0.01)
+    fit = quick_fit(sharp(rows=90), method="nuts", draws=400)
+    assert fit.record["sampler"]["runs"] == 2
+    assert len(fit.draws()) == 4 * 400
+    assert not any("diverged" in warning for warning in fit.warnings)
+
+
 def test_a_default_run_that_falls_short_is_repeated(monkeypatch):
     monkeypatch.setattr(nuts, "DRAWS", 80)
     with warnings.catch_warnings():
