@@ -46,7 +46,8 @@ def starting_point(equation: Equation) -> Floats:
 def other_start(equation: Equation, start: Floats) -> Floats:
     """Where the robust model's cubics, and not its smooth curves, carry the groups' departures.
 
-    Steep departures give the posterior a mode for each, and either can be the higher.
+    Steep departures give the posterior a mode for each, and either can be the higher. The values
+    here lie near the cubics' mode in simulations of DGP3.
     """
     priors = equation.priors
     theta = priors.theta_at(start)
