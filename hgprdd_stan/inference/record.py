@@ -126,6 +126,17 @@ class Pooling(Entries):
 
     unpooled: list[float | None]  # the effect if only the curves were shared; None without rows
     shrinkage: list[float]  # the share of the effect's precision that comes from other effects
+    # The share that comes from other groups in any way, through shared curves too.
+    borrowing: list[float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointTests(Entries):
+    """Monte Carlo p-values, from the unpooled effects."""
+
+    sharp_null: float
+    homogeneity: float  # 1 where fewer than two groups can be compared
+    draws: int  # from the null distribution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,6 +184,8 @@ class Record(EquationRecord):
     errors: ErrorsRecord | None = None
     moments: Moments | None = None
     pooling: Pooling | None = None
+    joint_tests: JointTests | None = None
+    cutoff_shares: list[float] | None = None  # each group's share of the density at the cutoff
     moderators: ModeratorsRecord | None = None
     robust_average: RobustAverage | None = None
     takeup: EquationRecord | None = None
