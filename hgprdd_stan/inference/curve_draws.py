@@ -8,7 +8,8 @@ from hgprdd_stan.inference.result import CurveDraws
 from hgprdd_stan.inference.robust.sandwich import Sandwich
 from hgprdd_stan.likelihood import chebyshev
 from hgprdd_stan.likelihood.basis import Basis
-from hgprdd_stan.likelihood.curve_posterior import draw_unknowns, gaussian_noise
+from hgprdd_stan.likelihood.curve_posterior import draw_unknowns
+from hgprdd_stan.likelihood.noise import gaussian_noise
 from hgprdd_stan.model.kernels import Points
 
 _FEWEST_NODES, _MOST_NODES = 6, 96

@@ -11,7 +11,8 @@ from hgprdd_stan.inference.result import Result, model_was_revised
 from hgprdd_stan.inference.revised_models import earlier_equation
 from hgprdd_stan.inference.units import standard_theta
 from hgprdd_stan.likelihood.basis import Basis
-from hgprdd_stan.likelihood.curve_posterior import draw_unknowns, gaussian_noise
+from hgprdd_stan.likelihood.curve_posterior import draw_unknowns
+from hgprdd_stan.likelihood.noise import gaussian_noise
 from hgprdd_stan.model.layout import group_of
 
 MOST_NUMBERS = 10**8

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
-from hgprdd_stan.likelihood.curve_posterior import Smoother, gaussian_noise
+from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.likelihood.noise import gaussian_noise
 from hgprdd_stan.model.layout import cell_of
 
 _CHUNK_NUMBERS = 2**19

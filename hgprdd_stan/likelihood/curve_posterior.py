@@ -101,7 +101,3 @@ def draw_unknowns(
 
     both = likelihood.over_runs(draw, theta)
     return both[:, 0], both[:, 1]
-
-
-def gaussian_noise(likelihood: Likelihood, count: int, rng: np.random.Generator) -> Floats:
-    return rng.standard_normal((count, *likelihood.cell.shape))
