@@ -22,6 +22,12 @@ FITS = {
         "crossed": NUTS
         | {"group": ["group", "wave"], "moderators": "x", "effect_prior": "student"},
     },
+    "0.2.1": {
+        # The draws are left at their default, so that each iteration serves several.
+        "repeated": NUTS | {"draws": None},
+        "fixed_effects": {"model": "robust", "fixed_effects": "school", "covariates": "x"},
+        "gaussian_errors": NUTS | {"model": "robust", "errors": "gaussian"},
+    },
 }
 
 if __name__ == "__main__":
@@ -30,6 +36,7 @@ if __name__ == "__main__":
         result = hg.fit(sample_with_levels(), **COLUMNS | sampling | settings)._result
         # The draws of the curves would be most of the archive.
         curves = result.curve_draws
-        few = replace(curves, groups=curves.groups[::50], shared=curves.shared[::50])
+        step = len(curves.groups)
+        few = replace(curves, groups=curves.groups[::step], shared=curves.shared[::step])
         fit = hg.Fit(replace(result, make_curves=lambda few=few: few))
         fit.save(Path(__file__).with_name("archives") / name, rows=name != "no_rows")

@@ -16,6 +16,7 @@ ARCHIVES = Path(__file__).with_name("archives")
 VERSIONS = {
     **dict.fromkeys(["robust", "fuzzy", "no_rows"], "0.1.1"),
     **dict.fromkeys(["clustered", "crossed"], "0.2.0"),
+    **dict.fromkeys(["repeated", "fixed_effects", "gaussian_errors"], "0.2.1"),
 }
 
 
@@ -76,8 +77,16 @@ def test_clusters_moderators_and_crossed_groups_are_those_that_were_fitted():
     assert difference == pytest.approx((effects["1"] - effects["0"]).mean())
 
 
-@pytest.mark.parametrize("name", ["robust", "fuzzy", "clustered", "crossed"])
+def test_draws_that_share_an_iteration_are_all_kept():
+    fit = hg.load(ARCHIVES / "repeated")
+    energy = fit.to_arviz()["sample_stats"]["energy"].values
+    assert energy.shape == (2, 1000) and fit.draws()["delta[1]"].nunique() == 2000
+    assert len(np.unique(energy[0])) == fit.record["sampler"]["iterations"] == 150
+
+
+@pytest.mark.parametrize("name", [name for name in VERSIONS if name != "no_rows"])
 def test_the_pointwise_likelihood_comes_from_the_saved_rows(name):
     fit = hg.load(ARCHIVES / name)
     values = fit.to_arviz(pointwise=True)["log_likelihood"]["outcome"].values
-    assert values.shape == (2, 25, fit.record["rows"]) and np.isfinite(values).all()
+    draws = 1000 if name == "repeated" else 25
+    assert values.shape == (2, draws, fit.record["rows"]) and np.isfinite(values).all()
