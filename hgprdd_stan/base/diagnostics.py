@@ -27,6 +27,12 @@ def ess_tail(draws: Floats) -> Floats:
     return np.minimum(*(_effective_size(1.0 * _split(draws <= edge)) for edge in (low, high)))
 
 
+def bfmi(energy: Floats) -> Floats:
+    """Each chain's Bayesian fraction of missing information, from energies of (chain, draw)."""
+    with np.errstate(all="ignore"):
+        return np.square(np.diff(energy, axis=1)).mean(axis=1) / energy.var(axis=1, ddof=1)
+
+
 def _split(draws: np.ndarray) -> Floats:
     """(variable, half chain, draw)"""
     half = draws.shape[1] // 2

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import xarray
 
-from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
+from hgprdd_stan.base.diagnostics import bfmi, ess_bulk, ess_tail, rhat
 
 
 @pytest.mark.parametrize("shape", [(4, 400), (2, 51), (1, 300)])
@@ -24,3 +24,11 @@ def test_agree_with_arviz(shape):
 
 def test_a_constant_has_no_diagnostics():
     assert np.isnan([measure(np.ones((4, 50, 1))) for measure in (rhat, ess_bulk, ess_tail)]).all()
+
+
+def test_bfmi_agrees_with_arviz():
+    energy = np.random.default_rng(1).normal(size=(3, 500))
+    for k in range(1, 500):
+        energy[:, k] += [0, 0.5, 0.95] * energy[:, k - 1]
+    expected = arviz.bfmi(energy)
+    np.testing.assert_allclose(bfmi(energy), expected, rtol=3e-3)
