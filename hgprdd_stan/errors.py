@@ -3,9 +3,14 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from hgprdd_stan.advice import for_caller
+
 
 class InputError(ValueError):
     """Input that the user must mend. The command line exits with status 2."""
+
+    def __str__(self) -> str:
+        return for_caller(super().__str__())
 
 
 class ArchiveError(InputError):
@@ -15,9 +20,16 @@ class ArchiveError(InputError):
 class EngineError(RuntimeError):
     """Stan could not be compiled or run."""
 
+    def __str__(self) -> str:
+        ours, mark, quoted_output = super().__str__().partition("It said:")
+        return for_caller(ours) + mark + quoted_output
+
 
 class FitWarning(UserWarning):
     """A fit was made, but something about it needs the user's attention."""
+
+    def __str__(self) -> str:
+        return for_caller(super().__str__())
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hgprdd_stan.advice import for_caller
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.contrasts import contrast_table, pairwise_table
@@ -44,7 +45,7 @@ class Fit:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._result.warnings
+        return tuple(map(for_caller, self._result.warnings))
 
     @property
     def record(self) -> dict[str, Any]:
@@ -222,7 +223,7 @@ class Checks:
 
     def __init__(self, findings: "Findings") -> None:
         self._findings = findings
-        self.warnings = findings.warnings
+        self.warnings = tuple(map(for_caller, findings.warnings))
 
     def __repr__(self) -> str:
         return self._findings.render("text")

@@ -4,7 +4,9 @@ import re
 from pathlib import Path
 
 SCRIPT = Path(__file__).with_name("read_hgprdd.R")
-SOURCES = [Path(__file__).parents[1] / "r" / "R" / name for name in ("read.R", "tidy.R")]
+SOURCES = [
+    Path(__file__).parents[1] / "r" / "R" / name for name in ("read.R", "advice.R", "tidy.R")
+]
 
 HEAD = """\
 # Generated from r/R by scripts/make_r_reader.py: do not edit. The R package hgprdd does more.

@@ -37,7 +37,7 @@ def test_a_tiny_side_with_a_repeated_row_does_not_lose_its_noise():
 
 
 def test_an_outcome_with_no_noise_is_refused_unless_the_noise_is_fixed():
-    with pytest.raises(hg.InputError, match=r"shows no noise.*--fixed sigma"):
+    with pytest.raises(hg.InputError, match=r"shows no noise.*fixed=..sigma"):
         quick_fit(sharp(noise=0))
     assert_recovers(quick_fit(sharp(noise=0), fixed={"sigma": 0.01}), largest_error=0.01)
 
@@ -89,7 +89,7 @@ def test_a_long_tailed_running_variable():
 
 def test_a_kink_warns_and_the_robust_model_covers():
     table, truth = simulate("ludwig-miller")
-    with pytest.warns(hg.FitWarning, match="--model robust"):
+    with pytest.warns(hg.FitWarning, match='model="robust"'):
         quick_fit(table)
     robust = quick_fit(table, model="robust")
     assert not robust.warnings
@@ -107,7 +107,7 @@ def test_a_wild_outcome_is_named():
     with pytest.warns(hg.FitWarning, match="wild value 9999,"):
         quick_fit(table)
     table.loc[5, "y"] = 999999999
-    with pytest.raises(hg.InputError, match=r"999999999.*--missing"):
+    with pytest.raises(hg.InputError, match=r"999999999.*missing="):
         quick_fit(table)
     assert_recovers(quick_fit(table, missing=[999999999]))
 

@@ -34,7 +34,7 @@ def test_another_seed_is_consistent(saved):
 
 
 def test_an_archive_without_rows_needs_the_data(saved, example):
-    with pytest.raises(hg.InputError, match="--data"):
+    with pytest.raises(hg.InputError, match="data="):
         refit(saved / "private")
     assert refit(saved / "private", example).verdict == "identical"
     with pytest.raises(hg.InputError, match="groups of the data are not those of the archive"):

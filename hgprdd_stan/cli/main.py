@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from hgprdd_stan.advice import called_from_command
 from hgprdd_stan.cli.parser import Parser
 from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import EngineError, FitWarning, InputError
@@ -70,7 +71,7 @@ def main(words: Sequence[str] | None = None) -> int:
         # In a process of its own, one fit leaves too little garbage to be worth a search for it.
         gc.disable()
         atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), called_from_command():
         warnings.simplefilter("always", FitWarning)
         warnings.showwarning = _show_warning  # type: ignore[assignment]
         try:

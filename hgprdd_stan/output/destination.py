@@ -26,8 +26,7 @@ def check_file(path: FilePath, suffixes: Iterable[str], overwrite: bool) -> Path
         raise InputError(f"{file} is a folder. Use another name.")
     if file.exists() and not overwrite:
         raise InputError(
-            f"{file} already exists. Use another name, or replace it with --overwrite "
-            "(overwrite=True)."
+            f"{file} already exists. Use another name, or replace it with --overwrite."
         )
     if not os.access(file if file.exists() else folder, os.W_OK):
         raise InputError(f"{file} cannot be written: it is read-only. Name another place.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hgprdd_stan.advice import for_caller
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.columns import Columns, to_rows
 from hgprdd_stan.results.contrasts import average_columns
@@ -125,7 +126,8 @@ def summary_text(
     averages = average_columns(result, level, with_robust=True)
 
     def wrapped(*paragraphs: str) -> list[str]:
-        return [line for text in paragraphs for line in textwrap.wrap(printable(text), WIDTH)]
+        texts = (printable(for_caller(text)) for text in paragraphs)
+        return [line for text in texts for line in textwrap.wrap(text, WIDTH)]
 
     borrowed = ["* rests on the other groups"] * bool(effects["borrowed"].any())
     moderators = []

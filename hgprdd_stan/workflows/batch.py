@@ -113,7 +113,7 @@ def _claim(batch: Batch, overwrite: bool) -> list[str]:
             if not (overwrite or analysis.overwrite):
                 raise InputError(
                     f"{batch.out / name} was made from other data or settings, or by another "
-                    "version. Rename the analysis, or replace it with --overwrite (overwrite=True)."
+                    "version. Rename the analysis, or replace it with --overwrite."
                 )
             outdated.append(name)
         check_destination(batch.out / name, overwrite=True)

@@ -44,7 +44,7 @@ def repeat_analysis(
 ) -> tuple[Result, Agreement]:
     old = read_archive(path)
     if data is None and old.design is None:
-        raise InputError(f"{path} was saved without its rows. Give the data too (--data, data=).")
+        raise InputError(f"{path} was saved without its rows. Give the data too (--data).")
     changes: dict[str, Any] = {"engine": engine or _engine_to_repeat(old)}
     if seed is not None:
         changes["seed"] = seed

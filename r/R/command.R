@@ -28,7 +28,7 @@ find_command <- function() {
 run_analysis <- function(command, file, progress) {
   if (progress) message("Fitting...")
   done <- run_command(command, c("run", file), progress)
-  warnings <- sub("^Warning: ", "", grep("^Warning: ", done$lines, value = TRUE))
+  warnings <- in_r_syntax(sub("^Warning: ", "", grep("^Warning: ", done$lines, value = TRUE)))
   if (identical(done$status, 0L)) return(warnings)
   for (text in warnings) caution(text)
   start <- match(TRUE, startsWith(done$lines, "Error: "))
@@ -42,6 +42,9 @@ run_analysis <- function(command, file, progress) {
   text <- paste(done$lines[start:length(done$lines)], collapse = "\n")
   # The user never saw the analysis file.
   text <- sub(paste0("^Error: (.*", basename(file), ": )?"), "", text)
+  # What an engine said is quoted as it stands.
+  ours <- sub("(?s)It said:.*", "", text, perl = TRUE)
+  text <- paste0(in_r_syntax(ours), substring(text, nchar(ours) + 1))
   refuse(text, class = if (done$status == 2) "hgprdd_input_error" else "hgprdd_run_error")
 }
 

@@ -25,8 +25,7 @@
 #' @section Conditions:
 #' Warnings have the class `hgprdd_warning`, and errors `hgprdd_error`. An error is also an
 #' `hgprdd_input_error` if the data or the settings must be mended, an `hgprdd_command_error` if the
-#' command cannot be started, and an `hgprdd_run_error` otherwise. Where a message names a flag such
-#' as `--at-cutoff`, the argument is `at_cutoff`.
+#' command cannot be started, and an `hgprdd_run_error` otherwise.
 #'
 #' @param data A data frame, or the path of a file that the command reads.
 #' @param outcome,running The names of the outcome's column and the running variable's.

@@ -42,7 +42,7 @@ print.summary.hgprdd <- function(x, ...) {
   invisible(x)
 }
 
-paragraphs <- function(...) writeLines(strwrap(c(...), getOption("width"), exdent = 2))
+paragraphs <- function(...) writeLines(strwrap(in_r_syntax(c(...)), getOption("width"), exdent = 2))
 
 print_effects <- function(summary) {
   fit <- summary$fit

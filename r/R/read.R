@@ -37,7 +37,7 @@ read_hgprdd <- function(path, parquet = TRUE) {
   if (is.null(draws)) draws <- netcdf_draws(nc, about)
   draws <- posterior::as_draws_df(draws)
 
-  warnings <- strsplit(about$warnings, "\n", fixed = TRUE)[[1]]
+  warnings <- in_r_syntax(strsplit(about$warnings, "\n", fixed = TRUE)[[1]])
   for (text in warnings) caution(text)
   structure(class = "hgprdd", list(
     draws = draws,

@@ -73,8 +73,7 @@ The columns \code{unpooled} and \code{shrinkage} of \code{tidy(fit)} show how fa
 
 Warnings have the class \code{hgprdd_warning}, and errors \code{hgprdd_error}. An error is also an
 \code{hgprdd_input_error} if the data or the settings must be mended, an \code{hgprdd_command_error} if the
-command cannot be started, and an \code{hgprdd_run_error} otherwise. Where a message names a flag such
-as \code{--at-cutoff}, the argument is \code{at_cutoff}.
+command cannot be started, and an \code{hgprdd_run_error} otherwise.
 }
 
 \examples{

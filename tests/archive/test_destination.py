@@ -15,7 +15,7 @@ def test_an_archive_is_replaced_only_on_request(labelled_fit, archive, tmp_path)
     folder = shutil.copytree(archive, tmp_path / "a")
     folder.chmod(0o700)
     before = contents(tmp_path)
-    with pytest.raises(hg.ArchiveError, match="--overwrite"):
+    with pytest.raises(hg.ArchiveError, match="overwrite=True"):
         labelled_fit.save(folder, rows=False)
     assert contents(tmp_path) == before
     labelled_fit.save(folder, rows=False, overwrite=True)

@@ -118,12 +118,12 @@ def test_laplace_sees_a_run_that_went_astray(monkeypatch):
         return particles, tailored
 
     monkeypatch.setattr(direct, "_weigh", astray)
-    with pytest.warns(hg.FitWarning, match="Independent runs.*disagree.*--method nuts"):
+    with pytest.warns(hg.FitWarning, match="Independent runs.*disagree.*method=.nuts"):
         assert quick_fit(sharp(rows=90)).effects()["rhat"].max() > 1.05
 
 
 def test_short_chains_warn_and_say_what_to_do():
-    with pytest.warns(hg.FitWarning, match="may not have converged.*--draws 2000"):
+    with pytest.warns(hg.FitWarning, match="may not have converged.*draws=2000"):
         quick_fit(sharp(rows=90), method="nuts", draws=20)
 
 

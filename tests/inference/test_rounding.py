@@ -44,6 +44,6 @@ def test_fixed_values_beyond_double_precision_are_refused():
 def test_a_row_that_is_wild_in_both_columns_is_refused_with_a_remedy():
     table = sharp()
     table.loc[5, ["z", "y"]] = [1e6, 5e7]
-    with pytest.raises(hg.InputError, match="--window"):
+    with pytest.raises(hg.InputError, match="window="):
         quick_fit(table)
     assert_recovers(quick_fit(table, window=1))

@@ -63,7 +63,7 @@ def warnings_of(table, **settings):
 
 @pytest.mark.parametrize("design", [designs.noisy_middle, designs.skewed])
 def test_uneven_or_skewed_noise_names_robust_errors(design):
-    assert "Use --errors robust" in warnings_of(made(design)[0], draws=100)
+    assert 'Use errors="robust"' in warnings_of(made(design)[0], draws=100)
 
 
 def test_repeated_rows_name_clusters_and_the_fit_ends():

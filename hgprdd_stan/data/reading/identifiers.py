@@ -54,6 +54,6 @@ class IdentifierReader:
             doubtful = values.filter(sure.is_null())[0]
             self._context.source.warnings.append(
                 f"In {self._context.name!r}, '{doubtful}' is kept as a label. If it means no "
-                "value, list it under missing."
+                "value, list it under --missing."
             )
         return values

@@ -90,7 +90,7 @@ class LabelReader:
         if all(_number(label) is not None or label.lower() in TRUTH_WORDS for label in others):
             return others
         self._warn(
-            f"{min(doubtful)!r} is kept as a label. If it means no value, list it under missing."
+            f"{min(doubtful)!r} is kept as a label. If it means no value, list it under --missing."
         )
         return labels
 

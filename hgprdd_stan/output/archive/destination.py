@@ -64,7 +64,7 @@ def _check_replaceable(folder: Path, names: set[str], overwrite: bool, kind: Fol
     if not overwrite:
         raise ArchiveError(
             f"{folder} already holds an {kind.noun}. Use another name, or replace it with "
-            "--overwrite (overwrite=True)."
+            "--overwrite."
         )
     foreign = sorted(names - listed - _LITTER - {kind.index_name})
     if foreign:

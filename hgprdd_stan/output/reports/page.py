@@ -7,6 +7,7 @@ from importlib import resources
 import jinja2
 from matplotlib.figure import Figure
 
+from hgprdd_stan.advice import for_caller
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.figures.canvas import figure_bytes
 from hgprdd_stan.output.figures.draw import draw
@@ -63,8 +64,8 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title=title(result),
-        notes=result.record.notes,
-        warnings=result.warnings,
+        notes=list(map(for_caller, result.record.notes)),
+        warnings=list(map(for_caller, result.warnings)),
         sections=sections,
         sheet_html=lambda sheet: as_html(
             replace(sheet, title="") if sheet.title == title(result) else sheet

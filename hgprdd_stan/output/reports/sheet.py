@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hgprdd_stan.advice import for_caller
 from hgprdd_stan.results.text import WIDTH, aligned, printable
 
 # A longer table, label or line would run off a LaTeX page.
@@ -39,6 +40,9 @@ class Sheet:
     notes: Sequence[str] = ()
     prose: bool = False  # all columns hold words, and not only the first
     rules: Sequence[int] = ()  # the rows that start a new part
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", [for_caller(note) for note in self.notes])
 
 
 def as_text(sheet: Sheet) -> str:

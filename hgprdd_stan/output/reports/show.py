@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from hgprdd_stan.advice import for_caller
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.records import as_csv, as_json
 from hgprdd_stan.output.reports.sheet import Sheet, readable
@@ -110,7 +111,7 @@ def _summary(view: View) -> str:
 
 def notebook_html(result: Result) -> str:
     sheets = View(result, result.settings.level).all_sheets()
-    said = [note for note in result.record.notes if note not in sheets[0].notes]
+    said = [note for note in result.record.notes if for_caller(note) not in sheets[0].notes]
     closing = Sheet("", [], [*said, sampling(result)])
     return readable([*warnings_sheets(result), *sheets, closing], "html")
 

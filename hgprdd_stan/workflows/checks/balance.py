@@ -64,7 +64,7 @@ def _holding(context: CheckContext, column: str) -> Design:
     if context.data is None:
         raise InputError(
             f"{column!r} is not among the fit's covariates, so the fit does not hold it. Give the "
-            "data too (--data, data=)."
+            "data too (--data)."
         )
     # One column at a time, so that a value missing from one drops no row from another.
     alone = replace(

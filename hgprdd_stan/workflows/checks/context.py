@@ -65,7 +65,7 @@ def make_context(result: Result, data: Any, method: str) -> CheckContext:
     if design is None:
         raise InputError(
             "The checks need the rows, and this fit was saved without them. Give the data that "
-            "were fitted (--data, data=)."
+            "were fitted (--data)."
         )
     if data is not None and not _same_rows(design, result):
         raise InputError(

@@ -32,7 +32,7 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
     """The treated side's density less the control side's, and notes on what was left out."""
     design = context.unselected
     if design.left_out.keys() & {IN_DONUT, ALONE, ABSORBED}:
-        raise NotRun("It needs rows that the fit left out, so give the data (--data, data=).")
+        raise NotRun("It needs rows that the fit left out, so give the data (--data).")
     if design.given_weights is not None:
         raise NotRun("With weights a row need not be one unit, so run rddensity on the units.")
     test = _rddensity()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from hgprdd_stan.advice import for_caller
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.records import as_csv, as_json
@@ -29,7 +30,7 @@ class Findings:
     warnings: tuple[str, ...]
 
     def summary(self) -> pd.DataFrame:
-        rows = [(finding.name, finding.verdict, finding.detail) for finding in self.findings]
+        rows = [(each.name, each.verdict, for_caller(each.detail)) for each in self.findings]
         return pd.DataFrame(rows, columns=["check", "verdict", "detail"])
 
     def table(self) -> pd.DataFrame:

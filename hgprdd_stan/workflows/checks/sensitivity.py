@@ -57,7 +57,7 @@ def _windowed(context: CheckContext, window: Any) -> Variant:
     if (fitted_window := source.axis.window) is not None and (
         window == "ik" or (np.array(window) > fitted_window).any()
     ):
-        reason = "it needs rows beyond the fit's window, so give the data (--data, data=)"
+        reason = "it needs rows beyond the fit's window, so give the data (--data)"
         return Variant(name, None, settings, reason)
     try:
         chosen = choose_window(source, window)

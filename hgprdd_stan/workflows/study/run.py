@@ -144,7 +144,7 @@ def _check_alike(earlier: pd.DataFrame, plan: _Plan, folder: Path) -> None:
             raise InputError(
                 f"{folder} holds {cell.estimator} on {cell.setting} from version {cell.version} "
                 f"with the options {cell.options}, but this is {__version__} with {options}. "
-                "Use another folder, or replace those results with --overwrite (overwrite=True)."
+                "Use another folder, or replace those results with --overwrite."
             )
     for row in earlier.drop_duplicates("setting").itertuples():
         if row.setting in plan.generators:
