@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyval
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 Sample = tuple[pd.DataFrame, np.ndarray]
 Curve = Callable[[np.ndarray], np.ndarray]
@@ -50,7 +50,7 @@ FRESH_CURVES: dict[str, Curve] = {
 }
 
 
-def _sample(z: np.ndarray, group: np.ndarray, y: np.ndarray, effects: np.ndarray, **more) -> Sample:
+def sample(z: np.ndarray, group: np.ndarray, y: np.ndarray, effects: np.ndarray, **more) -> Sample:
     """`y` is the outcome without the effects."""
     columns = {"y": y + (z >= 0) * effects[group], "z": z, "group": group}
     return pd.DataFrame(columns | more), effects
@@ -68,7 +68,7 @@ def curved(
     group, z = np.arange(2000) % groups, 2 * rng.beta(*beta, 2000) - 1
     level, slope = rng.normal(0, 0.1, (2, groups))[:, group]
     errors = rng.normal(0, noise(z) if callable(noise) else noise, 2000)
-    return _sample(z, group, curve(z) + level + slope * z + errors, rng.normal(0.5, spread, groups))
+    return sample(z, group, curve(z) + level + slope * z + errors, rng.normal(0.5, spread, groups))
 
 
 def sharp_logarithm(rng: Rng, groups: int = 10) -> Sample:
@@ -92,7 +92,7 @@ def skewed(rng: Rng) -> Sample:
     group = np.arange(40).repeat(rng.integers(15, 90, 40))
     z = 2 * rng.beta(2, 4.5, len(group)) - 1
     mean = rng.uniform(2.5, 3.5, 40)[group] + 0.8 * z
-    table, effects = _sample(z, group, mean, rng.normal(-0.5, 0.15, 40))
+    table, effects = sample(z, group, mean, rng.normal(-0.5, 0.15, 40))
     return table.assign(y=rng.gamma(0.3, table["y"] / 0.3)), effects
 
 
@@ -100,7 +100,7 @@ def rare(rng: Rng, spread: float = 0.15) -> Sample:
     """An event with a rate of about 7%, in 20 groups of 300. With no spread, no effects either."""
     group, z = np.arange(6000) % 20, 2 * rng.beta(2, 4, 6000) - 1
     odds, lift = rng.normal(-2.6, 0.3, 20), rng.normal(0.3 * (spread > 0), spread, 20)
-    table, _ = _sample(z, group, odds[group] + 0.9 * z, lift)
+    table, _ = sample(z, group, odds[group] + 0.9 * z, lift)
     return table.assign(y=rng.binomial(1, expit(table["y"]))), expit(odds + lift) - expit(odds)
 
 
@@ -116,7 +116,7 @@ def schools(rng: Rng, spread: float = 0.1, unequal: bool = False) -> Sample:
     school = np.arange(640).repeat(sizes)
     z, group = rng.uniform(-1, 1, 640)[school], school % 8
     y = 0.6 * z + rng.normal(0, 0.1, 8)[group] + rng.normal(0, 0.25, 640)[school]
-    return _sample(z, group, rng.normal(y, 0.45), rng.normal(0.3, spread, 8), cluster=school)
+    return sample(z, group, rng.normal(y, 0.45), rng.normal(0.3, spread, 8), cluster=school)
 
 
 def shared_shocks(rng: Rng, spread: float = 0.1) -> Sample:
@@ -124,7 +124,7 @@ def shared_shocks(rng: Rng, spread: float = 0.1) -> Sample:
     group, score = np.arange(7200) % 6, rng.integers(120, size=7200)
     y = 0.01 * (score - 60) + rng.normal(0, 0.1, 6)[group] + rng.normal(0, 0.15, 120)[score]
     effects = rng.normal(0.3, spread, 6)
-    return _sample(score - 60.0, group, rng.normal(y, 0.5), effects, cluster=score)
+    return sample(score - 60.0, group, rng.normal(y, 0.5), effects, cluster=score)
 
 
 def districts(rng: Rng, spread: float = 0.1, count: int = 40, nested: bool = False) -> Sample:
@@ -133,7 +133,7 @@ def districts(rng: Rng, spread: float = 0.1, count: int = 40, nested: bool = Fal
     group = district % 5 if nested else rng.integers(5, size=4000)
     level, response = rng.normal(0, [[0.3], [0.5]], (2, count))[:, district]
     y = rng.normal(0.6 * z + level + (z >= 0) * response, 0.4)
-    return _sample(z, group, y, rng.normal(0.3, spread, 5), cluster=district)
+    return sample(z, group, y, rng.normal(0.3, spread, 5), cluster=district)
 
 
 def panel(rng: Rng) -> Sample:
@@ -141,7 +141,7 @@ def panel(rng: Rng) -> Sample:
     unit = np.arange(400).repeat(10)
     z = (rng.uniform(-1, 1, (400, 1)) + rng.normal(0, 0.03, (400, 10)).cumsum(axis=1)).ravel()
     y = np.sin(z) + rng.normal(0, 0.1, 8)[unit % 8] + rng.normal(0, 0.4, 400)[unit]
-    return _sample(z, unit % 8, rng.normal(y, 0.25), rng.normal(0.3, 0.1, 8), cluster=unit)
+    return sample(z, unit % 8, rng.normal(y, 0.25), rng.normal(0.3, 0.1, 8), cluster=unit)
 
 
 def survey(rng: Rng) -> Sample:
@@ -149,14 +149,14 @@ def survey(rng: Rng) -> Sample:
     group, z, minority = np.arange(3000) % 6, rng.uniform(-1, 1, 3000), rng.random(3000) < 0.7
     y = np.sin(z) + 0.5 * minority + (z >= 0) * (minority - 0.2) + rng.normal(0, 0.1, 6)[group]
     weight = np.where(minority, 0.2 / 0.7, 0.8 / 0.3) * rng.lognormal(0, 0.3, 3000)
-    return _sample(z, group, rng.normal(y, 0.5), rng.normal(0.3, 0.1, 6), weight=weight)
+    return sample(z, group, rng.normal(y, 0.5), rng.normal(0.3, 0.1, 6), weight=weight)
 
 
 def odd_one(rng: Rng, spread: float = 0) -> Sample:
     """One group in 20 has an effect. With a spread, the effects are normal instead."""
     group, z = np.arange(2000) % 20, rng.uniform(-1, 1, 2000)
     y = rng.normal(0.5 * z + rng.normal(0, 0.1, 20)[group], 0.4)
-    return _sample(z, group, y, rng.normal(0, spread, 20) if spread else 0.5 * (np.arange(20) == 0))
+    return sample(z, group, y, rng.normal(0, spread, 20) if spread else 0.5 * (np.arange(20) == 0))
 
 
 def selection(rng: Rng, below: float, above: float, differ: float = 0) -> Sample:
@@ -174,7 +174,7 @@ def crossed(rng: Rng, interaction: float = 0) -> Sample:
     group, z = np.arange(2400) % 30, rng.uniform(-1, 1, 2400)
     effects = rng.normal(rng.normal(0.5, 0.2, (6, 1)) + rng.normal(0, 0.2, 5), interaction).ravel()
     y = rng.normal(np.sin(z) + rng.normal(0, 0.1, 30)[group], 0.5)
-    return _sample(z, group, y, effects, a=group // 5, b=group % 5)
+    return sample(z, group, y, effects, a=group // 5, b=group % 5)
 
 
 def gentle_bend(z: np.ndarray) -> np.ndarray:
@@ -205,3 +205,68 @@ def kinked(rng: Rng, curve: Curve, fuzzy: bool = False) -> Sample:
 
 def standard(curve: Curve, groups: int) -> Callable[[Rng], Sample]:
     return partial(curved, curve=curve, groups=groups, beta=(2, 4), noise=0.1295)
+
+
+# Designs for differences between groups. Where one group's curve is unusual, it is the first.
+
+
+def one_bend(rng: Rng) -> Sample:
+    """Six groups with equal effects. The first one's curve saturates just above the cutoff."""
+    group, z = rng.integers(6, size=6000), rng.uniform(-1, 1, 6000)
+    saturation = -np.expm1(-np.maximum(z, 0) / 0.15)
+    y = rng.normal(z / 2 + np.where(group == 0, saturation, 0), 0.3)
+    return sample(z, group, y, np.full(6, 0.3))
+
+
+def log_and_line(rng: Rng) -> Sample:
+    """Two groups with equal effects. Above the cutoff, the first follows a logarithm."""
+    group, z = np.arange(4000) % 2, 2 * rng.beta(2, 4, 4000) - 1
+    mean, bent = 0.3 * z, (group == 0) & (z >= 0)
+    mean[bent] = np.log1p(20 * z[bent]) / 4
+    return sample(z, group, rng.normal(mean, 0.1295), np.full(2, 0.04))
+
+
+def opposite(rng: Rng) -> Sample:
+    """Two groups with equal effects, whose curves fall and rise steeply through the cutoff."""
+    group, z = rng.integers(2, size=4000), rng.uniform(-1, 1, 4000)
+    y = rng.normal(np.array([-0.4, 0.4])[group] * np.tanh(5 * z), 0.3)
+    return sample(z, group, y, np.full(2, 0.3))
+
+
+def all_bend(rng: Rng) -> Sample:
+    """Eight groups with equal effects. Lee's curve is scaled by a random factor in each."""
+    group, z = rng.integers(8, size=6000), 2 * rng.beta(2, 4, 6000) - 1
+    factor = rng.normal(1, 0.7, 8)
+    y = rng.normal(factor[group] * STANDARD_CURVES["Lee"](z), 0.1295)
+    return sample(z, group, y, np.full(8, 0.04))
+
+
+def fanned(rng: Rng) -> Sample:
+    """20 groups with equal effects, whose curves spread out from a common point at z = -1."""
+    group, z = rng.integers(20, size=3000), rng.uniform(-1, 1, 3000)
+    tilt = rng.normal(0, 0.2, 20)
+    y = rng.normal(np.sin(2 * z) + (z + 1) * tilt[group], 0.5)
+    return sample(z, group, y, np.full(20, 0.3))
+
+
+def alike(
+    rng: Rng, spread: float = 0, groups: int = 10, rows: int = 2000, effect: float = 0.3
+) -> Sample:
+    """Parallel lines. The effects are evenly spaced, with a standard deviation near `spread`."""
+    group, z = rng.integers(groups, size=rows), rng.uniform(-1, 1, rows)
+    y = rng.normal(z / 2 + rng.normal(0, 0.1, groups)[group], 0.5)
+    return sample(z, group, y, effect + np.linspace(-1.57 * spread, 1.57 * spread, groups))
+
+
+graded = partial(alike, spread=0.15)
+small_groups = partial(alike, groups=50, rows=1500)
+unequal_clusters = partial(schools, spread=0, unequal=True)
+lee = standard(STANDARD_CURVES["Lee"], 10)
+
+
+def base_rates(rng: Rng) -> Sample:
+    """A probit model with one jump and 27 intercepts. The effects are risk differences."""
+    group, z = np.arange(27 * 380) % 27, rng.normal(5, 40, 27 * 380).clip(-100, 100)
+    control = rng.normal(-0.65, 0.7, 27)
+    table, _ = sample(z, group, control[group] + 0.03 * z, np.full(27, 1.3))
+    return table.assign(y=rng.binomial(1, ndtr(table["y"]))), ndtr(control + 1.3) - ndtr(control)
