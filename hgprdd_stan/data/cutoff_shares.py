@@ -1,0 +1,27 @@
+"""Each group's share of the population at the cutoff."""
+
+import math
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.design import Design
+
+
+def shares_at_cutoff(design: Design) -> Floats:
+    """(J,) each group's density at the cutoff, as a share of the total, with sampling weights.
+
+    This is the nearest-neighbour estimate from N^(4/5) observations, the rate that minimises its
+    mean squared error, together with all that tie with the last. Distances are measured from the
+    nearest observation on the same side, so that both sides count alike when the score is discrete
+    or has a donut hole. A group with none of these observations has a share of zero.
+    """
+    distance = np.abs(design.distance, dtype=float)
+    for side in (design.treated, ~design.treated):
+        np.subtract(distance, distance.min(where=side, initial=np.inf), out=distance, where=side)
+    last = math.ceil(len(distance) ** 0.8) - 1
+    # Decimal scores that are equally far from the cutoff can differ by rounding.
+    near = distance <= np.partition(distance, last)[last] * (1 + 1e-6)
+    weights = None if design.sampling_weights is None else design.sampling_weights[near]
+    totals = np.bincount(design.group[near], weights, len(design.labels))
+    return totals / totals.sum()
