@@ -32,10 +32,15 @@ def test_outlying_scores_and_units_do_not_matter(normal_scores):
     assert shares(stretched, group, 3) == pytest.approx(shares(z, group, 3))
 
 
-def test_a_donut_and_a_discrete_score(normal_scores):
+def test_with_a_donut_they_are_those_at_its_edges(normal_scores):
+    z, group, _ = normal_scores
+    kept = (z < -0.3) | (z > 0.1)
+    density = [0.5, 0.3, 0.2] * norm.pdf([[-0.3], [0.1]], [1.0, 0.0, -0.5], 0.5).sum(axis=0)
+    assert shares(z[kept], group[kept], 3) == pytest.approx(density / density.sum(), abs=0.03)
+
+
+def test_a_discrete_score(normal_scores):
     z, group, expected = normal_scores
-    kept = np.abs(z) > 0.1
-    assert shares(z[kept], group[kept], 3) == pytest.approx(expected, abs=0.02)
     assert shares(np.floor(z / 0.2), group, 3) == pytest.approx(expected, abs=0.02)
 
 
