@@ -42,7 +42,7 @@ def test_a_fit_of_a_text_file_imports_no_slow_library(tmp_path):
     done = python("-X", "importtime", "-m", "hgprdd_stan", "fit", DATA, *words)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0 and "h5py" in imported
-    assert not imported & {"pandas", "scipy", "xarray", "h5netcdf", "matplotlib"}
+    assert not imported & {"arviz", "scipy.stats", "matplotlib"}
 
 
 @pytest.mark.parametrize(

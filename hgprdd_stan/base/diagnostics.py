@@ -1,7 +1,8 @@
 """Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), many at once.
 
-They agree with ArviZ's, whose import would take longer than a whole fit. Each takes an array of
-(chain, draw, variable), and gives NaN for a variable that is constant.
+Importing ArviZ would add about a fifth to the time of the default command, so they are computed
+here, and tests/results/test_diagnostics.py holds them to ArviZ's. R-hat and the effective sample
+sizes take an array of (chain, draw, variable), and give NaN for a variable that is constant.
 """
 
 from functools import cache

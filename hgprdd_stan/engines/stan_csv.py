@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.base.arrow import from_texts, to_numpy
 from hgprdd_stan.base.text_files import read_text
 from hgprdd_stan.engines.run import STAT_NAMES, StanDraws
 from hgprdd_stan.errors import InputError
@@ -101,7 +100,12 @@ def _table(lines: list[tuple[int, str]], width: int, path: Path) -> Floats:
     """Arrow reads several times faster, and Python can say which line is at fault."""
     if all(line.count(",") == width - 1 for _, line in lines):
         with suppress(pa.ArrowInvalid):
-            return to_numpy(pc.split_pattern(from_texts(line for _, line in lines), ",").flatten())
+            return (
+                pc.split_pattern([line for _, line in lines], ",")
+                .flatten()
+                .cast("double")
+                .to_numpy()
+            )
     return np.array([_numbers(line, width, f"{path}, line {number},") for number, line in lines])
 
 

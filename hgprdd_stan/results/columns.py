@@ -1,4 +1,4 @@
-"""Tables as plain columns, which a command can print and archive without importing pandas."""
+"""Tables as plain columns of NumPy arrays."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import wraps

@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hgprdd_stan.base.arrays import Floats, Integers
-from hgprdd_stan.base.arrow import from_texts
 from hgprdd_stan.data.reading.missing import MISSING
 from hgprdd_stan.data.reading.source import Cells, Source
 from hgprdd_stan.errors import InputError
@@ -100,8 +99,8 @@ def plain(cells: Cells) -> Cells:
 def present_text(cells: pa.Array, missing: Collection[str]) -> pa.Array:
     """Trimmed text, null where missing."""
     text = pc.utf8_trim_whitespace(cells)
-    absent = pc.is_in(text, from_texts(missing).cast(text.type))
-    return pc.if_else(absent, pa.nulls(1, text.type)[0], text) if absent.true_count else text
+    absent = pc.is_in(text, pa.array(list(missing), text.type))
+    return pc.if_else(absent, None, text) if absent.true_count else text
 
 
 def widened(cells: pa.Array) -> pa.Array:

@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hgprdd_stan.base.arrow import from_numpy, to_numpy
 from hgprdd_stan.data.reading.column import Context, Growing, Labels, plain, present_text
 from hgprdd_stan.data.reading.missing import PERHAPS_MISSING, SURELY_MISSING
 from hgprdd_stan.data.reading.source import Cells
@@ -26,7 +25,7 @@ class IdentifierReader:
         if isinstance(cells, list):
             cells = pa.array(map(label_text, cells), "string")
         encoded = plain(cells).dictionary_encode(null_encoding="encode")
-        self._positions.add(to_numpy(encoded.indices, np.int32) + self._count)
+        self._positions.add(encoded.indices.to_numpy() + self._count)
         self._distinct.append(encoded.dictionary.cast(pa.string()))
         self._count += len(encoded.dictionary)
 
@@ -36,17 +35,17 @@ class IdentifierReader:
         self._distinct.clear()
         encoded = text.dictionary_encode()
         values = self._as_meant(encoded.dictionary)
-        ranks = to_numpy(pc.rank(values, tiebreaker="dense"), np.int32) - 1
-        present = to_numpy(values.is_valid(), np.int8)
+        ranks = pc.rank(values, tiebreaker="dense").to_numpy().astype(np.int32) - 1
+        present = values.is_valid().to_numpy(zero_copy_only=False)
         codes = np.r_[np.where(present, ranks, -1), -1].astype(np.int32)
-        by_position = codes[to_numpy(encoded.indices, np.int32, len(values))]
+        by_position = codes[encoded.indices.fill_null(len(values)).to_numpy()]
         return Labels(by_position[self._positions.array()], ())
 
     def _as_meant(self, values: pa.Array) -> pa.Array:
         """Among numbers, NA is missing and 1.50 is 1.5. Whole numbers stay as they were typed."""
         sure = present_text(values, PERHAPS_MISSING)
         with suppress(pa.ArrowInvalid):
-            numbers = pc.add(sure.cast(pa.float64()), from_numpy(np.zeros(1))[0])  # -0.0 is 0.0
+            numbers = pc.add(sure.cast(pa.float64()), 0.0)  # -0.0 is 0.0
             return pc.if_else(
                 pc.match_substring_regex(sure, r"\.|[eE][-+]|^-0$"), numbers.cast("string"), sure
             )

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from hgprdd_stan.base.arrow import to_numpy
 from hgprdd_stan.data.reading.column import Context, Growing, Labels, plain, widened
 from hgprdd_stan.data.reading.missing import PERHAPS_MISSING, SURELY_MISSING
 from hgprdd_stan.data.reading.names import folded
@@ -45,7 +44,7 @@ class LabelReader:
         else:
             cells = plain(cells).dictionary_encode()
             distinct = _python_values(cells.dictionary)
-        positions = to_numpy(cells.indices, np.int32, len(distinct))
+        positions = cells.indices.cast(pa.int32()).fill_null(len(distinct)).to_numpy()
         codes = np.full(len(distinct) + 1, -1, np.int32)
         for position in np.flatnonzero(np.bincount(positions)[: len(distinct)]):
             codes[position] = self._code(distinct[position])

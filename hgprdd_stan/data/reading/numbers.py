@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.base.arrow import to_numpy
 from hgprdd_stan.data.reading.column import (
     Context,
     Growing,
@@ -53,7 +52,7 @@ class NumberReader:
         elif is_text(cells.type):
             self._add_text(present_text(cells, self._missing))
         else:
-            self._values.add(to_numpy(self._stored(cells)))
+            self._values.add(self._stored(cells).cast(pa.float64()).to_numpy(zero_copy_only=False))
 
     def _stored(self, cells: pa.Array) -> pa.Array:
         kind, types = cells.type, pa.types
@@ -88,7 +87,7 @@ class NumberReader:
         if self._mark == ",":
             text = pc.replace_substring(text, ",", ".")
         try:
-            return to_numpy(text)
+            return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             return None
 

@@ -1,33 +1,24 @@
-"""NetCDF-4 in its HDF5 layout, through h5py alone.
-
-Importing xarray and ArviZ takes longer than a fit, and h5netcdf writes several times more slowly.
-"""
+"""NetCDF-4 files, written by h5netcdf, and the same groups in memory for ArviZ."""
 
 import io
 import warnings
-from collections.abc import Iterator, Mapping
-from itertools import count
+from collections.abc import Mapping
 from typing import Any
 
+import h5netcdf
 import h5py
 import numpy as np
 
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.groups import Group, arviz_groups
 
-# By this name NetCDF's readers know a dimension that has no coordinate.
-_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10}"
-
 
 def netcdf_bytes(groups: Mapping[str, Group]) -> bytes:
     # Built in memory: HDF5 does not recover from a full disk, and its locks fail on some shares.
-    buffer, dimension_ids = io.BytesIO(), count()
-    with h5py.File(buffer, "w", track_order=True) as file:
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
         for name, group in groups.items():
-            target = file if name == "/" else file.create_group(name, track_order=True)
-            _write_group(target, group, dimension_ids)
-        writer = f"version=2,hdf5={h5py.version.hdf5_version},h5py={h5py.__version__}"
-        file.attrs["_NCProperties"] = np.bytes_(writer)
+            _write_group(file if name == "/" else file.create_group(name), group)
     return buffer.getvalue()
 
 
@@ -53,41 +44,26 @@ def to_arviz(result: Result, pointwise: bool = False) -> Any:
     return xr.DataTree.from_dict(datasets)
 
 
-def _write_group(target: h5py.Group, group: Group, dimension_ids: Iterator[int]) -> None:
-    sizes = {
+def _write_group(target: h5netcdf.Group, group: Group) -> None:
+    target.dimensions = {
         dimension: size
         for dimensions, values in group.variables.values()
         for dimension, size in zip(dimensions, values.shape, strict=True)
     }
-    ids, scales = dict(zip(sizes, dimension_ids, strict=False)), {}
-    for name, size in sizes.items():
-        if name in group.variables:
-            scales[name] = _write_variable(target, name, group.variables[name][1], [ids[name]])
-            scales[name].make_scale(name)
-        else:
-            scales[name] = target.create_dataset(name, (size,), ">f4", track_order=True)
-            scales[name].make_scale(_BARE_DIMENSION.format(size))
-        scales[name].attrs["_Netcdf4Dimid"] = np.int32(ids[name])
     for name, (dimensions, values) in group.variables.items():
-        if name not in scales:
-            variable = _write_variable(target, name, values, [ids[axis] for axis in dimensions])
-            for axis, dimension in zip(variable.dims, dimensions, strict=True):
-                axis.attach_scale(scales[dimension])
+        variable = target.create_variable(name, dimensions, data=_stored(values))
+        if values.dtype == bool:
+            variable.attrs["dtype"] = "bool"  # xarray's convention
     for name, value in group.attributes.items():
-        target.attrs[name] = _storable(value) if isinstance(value, str) else np.atleast_1d(value)
+        target.attrs[name] = _storable(value) if isinstance(value, str) else value
 
 
-def _write_variable(target: h5py.Group, name: str, values: Any, ids: list[int]) -> h5py.Dataset:
+def _stored(values: np.ndarray) -> np.ndarray:
+    """In the types that R's reader takes."""
     if values.dtype == object:
-        stored = np.array([_storable(text) for text in values], h5py.string_dtype())
-    else:
-        narrow = {"b": np.int8, "i": np.int32, "u": np.int32}.get(values.dtype.kind, values.dtype)
-        stored = values.astype(narrow, copy=False)
-    variable = target.create_dataset(name, data=stored, track_order=True)
-    variable.attrs["_Netcdf4Coordinates"] = np.array(ids, np.int32)
-    if values.dtype == bool:
-        variable.attrs["dtype"] = "bool"  # xarray's convention
-    return variable
+        return np.array([_storable(text) for text in values], h5py.string_dtype())
+    narrow = {"b": np.int8, "i": np.int32, "u": np.int32}.get(values.dtype.kind, values.dtype)
+    return values.astype(narrow, copy=False)
 
 
 def _storable(text: str) -> str:

@@ -8,8 +8,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from hgprdd_stan.base.arrow import from_numpy, from_texts
-
 
 def write_parquet(pieces: Iterable[Mapping[str, Any]], file: BinaryIO) -> None:
     """Each piece holds the same columns, and becomes a row group. NumPy's NaN becomes null."""
@@ -31,8 +29,7 @@ def open_parquet(content: bytes) -> pq.ParquetFile:
 def _plain(values: np.ndarray | pa.Array) -> pa.Array:
     array: pa.Array = values
     if isinstance(values, np.ndarray):
-        absent = np.isnan(values) if values.dtype.kind == "f" else None
-        array = from_texts(values) if values.dtype == object else from_numpy(values, absent)
+        array = pa.array(values, pa.string() if values.dtype == object else None, from_pandas=True)
     if pa.types.is_dictionary(array.type):
         array = array.cast(array.type.value_type)
     if pa.types.is_integer(array.type):

@@ -4,8 +4,8 @@ from dataclasses import asdict, replace
 from typing import Any, BinaryIO
 
 import numpy as np
+import pyarrow as pa
 
-from hgprdd_stan.base.arrow import from_numpy, from_texts
 from hgprdd_stan.data.design import Axis, Design
 from hgprdd_stan.output.archive.parquet import open_parquet, write_parquet
 
@@ -105,8 +105,8 @@ def _piece(design: Design, rows: slice) -> dict[str, Any]:
     running = running_values(design, rows)
     if design.axis.dates:
         running = np.rint(running * _MILLISECONDS_A_DAY).astype("int64").astype("datetime64[ms]")
-    labels = from_texts(design.labels)
-    columns = {"group": labels.take(from_numpy(design.group[rows])), "running": running}
+    labels = pa.array(design.labels, pa.string())
+    columns = {"group": labels.take(design.group[rows]), "running": running}
     for field, column in _COLUMNS.items():
         if (values := getattr(design, field)) is not None:
             columns[column] = values[rows]
