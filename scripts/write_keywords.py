@@ -15,6 +15,7 @@ from inspect import formatannotation
 from pathlib import Path
 
 from hgprdd_stan.settings import Settings
+from hgprdd_stan.settings.model import DEFAULT_MODEL
 from hgprdd_stan.workflows.exchange.export import SAMPLER_SETTINGS
 
 API = Path(__file__).parents[1] / "hgprdd_stan" / "api"
@@ -29,6 +30,8 @@ def parameter(field: Field) -> str:
     accepts = field.metadata["accepts"] or formatannotation(field.type).removesuffix(" | None")
     default = None if field.default is MISSING else field.default
     shown = f'"{default}"' if isinstance(default, str) else repr(default)
+    if default is DEFAULT_MODEL:
+        shown = "DEFAULT_MODEL"
     line = f"    {field.name}: {accepts} | None = {shown},"
     return line + "  # fmt: skip  # noqa: E501" * (len(line) > WIDTH) + "\n"
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hgprdd_stan.fitted import Fit
 from hgprdd_stan.inference.analyse import analyse, design_and_settings
 from hgprdd_stan.settings import settings_among
+from hgprdd_stan.settings.model import DEFAULT_MODEL
 
 
 def fit(
@@ -46,7 +47,7 @@ def fit(
     decimal: str | None = None,
     date_format: str | None = None,
     sheet: str | None = None,
-    model: Literal["hgpr", "robust"] | None = "hgpr",
+    model: Literal["hgpr", "robust"] | None = DEFAULT_MODEL,
     deriv: int | None = 0,
     errors: Literal["gaussian", "robust"] | None = None,
     roughness: float | None = None,

@@ -10,6 +10,7 @@ from typing import Any, Literal, Never
 from numpy.typing import ArrayLike
 
 from hgprdd_stan.settings import settings_among
+from hgprdd_stan.settings.model import DEFAULT_MODEL
 from hgprdd_stan.workflows.prior_draws import PriorDraws, simulate_from_prior
 
 
@@ -44,7 +45,7 @@ def prior_predictive(
     decimal: str | None = None,
     date_format: str | None = None,
     sheet: str | None = None,
-    model: Literal["hgpr", "robust"] | None = "hgpr",
+    model: Literal["hgpr", "robust"] | None = DEFAULT_MODEL,
     deriv: int | None = 0,
     errors: Literal["gaussian", "robust"] | None = None,
     roughness: float | None = None,

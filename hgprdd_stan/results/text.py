@@ -16,6 +16,7 @@ from hgprdd_stan.results.moderators import moderator_columns
 from hgprdd_stan.results.region import joint_test_columns
 from hgprdd_stan.results.summaries import effect_columns
 from hgprdd_stan.results.wording import (
+    default_model_advice,
     moderators_meaning,
     sampling,
     shrinkage_range,
@@ -141,5 +142,6 @@ def summary_text(
         moderators,
         wrapped(*verdicts(result, joint_test_columns(result, level, covariance))),
         wrapped(*notes, *shrinkage_range(result), *result.record.notes, sampling(result)),
+        wrapped(*default_model_advice(result)),
     ]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

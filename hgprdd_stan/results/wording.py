@@ -151,6 +151,15 @@ def by_size(result: Result) -> str:
     return "by rows" if result.settings.sampling_weights is None else "by sampling weight"
 
 
+def default_model_advice(result: Result) -> list[str]:
+    """The last line of the printout of a fit that named no model."""
+    line = (
+        "This is the paper's model, which assumes smooth curves through the cutoff. "
+        "Report --model robust."
+    )
+    return [] if result.settings.model_named else [line]
+
+
 def sampling(result: Result) -> str:
     chains, draws = result.posterior["mu"].shape
     method = {

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings.data import DataSettings
-from hgprdd_stan.settings.model import ModelSettings
+from hgprdd_stan.settings.model import DefaultModel, ModelSettings
 from hgprdd_stan.settings.rdrobust_names import translation
 
 
@@ -54,9 +54,23 @@ class Settings(ModelSettings, DataSettings):
             return self.errors == "robust"
         return self.model == "robust" or (self.cluster, self.sampling_weights) != (None, None)
 
+    @property
+    def model_named(self) -> bool:
+        return not isinstance(self.model, DefaultModel)
+
     def to_options(self) -> dict[str, Any]:
         """The inverse of `from_options`, in types that JSON holds."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        options = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return options | {"model": str(self.model)}
+
+    def to_entries(self) -> dict[str, Any]:
+        """What an archive or an export keeps of the settings."""
+        return {"settings": self.to_options(), "model_named": self.model_named}
+
+
+def saved_options(entries: Mapping[str, Any]) -> dict[str, Any]:
+    """The options in `Settings.to_entries`. Older archives count as having named their model."""
+    return entries["settings"] | ({} if entries.get("model_named", True) else {"model": None})
 
 
 def settings_among(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,13 @@ from hgprdd_stan.settings.fields import NAMED_NUMBERS, choice, items, number, op
 MOST_DRAWN = 20_000_000
 
 
+class DefaultModel(str):
+    """The model of a fit that names none. Only its type tells it from the same model by name."""
+
+
+DEFAULT_MODEL: Any = DefaultModel("hgpr")
+
+
 def _level(value: Any) -> float:
     level = number(value)
     if not 0.5 <= level < 1:
@@ -49,7 +56,9 @@ def _named_numbers(value: Any) -> dict[str, float | tuple[float, ...]] | None:
 
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
-    model: str = choice("hgpr is the paper's; robust lets the two sides differ", "hgpr", "robust")
+    model: str = choice(
+        "hgpr is the paper's; robust lets the two sides differ", DEFAULT_MODEL, "robust"
+    )
     deriv: int = option(whole_number(0, 1), "0 for a jump, 1 for a kink", 0, "{0,1}")
     errors: str | None = choice(
         "gaussian is the paper's; robust allows uneven, skewed or clustered noise, and is the "

@@ -19,7 +19,7 @@ from hgprdd_stan.inference.result import Result, model_was_revised
 from hgprdd_stan.output.archive.read import read_archive
 from hgprdd_stan.results.region import tests_table
 from hgprdd_stan.results.summaries import effects_table
-from hgprdd_stan.settings import Settings
+from hgprdd_stan.settings import Settings, saved_options
 from hgprdd_stan.version import __version__
 
 # The chance, over all groups together, of calling two runs of one analysis different.
@@ -48,7 +48,7 @@ def repeat_analysis(
     changes: dict[str, Any] = {"engine": engine or _engine_to_repeat(old)}
     if seed is not None:
         changes["seed"] = seed
-    settings = Settings.from_options(old.settings.to_options() | changes)
+    settings = Settings.from_options(saved_options(old.settings.to_entries()) | changes)
     design = old.design if data is None else prepare(data, settings)
     assert design is not None
     _check_groups(design, old)

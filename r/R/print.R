@@ -29,6 +29,7 @@ summary.hgprdd <- function(object, level = NULL, ...) {
 print.hgprdd <- function(x, ...) {
   print_effects(summary(x))
   print_warnings(x)
+  print_default_model_advice(x)
   invisible(x)
 }
 
@@ -39,6 +40,7 @@ print.summary.hgprdd <- function(x, ...) {
   print_tests(x$tests, x$fit)
   paragraphs("", unlist(x$fit$manifest[["notes"]]), diagnostics_text(x$fit))
   print_warnings(x$fit)
+  print_default_model_advice(x$fit)
   invisible(x)
 }
 
@@ -141,4 +143,12 @@ diagnostics_text <- function(fit) {
 
 print_warnings <- function(fit) {
   if (length(fit$warnings) > 0) paragraphs("", paste("Warning:", fit$warnings))
+}
+
+print_default_model_advice <- function(fit) {
+  if (!isFALSE(fit$manifest[["model_named"]])) return()
+  paragraphs("", paste(
+    "This is the paper's model, which assumes smooth curves through the cutoff.",
+    "Report --model robust."
+  ))
 }

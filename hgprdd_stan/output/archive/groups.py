@@ -52,7 +52,7 @@ def summary_groups(result: Result, effects: Columns) -> dict[str, Group]:
         "level": settings.level,
         "outcome": settings.outcome,
         "running": settings.running,
-        "model": settings.model,
+        "model": str(settings.model),
         "method": settings.method,
         "engine": engine["name"] if engine else "none",
         "seed": np.nan if settings.seed is None else float(settings.seed),

@@ -13,7 +13,7 @@ from hgprdd_stan.output.archive.index import ARCHIVE
 from hgprdd_stan.output.archive.netcdf import read_variables
 from hgprdd_stan.output.archive.rows import ROWS_FILE, read_axis, read_design
 from hgprdd_stan.output.archive.stan_files import read_jobs
-from hgprdd_stan.settings import Settings
+from hgprdd_stan.settings import Settings, saved_options
 
 
 def read_archive(path: str | os.PathLike[str]) -> Result:
@@ -23,7 +23,7 @@ def read_archive(path: str | os.PathLike[str]) -> Result:
         stats = read_variables(files["posterior.nc"], "sample_stats", list(stat_types))
         design = contents["design"]
         return Result(
-            settings=Settings.from_options(manifest["settings"]),
+            settings=Settings.from_options(saved_options(manifest)),
             labels=tuple(manifest["labels"]),
             covariate_names=tuple(contents["covariate_names"]),
             counts=np.array(manifest["counts"]),

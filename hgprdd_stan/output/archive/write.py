@@ -72,7 +72,7 @@ def _files(result: Result, rows: bool, pointwise: bool) -> Iterator[tuple[str, C
 def _entries(result: Result, rows: bool) -> dict[str, Any]:
     record = result.record.to_dict()
     entries = {
-        "settings": result.settings.to_options(),
+        **result.settings.to_entries(),
         "seed": result.settings.seed,
         "warnings": result.warnings,
         "labels": result.labels,

@@ -23,7 +23,7 @@ from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.region import credible_region, tests_table
 from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.text import summary_text
-from hgprdd_stan.results.wording import sampling
+from hgprdd_stan.results.wording import default_model_advice, sampling
 
 _BATCH_MEANS = "The covariance of the ellipsoid is that of batch means."
 
@@ -112,7 +112,7 @@ def _summary(view: View) -> str:
 def notebook_html(result: Result) -> str:
     sheets = View(result, result.settings.level).all_sheets()
     said = [note for note in result.record.notes if for_caller(note) not in sheets[0].notes]
-    closing = Sheet("", [], [*said, sampling(result)])
+    closing = Sheet("", [], [*said, sampling(result), *default_model_advice(result)])
     return readable([*warnings_sheets(result), *sheets, closing], "html")
 
 

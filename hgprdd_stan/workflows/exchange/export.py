@@ -59,7 +59,7 @@ def write_export(
     jobs = {equation: stamped(equation, job) for equation, job in plain_jobs.items()}
     entries = {
         "version": __version__,
-        "settings": settings.to_options(),
+        **settings.to_entries(),
         "design": design_entries(design),
         "stan": job_entries(jobs, with_data=True),
         "state": state,

@@ -13,7 +13,7 @@ from hgprdd_stan.output.archive.folder import open_folder
 from hgprdd_stan.output.archive.index import EXPORT
 from hgprdd_stan.output.archive.rows import ROWS_FILE, read_design
 from hgprdd_stan.output.archive.stan_files import read_jobs
-from hgprdd_stan.settings import Settings
+from hgprdd_stan.settings import Settings, saved_options
 from hgprdd_stan.version import __version__
 from hgprdd_stan.workflows.exchange.verify import chains_by_equation
 
@@ -33,7 +33,7 @@ def read_stan_run(export: PathName, files: PathName | Iterable[PathName]) -> Res
     names = [files] if isinstance(files, str | os.PathLike) else files
     chains = chains_by_equation([read_chain(Path(name).expanduser()) for name in names], jobs)
     outcome = chains["outcome"]
-    settings = _settings(index["settings"], outcome)
+    settings = _settings(saved_options(index), outcome)
     draws = {equation: stack_chains(runs) for equation, runs in chains.items()}
     result = result_from_stan_draws(design, settings, index["state"], draws, _engine(outcome[0]))
     return replace(result, stan_jobs=jobs)
