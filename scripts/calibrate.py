@@ -13,14 +13,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hgprdd_stan.inference.analyse import design_and_settings
-from hgprdd_stan.inference.equations import equations
-from hgprdd_stan.inference.posterior import sample_equation
-from hgprdd_stan.inference.prior_simulation import draw_from_prior
+from hgprdd_stan.inference.analyse import calibrated_equations, design_and_settings
+from hgprdd_stan.inference.calibrate import fitted_at_mode
+from hgprdd_stan.inference.condition import simulate_responses
+from hgprdd_stan.inference.draws import draws_from
+from hgprdd_stan.inference.sample import sample
 from hgprdd_stan.inference.units import named_draws
 from hgprdd_stan.likelihood.compress import compress
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.pooled_noise import pooled_noise
+from hgprdd_stan.model.role import Role
 from hgprdd_stan.results.summaries import draws_table
 from hgprdd_stan.settings import Settings
 
@@ -45,28 +47,26 @@ def template(model: str, method: str) -> tuple[Equation, Settings]:
     table |= {"group": group, "a": group // 2, "b": group % 2}
     options = {"outcome": "y", "running": "z", "group": "group", "method": method} | MODELS[model]
     design, settings = design_and_settings(table, options | {"chains": 1, "draws": KEPT * THINNING})
-    return equations(design, settings)["outcome"], settings
+    return calibrated_equations(design, settings)[Role.OUTCOME], settings
 
 
 def ranks(equation: Equation, settings: Settings, replication: int) -> pd.Series:
     rng, rows = np.random.default_rng(replication), equation.rows
-    theta = equation.priors.draw(1, rng)[0]
-    coefficients, y = draw_from_prior(equation, theta, np.arange(len(rows.response)), rng)
-    rows = replace(rows, response=rows.centre + rows.unit * y)
+    theta = equation.priors.draw(1, rng)
+    coefficients, y = simulate_responses(equation, theta, np.arange(len(rows.response)), rng)
+    rows = replace(rows, response=rows.centre + rows.unit * y[0])
     initial = compress(rows, equation.partition, equation.initial.basis)
     # The pooled noise starts the search for the mode. The priors stay the template's.
     errors = replace(
         equation.model.errors, pooled_sd=pooled_noise(rows, equation.partition, initial)
     )
     drawn = Equation(rows, equation.partition, initial, replace(equation.model, errors=errors))
-    chains = sample_equation(drawn, settings, rng, False).chains
-
-    def table(theta: np.ndarray, coefficients: np.ndarray) -> pd.DataFrame:
-        parts = ({"outcome": part} for part in (equation, theta, coefficients))
-        return draws_table(named_draws(*parts)).iloc[:, 3:]
-
-    truth = table(theta[None, None], coefficients[None, None]).iloc[0]
-    draws = table(chains.theta, chains.coefficients)[::THINNING]
+    posterior = sample(*fitted_at_mode(drawn, settings, rng), settings, rng, False)
+    named = draws_from({Role.OUTCOME: posterior}, replace(settings, seed=replication)).named
+    true = named_draws(
+        *({Role.OUTCOME: part} for part in (equation, theta[None], coefficients[None]))
+    )
+    truth, draws = draws_table(true).iloc[0, 3:], draws_table(named).iloc[::THINNING, 3:]
     return (draws < truth).sum()[(draws != truth).any()]  # fixed values have no rank
 
 

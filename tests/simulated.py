@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 import hgprdd_stan as hg
-from hgprdd_stan.inference.analyse import analyse, design_and_settings
-from hgprdd_stan.inference.equations import equations
+from hgprdd_stan.inference.analyse import analyse, calibrated_equations, design_and_settings
 
 COLUMNS = {"outcome": "y", "running": "z", "group": "group"}
 QUICK = COLUMNS | {"seed": 1, "method": "laplace", "engine": "embedded"}
@@ -29,7 +28,7 @@ def quick_result(table, **settings):
 
 
 def outcome_equation(table, **settings):
-    return equations(*design_and_settings(table, COLUMNS | settings))["outcome"]
+    return calibrated_equations(*design_and_settings(table, COLUMNS | settings))["outcome"]
 
 
 def assert_recovers(fit, truth=EFFECTS, largest_error=0.2):

@@ -27,6 +27,18 @@ class Whitening:
     joint_spread: Floats  # (free kernel hyperparameters,) × 2, lower triangular
     marginal_sd: Floats  # (free,)
 
+    def positions(self, u: Floats) -> Floats:
+        """Values of the Stan programs' parameter, from (draws, free) stretched θ."""
+        joint, shifted = len(self.joint_spread), u - self.centre
+        positions = shifted / self.marginal_sd
+        positions[:, :joint] = np.linalg.solve(self.joint_spread, shifted[:, :joint].T).T
+        return positions
+
+    def stretched(self, positions: Floats) -> Floats:
+        joint, shifted = len(self.joint_spread), positions * self.marginal_sd
+        shifted[:, :joint] = positions[:, :joint] @ self.joint_spread.T
+        return self.centre + shifted
+
 
 def compressed_job(equation: Equation, compressed: Compressed, whitening: Whitening) -> StanJob:
     pseudo = compressed.pseudo.copy()

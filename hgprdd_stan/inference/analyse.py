@@ -1,8 +1,8 @@
-"""From checked rows and settings to a result."""
+"""From checked rows and settings to a result, by the stages that docs/code.md describes."""
 
 import secrets
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -16,12 +16,18 @@ from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.engines.run import StanDraws, StanJob
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.assemble import assemble
-from hgprdd_stan.inference.equations import Regression, equations, regressions
+from hgprdd_stan.inference.calibrate import Calibration, calibrate, calibrated_equation
+from hgprdd_stan.inference.diagnose import diagnose_model
+from hgprdd_stan.inference.draws import Draws, draws_from
 from hgprdd_stan.inference.external_stan import external_job, external_posterior
-from hgprdd_stan.inference.posterior import Posterior, sample_equation
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.likelihood.choose_basis import refuse_too_many_dense_rows
+from hgprdd_stan.inference.sample import sample
+from hgprdd_stan.inference.specify import specify
+from hgprdd_stan.likelihood.equation import Equation
+from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
+
+Calibrations = dict[Role, Calibration]
 
 
 def design_and_settings(data: Any, options: dict[str, Any]) -> tuple[Design, Settings]:
@@ -38,25 +44,31 @@ def seeded(settings: Settings) -> Settings:
 
 def analyse(design: Design, settings: Settings, progress: bool | None = None) -> Result:
     settings = seeded(settings)
-    refuse_too_many_dense_rows(len(design.outcome), settings)
     rng = np.random.default_rng(settings.seed)
-    with _linear_algebra(settings):
-        parts = regressions(design, settings)
-        posteriors = {
-            name: sample_equation(part.equation, settings, rng, progress)
-            for name, part in parts.items()
+
+    def sampled(calibrations: Calibrations) -> Draws:
+        first = {
+            role: sample(part.model, part.candidate, settings, rng, progress)
+            for role, part in calibrations.items()
         }
-        return _finish(design, settings, parts, posteriors)
+        if not (draws := draws_from(first, settings)).need_a_second_run(settings):
+            return draws
+        second = {
+            role: sample(fit.model, fit.candidate, settings, rng, progress, fit)
+            for role, fit in first.items()
+        }
+        return draws_from(second, settings)
+
+    return _result(design, settings, sampled)
 
 
 def export_jobs(design: Design, settings: Settings) -> tuple[dict[str, StanJob], dict[str, Any]]:
     """Each equation's program and data, and what `result_from_stan_draws` must be told of them."""
-    refuse_too_many_dense_rows(len(design.outcome), settings)
     rng = np.random.default_rng(settings.seed)
     with _linear_algebra(settings):
         made = {
-            name: external_job(equation, settings, rng)
-            for name, equation in equations(design, settings).items()
+            str(role): external_job(part, rng)
+            for role, part in calibrated(design, settings).items()
         }
     return {name: job for name, (job, _) in made.items()}, {
         name: state for name, (_, state) in made.items()
@@ -69,28 +81,48 @@ def result_from_stan_draws(
     state: dict[str, Any],
     draws: dict[str, StanDraws],
     engine: dict[str, str],
+    digits: int = 6,
 ) -> Result:
+    """`digits` is the number of significant digits with which the draws were written."""
     if len({len(part.variables["theta"]) for part in draws.values()}) > 1:
         raise InputError("The outcome and take-up programs must be run with equally many chains.")
-    with _linear_algebra(settings):
-        parts = regressions(design, settings)
+    settings = seeded(settings)
+
+    def imported(calibrations: Calibrations) -> Draws:
         posteriors = {
-            name: external_posterior(part.equation, state[name], draws[name], engine)
-            for name, part in parts.items()
+            role: external_posterior(part.model, state[role], draws[role], engine, digits)
+            for role, part in calibrations.items()
         }
-        return _finish(design, seeded(settings), parts, posteriors)
+        return draws_from(posteriors, settings)
+
+    return _result(design, settings, imported)
 
 
-def _finish(
-    design: Design,
-    settings: Settings,
-    parts: dict[str, Regression],
-    posteriors: dict[str, Posterior],
-) -> Result:
-    result = assemble(design, settings, parts, posteriors)
-    for warning in result.warnings:
-        warnings.warn(warning, FitWarning, stacklevel=4)
+def calibrated(design: Design, settings: Settings) -> Calibrations:
+    # A seed of its own, so that the fitted model does not change with the user's.
+    rng = np.random.default_rng(0)
+    return {role: calibrate(part, rng) for role, part in specify(design, settings).items()}
+
+
+def calibrated_equations(design: Design, settings: Settings) -> dict[Role, Equation]:
+    """Their priors are final, and their basis is not."""
+    return {role: calibrated_equation(part)[0] for role, part in specify(design, settings).items()}
+
+
+def _result(design: Design, settings: Settings, draw: Callable[[Calibrations], Draws]) -> Result:
+    with _linear_algebra(settings):
+        calibrations = calibrated(design, settings)
+        diagnosis = diagnose_model(calibrations, settings)
+        # Before sampling, so that the user can choose not to wait for it.
+        _warn(diagnosis.warnings)
+        result = assemble(design, settings, diagnosis, draw(calibrations))
+    _warn(result.warnings[len(diagnosis.warnings) :])
     return result
+
+
+def _warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        warnings.warn(text, FitWarning, stacklevel=5)
 
 
 @contextmanager
@@ -101,7 +133,7 @@ def _linear_algebra(settings: Settings) -> Iterator[None]:
     except np.linalg.LinAlgError:
         raise InputError(
             f"The likelihood of {settings.outcome!r} cannot be computed in double precision: the "
-            "curves, or the priors and fixed values, dwarf the noise. Keep the rows near the "
-            f"cutoff with {settings.window_advice}, which also drops wild rows, or check those "
-            "values."
+            "signal-to-noise ratio of the curves, or of the priors and fixed values, is too high. "
+            f"Keep the rows near the cutoff with {settings.window_advice}, which also drops "
+            "outlying rows, or check those values."
         ) from None

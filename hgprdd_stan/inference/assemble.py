@@ -1,4 +1,4 @@
-"""Puts the sampled equations together as one result."""
+"""Puts the draws and the diagnostics together as one result."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,63 +7,48 @@ import numpy as np
 
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.standardised import Rows
-from hgprdd_stan.inference.cautions import fit_notes, fit_warnings
 from hgprdd_stan.inference.curve_draws import make_curve_draws
-from hgprdd_stan.inference.equations import Regression
+from hgprdd_stan.inference.diagnose import Diagnosis, notes_on, posterior_warnings
+from hgprdd_stan.inference.draws import Draws
 from hgprdd_stan.inference.moments import effect_moments
 from hgprdd_stan.inference.pooling import pooling
-from hgprdd_stan.inference.posterior import Posterior
 from hgprdd_stan.inference.record import (
+    ClosedForm,
     EquationRecord,
+    ErrorsRecord,
     ModeratorsRecord,
     Record,
-    Smoothness,
     StandardUnits,
 )
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.inference.robust.review import review
-from hgprdd_stan.inference.units import named_draws
+from hgprdd_stan.inference.robust.smoothness import stated_smoothness
+from hgprdd_stan.inference.sample import Posterior
+from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.model.choose_priors import describe
+from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
 
 
-def assemble(
-    design: Design,
-    settings: Settings,
-    regressions: dict[str, Regression],
-    sampled: dict[str, Posterior],
-) -> Result:
-    # The equations' hyperparameters are independent, so any pairing of their draws serves.
-    draws = max(fit.chains.theta.shape[1] for fit in sampled.values())
-    paired = {name: replace(f, chains=f.chains.stretched_to(draws)) for name, f in sampled.items()}
-    reviewed = review(regressions, paired, settings)
-    posteriors = reviewed.posteriors
-    chains = {name: fit.chains for name, fit in posteriors.items()}
-    records = {
-        name: _record(fit, reviewed.smoothness.get(name)) for name, fit in posteriors.items()
-    }
-    named = named_draws(
-        {name: fit.equation for name, fit in posteriors.items()},
-        {name: part.theta for name, part in chains.items()},
-        {name: part.coefficients for name, part in chains.items()},
-    )
-    notes = [*design.notes, *fit_notes(design, settings, posteriors)]
+def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Draws) -> Result:
+    posteriors, outcome = draws.posteriors, draws.posteriors[Role.OUTCOME]
+    records = {role: _record(draws, role, settings.level) for role in posteriors}
+    notes = [*design.notes, *notes_on(posteriors, settings)]
     pulled = None
     try:
         pulled = pooling(posteriors) if len(design.labels) > 1 else None
     except np.linalg.LinAlgError:
         notes.append("Rounding defeated the fit without pooling, so its estimates are left out.")
     record = Record(
-        **vars(records["outcome"]),
+        **vars(replace(records[Role.OUTCOME], smooth_passage=diagnosis.break_test)),
         rows=len(design.outcome),
         left_out=design.left_out,
         notes=notes,
-        errors=reviewed.errors,
-        moments=effect_moments(posteriors["outcome"]) if design.takeup is None else None,
+        errors=(errors := _errors(posteriors)),
+        moments=effect_moments(outcome) if design.takeup is None else None,
         pooling=pulled,
-        moderators=_moderators(posteriors["outcome"].equation.rows),
-        robust_average=reviewed.robust_average,
-        takeup=records.get("takeup"),
+        moderators=_moderators(outcome.equation.rows),
+        robust_average=diagnosis.robust_average,
+        takeup=records.get(Role.TAKEUP),
     )
     return Result(
         settings=settings,
@@ -71,16 +56,28 @@ def assemble(
         covariate_names=design.covariate_names,
         counts=design.counts(),
         axis=design.axis,
-        posterior=named,
-        sample_stats=chains["outcome"].stats,
+        posterior=draws.named,
+        sample_stats=outcome.chains.stats,
         record=record,
-        warnings=(*design.warnings, *reviewed.warnings, *fit_warnings(posteriors, named, settings)),
-        make_curves=partial(
-            make_curve_draws, posteriors["outcome"], reviewed.sandwich, settings.seed or 0
-        ),
+        warnings=(*diagnosis.warnings, *posterior_warnings(draws, errors, settings)),
+        make_curves=partial(make_curve_draws, outcome, draws.noise, settings.seed or 0),
         design=design,
-        stan_jobs={name: part.job for name, part in chains.items() if part.job is not None},
+        stan_jobs={str(role): f.chains.job for role, f in posteriors.items() if f.chains.job},
+        make_models={role: fit.model for role, fit in posteriors.items()}.copy,
     )
+
+
+def _errors(posteriors: dict[Role, Posterior]) -> ErrorsRecord:
+    outcome = posteriors[Role.OUTCOME]
+    design = outcome.equation.rows.design
+    errors = ErrorsRecord(kind="robust" if outcome.robust_errors else "gaussian")
+    if design.sampling_weights is not None:
+        errors = replace(errors, group_weights=design.group_weights().tolist())
+    if design.cluster is None:
+        return errors
+    count = int(np.count_nonzero(np.bincount(design.cluster)))
+    effective = min(count, *(fit.average.effective_clusters for fit in posteriors.values()))
+    return replace(errors, clusters=count, effective_clusters=effective)
 
 
 def _moderators(rows: Rows) -> ModeratorsRecord | None:
@@ -98,18 +95,30 @@ def _moderators(rows: Rows) -> ModeratorsRecord | None:
     )
 
 
-def _record(fit: Posterior, smoothness: Smoothness | None) -> EquationRecord:
-    rows, chains = fit.equation.rows, fit.chains
+def _record(draws: Draws, role: Role, level: float) -> EquationRecord:
+    fit = draws.posteriors[role]
+    rows, chains, robust = fit.equation.rows, fit.chains, fit.equation.model.curves.robust
     return EquationRecord(
         engine=chains.engine,
         method=chains.method,
         sampler=chains.sampler,
         importance=chains.importance,
-        closed_form=chains.closed_form,
+        closed_form=_closed_form(fit),
         likelihood="dense" if fit.dense else "compressed",
         basis=fit.basis_record,
-        smooth_passage=fit.break_test,
-        smoothness=smoothness,
+        smoothness=stated_smoothness(fit, draws.coefficients[role], level) if robust else None,
         priors=describe(fit.equation.priors, rows.effect_unit) | {"g": {"mean": rows.centre}},
         standard_units=StandardUnits(outcome=rows.unit, running=float(np.abs(rows.distance_unit))),
     )
+
+
+def _closed_form(fit: Posterior) -> ClosedForm | None:
+    if fit.chains.method != "exact" or fit.robust_errors:
+        return None
+    effects = Smoother(fit.likelihood, fit.typical_theta[None]).effects()
+    mean, sd, unit = (
+        effects.mean[0, 1:],
+        effects.variance[0, 1:] ** 0.5,
+        fit.equation.rows.effect_unit,
+    )
+    return ClosedForm(mean=(unit * mean).tolist(), sd=(abs(unit) * sd).tolist())

@@ -5,14 +5,12 @@ the effects that the finer basis would have given.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.weights import effective_size, normalised
-from hgprdd_stan.likelihood.compress import compress
-from hgprdd_stan.likelihood.conditional import coefficient_posterior
+from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
 
 CHECKED_DRAWS = 64
@@ -25,10 +23,10 @@ LEAST_OVERLAP = 0.7
 class BasisCheck:
     nodes: int
     finer_nodes: int
-    effect_shift: float = 0.0  # the largest, in posterior standard deviations
-    effect_sd_change: float = 0.0  # the largest, as a share
-    overlap: float = 1.0  # the weights' effective share of the draws
-    log_likelihood_error: float = 0.0  # the median size
+    effect_shift: float  # the largest, in posterior standard deviations
+    effect_sd_change: float  # the largest, as a share
+    overlap: float  # the weights' effective share of the draws
+    log_likelihood_error: float  # the median size
 
     @property
     def passed(self) -> bool:
@@ -44,19 +42,10 @@ class BasisCheck:
         )
 
 
-def thinned(theta: Floats) -> Floats:
-    return theta[:: max(1, len(theta) // CHECKED_DRAWS)]
-
-
-def check_basis(likelihood: Likelihood, theta: Floats) -> BasisCheck:
-    equation, basis = likelihood.equation, likelihood.compressed.basis
-    if basis.exact or equation.model.curves.robust:  # whose basis is part of the model
-        return BasisCheck(basis.size, basis.size)
-    theta = thinned(theta)
-    finer = Likelihood(equation, compress(equation.rows, equation.partition, basis.finer()))
+def check_basis(likelihood: Likelihood, finer: Likelihood, theta: Floats) -> BasisCheck:
+    theta = theta[:: max(1, len(theta) // CHECKED_DRAWS)]
     (log_coarse, *coarse), (log_finer, *better) = (
-        effects_given(likelihood, theta),
-        effects_given(finer, theta),
+        _effects_given(basis, theta) for basis in (likelihood, finer)
     )
     if not np.isfinite([log_coarse, log_finer]).all():
         raise np.linalg.LinAlgError("the likelihood is not finite at a posterior draw")
@@ -65,7 +54,7 @@ def check_basis(likelihood: Likelihood, theta: Floats) -> BasisCheck:
     finer_mean, finer_sd = _mixture(weights, *better)
     unit = np.maximum(sd, 1e-12)  # an effect may be fixed
     return BasisCheck(
-        nodes=basis.size,
+        nodes=likelihood.nodes,
         finer_nodes=finer.nodes,
         effect_shift=float(np.max(np.abs(finer_mean - mean) / unit)),
         effect_sd_change=float(np.max(np.abs(finer_sd - sd) / unit)),
@@ -74,15 +63,16 @@ def check_basis(likelihood: Likelihood, theta: Floats) -> BasisCheck:
     )
 
 
-def effects_given(likelihood: Likelihood, theta: Floats) -> list[Floats]:
+def _effects_given(likelihood: Likelihood, theta: Floats) -> list[Floats]:
     """For each θ, the log-likelihood, and the means and variances of μ and the effects."""
-    batches = likelihood.in_batches(partial(_moments, likelihood), theta)
+
+    def moments(batch: Floats) -> tuple[Floats, Floats, Floats]:
+        given = Smoother(likelihood, batch)
+        effects = given.effects()
+        return given.log_likelihood(), effects.mean, effects.variance
+
+    batches = likelihood.in_batches(moments, theta)
     return [np.concatenate(parts) for parts in zip(*batches, strict=True)]
-
-
-def _moments(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats, Floats]:
-    given = coefficient_posterior(likelihood, theta)
-    return given.log_likelihood, given.mean[..., 0], given.variance()[..., 0]
 
 
 def _mixture(weights: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:

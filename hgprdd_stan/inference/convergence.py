@@ -1,74 +1,73 @@
-"""Judges whether chains can be trusted."""
+"""The one rule by which draws are judged: the limits of Vehtari et al. (2021) and of Stan."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import pooled
-from hgprdd_stan.base.diagnostics import ess_bulk, rhat
+from hgprdd_stan.base.arrays import Floats, pooled
+from hgprdd_stan.base.diagnostics import bfmi, ess_bulk, rhat
 from hgprdd_stan.inference.chains import Chains
-from hgprdd_stan.inference.direct import RUNS
-from hgprdd_stan.model.priors import Priors
+from hgprdd_stan.inference.laplace import RUNS
+from hgprdd_stan.model.role import Role
+from hgprdd_stan.settings import Settings
 
-EFFECT_RHAT = 1.01
-HYPERPARAMETER_RHAT = 1.05
+LARGEST_RHAT, LEAST_ESS, LEAST_BFMI = 1.01, 400, 0.3
+EFFECTS_ESS = 1000  # unless the user sets the number of draws
 # Higher, since the draws of importance sampling repeat few values of the hyperparameters.
 RHAT_OF_RUNS = 1.02
-LEAST_ESS = 400
-# The effects are drawn exactly given θ, so a stray divergence hardly touches them.
-DIVERGENT_SHARE = 0.01
 
 
-def convergence_problems(chains: Chains, priors: Priors) -> list[str]:
+def convergence_problems(
+    chains: dict[Role, Chains],
+    free: Sequence[str],
+    named: dict[str, Floats],
+    settings: Settings,
+) -> list[str]:
+    """Of Markov chains, over the saved parameters that are `free`."""
+    markov = [part for part in chains.values() if part.markov]
+    if not markov:
+        return []
+    names = [name for name in free for _ in range(named[name][0, 0].size)]
+    draws = np.dstack([named[name].reshape(*named[name].shape[:2], -1) for name in free])
+    least = np.where(np.equal(names, "delta") & (settings.draws is None), EFFECTS_ESS, LEAST_ESS)
+    # A parameter that is constant has neither figure.
+    rhats, sizes = np.nan_to_num(rhat(draws), nan=1), np.nan_to_num(ess_bulk(draws), nan=np.inf)
     found = []
-    effects = chains.coefficients[:, :, 1:, 0]
-    if chains.has_effects and (worst := np.nanmax(rhat(effects), initial=1)) >= EFFECT_RHAT:
-        found.append(f"an effect has an R-hat of {worst:.3f}, which should be under {EFFECT_RHAT}")
-    if chains.has_effects and (least := least_ess(chains)) < LEAST_ESS:
-        found.append(f"an effect has an effective sample size of {least:.0f}, under {LEAST_ESS}")
-    # A free hyperparameter that never moved has no R-hat.
-    by_hyperparameter = np.nan_to_num(rhat(chains.theta[..., priors.free]), nan=np.inf)
-    if effects.shape[-1] == 1:
-        # One group cannot tell its own curve from the shared one, and no result depends on which.
-        by_hyperparameter[: priors.free_kernel_count] = 1
-    if by_hyperparameter.max(initial=1) >= HYPERPARAMETER_RHAT:
-        position = priors.free[by_hyperparameter.argmax()]
-        names = (*priors.layout.kernel_names, *["a t_scale"] * len(priors.layout.t_scales))
-        name = names[position] if position < len(names) else "a noise level"
-        found.append(f"{name} has an R-hat of {by_hyperparameter.max():.2f}")
-    if diverged(chains):
-        found.append(f"{chains.stats['diverging'].mean():.1%} of the transitions diverged")
-    return found
+    if rhats[k := rhats.argmax()] >= LARGEST_RHAT:
+        found.append(f"{names[k]} has an R-hat of {rhats[k]:.3f} (the limit is {LARGEST_RHAT})")
+    if sizes[k := (sizes / least).argmin()] < least[k]:
+        found.append(f"{names[k]} has an effective sample size of {sizes[k]:.0f}, under {least[k]}")
+    return found + [problem for part in markov for problem in _sampler_problems(part)]
 
 
-def least_ess(chains: Chains) -> float:
-    return float(np.nanmin(ess_bulk(chains.coefficients[:, :, 1:, 0]), initial=np.inf))
+def _sampler_problems(chains: Chains) -> Iterator[str]:
+    if not np.ptp(chains.theta, axis=1).any(axis=1).all():
+        yield "a chain never moved"
+    if "energy" in chains.stats and (lowest := bfmi(chains.stats["energy"]).min()) < LEAST_BFMI:
+        yield f"a chain has a BFMI of {lowest:.2f}, under {LEAST_BFMI}"
+    if count := divergences(chains):
+        yield f"{count} of {chains.stats['diverging'].size} transitions diverged"
 
 
-def diverged(chains: Chains) -> bool:
-    return "diverging" in chains.stats and chains.stats["diverging"].mean() > DIVERGENT_SHARE
+def divergences(chains: Chains) -> int:
+    return int(np.sum(chains.stats.get("diverging", 0)))
 
 
-def convergence_warnings(chains: Chains, priors: Priors, window: str) -> list[str]:
-    if chains.method == "laplace":
-        return _disagreement_of_runs(chains)
-    if chains.method not in ("nuts", "gibbs") or not (
-        found := convergence_problems(chains, priors)
-    ):
-        return []
-    draws = max(2000, 4 * chains.theta.shape[1])
-    return [
-        f"The chains may not have converged: {'; '.join(found)}. Do not rely on these numbers. "
-        f"Run again with --warmup 1000 --draws {draws}; if that fails too, try {window}."
-    ]
-
-
-def _disagreement_of_runs(chains: Chains) -> list[str]:
-    effects = pooled(chains.coefficients)[:, 1:, 0]
-    length = len(effects) // RUNS
-    worst = np.nanmax(rhat(effects[: RUNS * length].reshape(RUNS, length, -1)), initial=1)
-    # The fewer the draws, the more R-hat rises by chance.
-    if worst < RHAT_OF_RUNS + 5 / length:
-        return []
-    return [
-        f"Independent runs of importance sampling disagree: an effect has an R-hat of {worst:.3f}. "
-        "Do not rely on these numbers. Use --method nuts."
-    ]
+def convergence_warnings(
+    problems: list[str], chains: dict[Role, Chains], effects: Floats, settings: Settings
+) -> Iterator[str]:
+    if problems:
+        yield (
+            f"The chains may not have converged: {'; '.join(problems)}. Do not rely on these "
+            f"numbers. Run again with --warmup 1000 --draws {max(2000, 2 * effects.shape[1])}; if "
+            f"that fails too, try {settings.window_advice}."
+        )
+    if any(part.method == "laplace" for part in chains.values()):
+        length = len(draws := pooled(effects)) // RUNS
+        worst = np.nanmax(rhat(draws[: RUNS * length].reshape(RUNS, length, -1)), initial=1)
+        # The fewer the draws, the more R-hat rises by chance.
+        if worst >= RHAT_OF_RUNS + 5 / length:
+            yield (
+                "Independent runs of importance sampling disagree: an effect has an R-hat of "
+                f"{worst:.3f}. Do not rely on these numbers. Use --method nuts."
+            )

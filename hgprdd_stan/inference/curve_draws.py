@@ -3,13 +3,12 @@
 import numpy as np
 
 from hgprdd_stan.base.threads import one_blas_thread
-from hgprdd_stan.inference.posterior import Posterior
+from hgprdd_stan.inference.condition import Noise
 from hgprdd_stan.inference.result import CurveDraws
-from hgprdd_stan.inference.robust.sandwich import Sandwich
+from hgprdd_stan.inference.sample import Posterior
 from hgprdd_stan.likelihood import chebyshev
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.curve_posterior import draw_unknowns
-from hgprdd_stan.likelihood.noise import gaussian_noise
 from hgprdd_stan.model.kernels import Points
 
 _FEWEST_NODES, _MOST_NODES = 6, 96
@@ -17,13 +16,13 @@ _FEWEST_NODES, _MOST_NODES = 6, 96
 _STRAY = 8
 
 
-def make_curve_draws(fit: Posterior, sandwich: Sandwich | None, seed: int) -> CurveDraws:
+def make_curve_draws(fit: Posterior, noise: Noise, seed: int) -> CurveDraws:
     """Of the outcome, at the covariates' means, and each group's means of the moderators."""
     with one_blas_thread():
-        return _curve_draws(fit, sandwich, np.random.default_rng(seed))
+        return _curve_draws(fit, noise, np.random.default_rng(seed))
 
 
-def _curve_draws(fit: Posterior, sandwich: Sandwich | None, rng: np.random.Generator) -> CurveDraws:
+def _curve_draws(fit: Posterior, noise: Noise, rng: np.random.Generator) -> CurveDraws:
     rows, pieces = fit.equation.rows, _pieces(fit.basis)
     points = Points(
         np.concatenate([z for z, _ in pieces]), np.concatenate([[t] * len(z) for z, t in pieces])
@@ -34,11 +33,8 @@ def _curve_draws(fit: Posterior, sandwich: Sandwich | None, rng: np.random.Gener
     pairs = int(np.clip(4e6 / (groups * size), 250, 1000)) // (2 * count)
     theta = fit.chains.all_theta
     theta = np.repeat(theta[np.arange(count) * len(theta) // count], pairs, axis=0)
-    if sandwich is None:
-        noise = gaussian_noise(fit.likelihood, len(theta), rng)
-    else:
-        noise = sandwich.draw(len(theta), rng)[0]
-    mean, deviation = draw_unknowns(fit.likelihood, theta, points, noise, rng)
+    errors = noise(len(theta), rng)[0]
+    mean, deviation = draw_unknowns(fit.likelihood, theta, points, errors, rng)
     # In antithetic pairs, whose mean is exact.
     drawn = np.concatenate([mean + deviation, mean - deviation])
     curves = drawn[..., :size] + drawn[..., [size]] * rows.jump(points.z, points.treated)

@@ -4,23 +4,19 @@ Each element of θ in turn gets a lognormal proposal, whose step is tuned during
 advance together as one batch. μ is integrated out, and drawn exactly with the effects.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.base.progress import progress_bar
-from hgprdd_stan.inference.chains import Chains, with_effects
-from hgprdd_stan.inference.pilot import PosteriorApproximation
-from hgprdd_stan.inference.record import SamplerRecord
+from hgprdd_stan.inference.chains import Chains, Start
 from hgprdd_stan.likelihood.gaussian import Conditioning, log_determinants, solve_lower
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.rounding import is_computable
 from hgprdd_stan.model.layout import group_of
 from hgprdd_stan.model.priors import log_prior
-from hgprdd_stan.settings import Settings
 
-WARMUP, DRAWS = 300, 1500
 _BEST_ACCEPTANCE = 0.44
 
 
@@ -38,18 +34,15 @@ class _State:
 
 def run_gibbs(
     likelihood: Likelihood,
-    approximation: PosteriorApproximation,
-    settings: Settings,
+    start: Start,
+    warmup: int,
+    draws: int,
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Chains:
-    priors, chains = likelihood.equation.priors, settings.chains
-    warmup = WARMUP if settings.warmup is None else settings.warmup
-    draws = settings.draws or DRAWS
-    state = _first_state(likelihood, priors.theta_at(approximation.draw(chains, rng)))
-    steps = np.tile(
-        3 * approximation.whitening.marginal_sd / priors.power[priors.free], (chains, 1)
-    )
+    priors, chains = likelihood.equation.priors, len(start.points)
+    state = _first_state(likelihood, priors.theta_at(start.points))
+    steps = np.tile(3 * start.whitening.marginal_sd / priors.power[priors.free], (chains, 1))
     kept, accepted = np.empty((chains, draws, len(priors.median))), np.zeros((chains, draws))
     with progress_bar(chains * (warmup + draws), progress) as advance:
         for iteration in range(warmup + draws):
@@ -62,11 +55,7 @@ def run_gibbs(
             if iteration >= warmup:
                 kept[:, iteration - warmup] = state.theta
             advance(chains)
-    return replace(
-        with_effects(likelihood, kept, "gibbs", rng),
-        sampler=SamplerRecord(warmup=warmup),
-        stats={"acceptance_rate": accepted},
-    )
+    return Chains(kept, "gibbs", {"acceptance_rate": accepted})
 
 
 def _first_state(likelihood: Likelihood, theta: Floats) -> _State:

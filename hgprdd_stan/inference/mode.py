@@ -1,8 +1,7 @@
 """The posterior mode of the stretched hyperparameters, and the curvature there."""
 
-from collections import deque
-
 import numpy as np
+from scipy.optimize import minimize
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.likelihood.equation import Equation
@@ -13,6 +12,7 @@ from hgprdd_stan.model.priors import log_prior, log_prior_slope, stretch_slope
 
 # (amplitude, length scale) in standard units, from a gentle trend to fast wiggles.
 _TRIALS = ((6, 2.5), (1, 1), (0.1, 1), (3, 0.7), (1, 0.4), (0.1, 0.3), (1, 0.18), (0.3, 0.08))
+_SEARCH = {"gtol": 0.02, "ftol": 0, "maxiter": 200}
 
 
 def log_posterior(likelihood: Likelihood, u: Floats) -> Floats:
@@ -66,27 +66,25 @@ def rough_spread(likelihood: Likelihood, u: Floats) -> Floats:
     return 1 / np.sqrt(1 + evidence * (stretch_slope(u) / priors.power[priors.free]) ** 2)
 
 
-def find_mode(likelihood: Likelihood, start: Floats) -> Floats:
-    """L-BFGS. Importing SciPy's would take longer than the search."""
-    u, metric = start, rough_spread(likelihood, start) ** 2
-    value, slope = _value_and_slope(likelihood, u)
-    history: deque[tuple[Floats, Floats]] = deque(maxlen=12)
-    for _ in range(200):
-        step = _quasi_newton_step(slope, history, metric)
-        if not step @ slope > 0.004:
-            break
-        step /= max(1, np.abs(step).max())
-        for _ in range(20):
-            new_value, new_slope = _value_and_slope(likelihood, u + step)
-            if new_value > value + 1e-4 * (step @ slope):
-                break
-            step /= 3
-        else:
-            break
-        if step @ (slope - new_slope) > 0:
-            history.append((step, slope - new_slope))
-        u, value, slope = u + step, new_value, new_slope
-    return u
+def find_mode(likelihood: Likelihood, *starts: Floats) -> Floats:
+    """The highest of the modes that L-BFGS reaches from these starts."""
+    if not len(starts[0]):
+        return starts[0]
+    return max((_climb(likelihood, start) for start in starts), key=lambda found: found[0])[1]
+
+
+def _climb(likelihood: Likelihood, start: Floats) -> tuple[float, Floats]:
+    scale, first = rough_spread(likelihood, start), _value_and_slope(likelihood, start)[0]
+
+    def loss(step: Floats) -> tuple[float, Floats]:
+        value, slope = _value_and_slope(likelihood, start + scale * step)
+        # The line search needs a finite value, from which it steps back.
+        return (first - value if np.isfinite(value) else 1.0), -scale * slope
+
+    if not np.isfinite(first):
+        return first, start
+    found = minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=_SEARCH)
+    return first - found.fun, start + scale * found.x
 
 
 def kernel_spread(likelihood: Likelihood, mode: Floats) -> Floats:
@@ -115,16 +113,3 @@ def _value_and_slope(likelihood: Likelihood, u: Floats) -> tuple[float, Floats]:
     if not np.isfinite(value + slope.sum()):
         return -np.inf, np.zeros_like(u)
     return float(value + log_prior(u).sum()), slope
-
-
-def _quasi_newton_step(
-    slope: Floats, history: deque[tuple[Floats, Floats]], metric: Floats
-) -> Floats:
-    direction, shares = slope.copy(), []
-    for step, change in reversed(history):
-        shares.append(step @ direction / (step @ change))
-        direction -= shares[-1] * change
-    direction *= metric
-    for (step, change), share in zip(history, reversed(shares), strict=True):
-        direction += step * (share - change @ direction / (step @ change))
-    return direction

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.inference.posterior import Posterior
 from hgprdd_stan.inference.record import Moments
-from hgprdd_stan.likelihood.conditional import coefficient_posterior
+from hgprdd_stan.inference.sample import Posterior
+from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.priors import log_prior
 
@@ -47,13 +47,12 @@ def _over_spreads(
     likelihood: Likelihood, spreads: Floats, log_priors: Floats, theta: Floats
 ) -> tuple[Floats, Floats]:
     """θ has the widest r_delta. A narrower one acts as an observation that departures are 0."""
-    given = coefficient_posterior(likelihood, theta)
-    offsets = likelihood.equation.model.effects.offsets
-    own = np.square(given.individual[:, 1:, 0]).sum(axis=-1)[..., None] * np.eye(len(offsets))
-    effects = given.common_to_effects(offsets)
-    departures = given.common[:, 1:, 0] - given.common[:, :1, 0]
+    given = Smoother(likelihood, theta)
+    whole, bare = given.effects(), given.effects(0 * likelihood.equation.model.effects.offsets)
+    own = whole.own[:, 1:, None] * np.eye(likelihood.equation.groups)
+    effects, departures = whole.common[:, 1:], bare.common[:, 1:] - bare.common[:, :1]
     variances, axes = np.linalg.eigh(departures @ departures.mT + own)
-    along = (given.mean[:, 1:, 0] - given.mean[:, :1, 0])[:, None] @ axes
+    along = (bare.mean[:, 1:] - bare.mean[:, :1])[:, None] @ axes
     between = (effects @ departures.mT + own) @ axes
 
     precision = (spreads**-2.0 - spreads[-1] ** -2.0)[:, None]
@@ -61,7 +60,7 @@ def _over_spreads(
     gain = precision / growth
     log_density = log_priors - (gain * along**2 + np.log(growth * spreads[:, None] ** 2)).sum(2) / 2
     weights = np.exp(log_density - np.logaddexp.reduce(log_density, axis=1, keepdims=True))
-    means = given.effects(offsets)[0][:, None] - (gain * along) @ between.mT
+    means = whole.mean[:, None, 1:] - (gain * along) @ between.mT
     within = effects @ effects.mT + own - between * (weights[:, None] @ gain) @ between.mT
     return _mixed(weights, means, within[:, None])
 

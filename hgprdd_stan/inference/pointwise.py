@@ -5,25 +5,26 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.inference.equations import equations
-from hgprdd_stan.inference.pilot import likelihood_on
-from hgprdd_stan.inference.result import Result, model_was_revised
-from hgprdd_stan.inference.revised_models import earlier_equation
-from hgprdd_stan.inference.units import standard_theta
-from hgprdd_stan.likelihood.basis import Basis
+from hgprdd_stan.inference.condition import ignoring
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.inference.revised_models import rebuilt_likelihood
+from hgprdd_stan.inference.units import leading_coefficients, standard_theta
+from hgprdd_stan.likelihood.at_rows import chunks
 from hgprdd_stan.likelihood.curve_posterior import draw_unknowns
+from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import gaussian_noise
-from hgprdd_stan.model.layout import group_of
+from hgprdd_stan.model.layout import cell_of
+from hgprdd_stan.model.role import Role
 
 MOST_NUMBERS = 10**8
 
 
 def pointwise(result: Result) -> tuple[Floats, Floats]:
-    """Each (chain, draw, row), given curves drawn for that draw's hyperparameters.
+    """Each (chain, draw, row), given that draw's saved effects, slopes and hyperparameters.
 
     They are the outcome's, and with robust errors those of the working model.
     """
-    design = result.design
+    design, models = result.design, result.models
     assert design is not None
     shape = (*result.posterior["mu"].shape, len(design.outcome))
     if np.prod(shape) > MOST_NUMBERS:
@@ -31,31 +32,36 @@ def pointwise(result: Result) -> tuple[Floats, Floats]:
             f"Pointwise values are limited to {MOST_NUMBERS:,} draws times rows, and this fit has "
             f"{np.prod(shape):,}. Use fewer draws or a window, or do without pointwise."
         )
-    if model_was_revised(result):
-        equation = earlier_equation(design, result.settings)
-    else:
-        equation = equations(design, result.settings)["outcome"]
-    rows, priors = equation.rows, equation.priors
-    basis = Basis(equation.partition.panels, tuple(result.record.basis.counts))
-    theta = pooled(standard_theta(priors, result.posterior))
     rng = np.random.default_rng([result.settings.seed or 0, 2])
     with one_blas_thread():
-        likelihood = likelihood_on(equation, basis)
-        noise = gaussian_noise(likelihood, len(theta), rng)
-        unknowns = np.add(*draw_unknowns(likelihood, theta, basis.points, noise, rng))
+        likelihood = models[Role.OUTCOME].likelihood if models else rebuilt_likelihood(result)
+        equation, rows = likelihood.equation, likelihood.equation.rows
+        theta = pooled(standard_theta(equation.priors, result.posterior))
+        # Version 0.1 fitted a fuzzy design's outcome given take-up, and saved no such coefficients.
+        saved: Floats = np.empty((len(theta), equation.groups, 0))
+        if result.record.errors or not result.record.takeup:
+            saved = pooled(leading_coefficients(equation, result.posterior))
+        unknowns = np.moveaxis(_completed(likelihood, theta, saved, rng), 0, -1)
+        mean = np.empty((len(theta), shape[-1]))
+        for chunk in chunks(likelihood, len(theta)):
+            mean[:, chunk.index] = rows.centre + rows.unit * chunk.values(unknowns).T
+    sd = theta[:, equation.layout.noise][:, cell_of(design.group.astype(int), design.treated)]
+    sd *= rows.unit / np.sqrt(rows.weights(np.arange(shape[-1])))
+    log_density = -0.5 * np.square((design.outcome - mean) / sd) - np.log(np.sqrt(2 * np.pi) * sd)
+    return log_density.reshape(shape), rng.normal(mean, sd).reshape(shape)
 
-    mean, sd = np.empty((2, len(theta), shape[-1]))
-    for block in equation.partition.blocks:
-        of_group, index = unknowns[:, 1 + group_of(block.cell)], block.index
-        nodes = of_group[:, basis.starts[block.panel] : basis.starts[block.panel + 1]]
-        mean[:, index] = nodes @ basis.interpolation(block.panel, rows.z(index)).T
-        jump = rows.jump(rows.z(index), design.treated[index])
-        mean[:, index] += of_group[:, basis.size :] @ np.c_[jump, rows.x(index)].T
-        sd[:, index] = (
-            theta[:, priors.layout.noise_position(block.cell), None] / rows.weights(index) ** 0.5
-        )
-    mean, sd = rows.centre + rows.unit * mean, rows.unit * sd
-    log_likelihood = -0.5 * (np.square((design.outcome - mean) / sd) + np.log(2 * np.pi)) - np.log(
-        sd
+
+def _completed(
+    likelihood: Likelihood, theta: Floats, saved: Floats, rng: np.random.Generator
+) -> Floats:
+    """(D, J, K) each group's unknowns, drawn given the (D, J, ·) first of its coefficients."""
+    known = slice(likelihood.nodes, likelihood.nodes + saved.shape[-1])
+    sd = np.sqrt(likelihood.noise_variances(theta))[:, likelihood.cell]
+    # Matheron's rule is linear, so their part of the response can be taken off with the noise.
+    explained = (likelihood.weights[..., known] @ saved[..., None])[..., 0] / sd
+    noise = gaussian_noise(likelihood, len(theta), rng) - explained
+    drawn = np.add(
+        *draw_unknowns(ignoring(likelihood, known), theta, likelihood.points, noise, rng)
     )
-    return log_likelihood.reshape(shape), rng.normal(mean, sd).reshape(shape)
+    drawn[:, 1:, known] = saved
+    return drawn[:, 1:]

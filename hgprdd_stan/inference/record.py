@@ -37,7 +37,7 @@ class SamplerRecord(Entries):
     warmup: int
     target_acceptance: float | None = None
     runs: int | None = None
-    iterations: int | None = None  # of a chain; each gives one or more draws of the effects
+    iterations: int | None = None  # of a chain; before version 0.3, each gave several draws
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,9 +59,9 @@ class ClosedForm(Entries):
 
 @dataclass(frozen=True, kw_only=True)
 class BasisRecord(Entries):
-    """The basis, and what a finer one would change. The dense likelihood has no such check."""
+    """The basis, and what a finer one would change."""
 
-    passed: bool
+    passed: bool | None  # None where no check ran: the dense likelihood, and the robust model
     counts: list[int]  # nodes in each panel
     failed_nodes: list[int]  # the sizes of the bases that proved too small
     nodes: int | None = None

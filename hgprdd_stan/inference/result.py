@@ -7,7 +7,9 @@ from functools import cached_property
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.data.design import Axis, Design
 from hgprdd_stan.engines.run import StanJob
+from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.inference.record import Record
+from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
 
 # The dimensions of each posterior variable after (chain, draw). Any other is a scalar.
@@ -57,6 +59,12 @@ class Result:
     make_curves: Callable[[], CurveDraws]  # deferred, since sweeps never ask for curves
     design: Design | None  # None where the rows were left out of an archive
     stan_jobs: dict[str, StanJob]  # by equation ("outcome", "takeup"); empty if Stan did not run
+    # Deferred, since it passes over the rows. Older archives, and those without rows, have none.
+    make_models: Callable[[], dict[Role, FittedModel]] | None = None
+
+    @cached_property
+    def models(self) -> dict[Role, FittedModel] | None:
+        return None if self.make_models is None else self.make_models()
 
     @cached_property
     def curve_draws(self) -> CurveDraws:

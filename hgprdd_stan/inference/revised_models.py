@@ -1,4 +1,4 @@
-"""The robust and fuzzy models of version 0.1, which its archives need for pointwise values."""
+"""Rebuilds the model of an archive that stores none, for its pointwise values."""
 
 from dataclasses import dataclass, replace
 
@@ -7,9 +7,15 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.standardised import standardise
-from hgprdd_stan.likelihood.equation import Equation, plain_equation, uncertain_sides
+from hgprdd_stan.inference.calibrate import calibrated_equation
+from hgprdd_stan.inference.result import Result, model_was_revised
+from hgprdd_stan.inference.specify import specification, specify, uncertain_sides
+from hgprdd_stan.likelihood.basis import Basis
+from hgprdd_stan.likelihood.equation import Equation
+from hgprdd_stan.likelihood.marginal import Likelihood, likelihood_on
 from hgprdd_stan.model.choose_priors import DefaultPrior, PriorOverrides, choose_priors
 from hgprdd_stan.model.kernels import FixedShape, Points, SidePolynomial
+from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
 
 
@@ -25,8 +31,20 @@ class _Breaks(FixedShape):
         return columns @ columns.T * np.equal.outer(points.treated, points.treated)
 
 
-def earlier_equation(design: Design, settings: Settings) -> Equation:
-    """The outcome's. Of its priors, only that of μ is the archive's."""
+def rebuilt_likelihood(result: Result) -> Likelihood:
+    """The outcome's."""
+    design, settings = result.design, result.settings
+    assert design is not None
+    if model_was_revised(result):
+        equation = _of_version_0_1(design, settings)
+    else:
+        equation = calibrated_equation(specify(design, settings)[Role.OUTCOME])[0]
+    counts = tuple(result.record.basis.counts)
+    return likelihood_on(equation, Basis(equation.partition.panels, counts))
+
+
+def _of_version_0_1(design: Design, settings: Settings) -> Equation:
+    """Robust or fuzzy. Of its priors, only that of μ is the archive's."""
     above, fuzzy = settings.treated == "above", bool(uncertain_sides(design))
     rows = standardise(design, design.outcome, treated_above=above, deriv=0)
     of_mu = [
@@ -45,7 +63,7 @@ def earlier_equation(design: Design, settings: Settings) -> Equation:
             regressor_mean=np.r_[takeup.centre, rows.regressor_mean],
             whitener=whitener,
         )
-    equation = plain_equation("outcome", rows, plain)
+    equation = specification(Role.OUTCOME, rows, plain).equation
     curves, effects = equation.model.curves, equation.model.effects
     defaults = curves.default_priors | effects.default_priors
     if fuzzy:

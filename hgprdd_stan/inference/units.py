@@ -4,8 +4,9 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Design
-from hgprdd_stan.likelihood.equation import TAKEUP_PREFIX, Equation
+from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.model.priors import Priors
+from hgprdd_stan.model.role import Role
 
 
 def named_hyperparameters(priors: Priors, theta: Floats, prefix: str = "") -> dict[str, Floats]:
@@ -39,6 +40,21 @@ def moderator_slopes(equation: Equation, coefficients: Floats) -> Floats:
     return rows.effect_unit * coefficients[..., 0, first : first + len(whitener)] @ whitener.T
 
 
+def leading_coefficients(equation: Equation, posterior: dict[str, Floats]) -> Floats:
+    """(..., J, ·) the outcome's jumps and slopes in standard units, from their named draws."""
+    rows, jump = equation.rows, posterior.get("reduced_form", posterior["delta"])
+    parts = [jump[..., None] / rows.effect_unit]
+    if "beta" in posterior:
+        beta = posterior.get("beta_group", posterior["beta"][..., None, :])
+        parts.append(beta @ np.linalg.inv(rows.whitener).T / rows.unit)
+    if rows.moderators:
+        gamma = posterior.get("reduced_form_gamma", posterior["gamma"])[..., None, :]
+        parts.append(gamma @ np.linalg.inv(rows.moderators.whitener).T / rows.effect_unit)
+    found = np.concatenate([np.broadcast_to(p, (*jump.shape, p.shape[-1])) for p in parts], -1)
+    found[..., 0] -= (found * equation.model.effects.offsets[:, : found.shape[-1]]).sum(axis=-1)
+    return found
+
+
 def sure_first_stage(design: Design) -> float:
     """The jump in take-up, where it is constant on each side."""
     if design.takeup is None:
@@ -47,20 +63,20 @@ def sure_first_stage(design: Design) -> float:
 
 
 def named_draws(
-    equations: dict[str, Equation], theta: dict[str, Floats], coefficients: dict[str, Floats]
+    equations: dict[Role, Equation], theta: dict[Role, Floats], coefficients: dict[Role, Floats]
 ) -> dict[str, Floats]:
     """Everything that `draws.parquet` holds. An effect is the outcome's jump over take-up's."""
-    outcome = equations["outcome"]
+    outcome = equations[Role.OUTCOME]
     design = outcome.rows.design
-    jump = jumps(outcome, coefficients["outcome"])
+    jump = jumps(outcome, coefficients[Role.OUTCOME])
     first_stage = np.full_like(jump, sure_first_stage(design))
-    if "takeup" in equations:
-        first_stage = jumps(equations["takeup"], coefficients["takeup"])
+    if Role.TAKEUP in equations:
+        first_stage = jumps(equations[Role.TAKEUP], coefficients[Role.TAKEUP])
     effect = jump / first_stage
     named: dict[str, Floats] = {"delta": effect[..., 1:], "mu": effect[..., 0]}
-    named |= named_hyperparameters(outcome.priors, theta["outcome"])
+    named |= named_hyperparameters(outcome.priors, theta[Role.OUTCOME])
     if design.covariate_names:
-        beta = slopes(outcome, coefficients["outcome"])
+        beta = slopes(outcome, coefficients[Role.OUTCOME])
         named["beta"] = beta[..., 0, :]
         if "r_beta" in outcome.model.effects.spreads:
             named["beta_group"] = beta[..., 1:, :]
@@ -69,16 +85,18 @@ def named_draws(
             name: moderator_slopes(part, coefficients[name]) for name, part in equations.items()
         }
         of_takeup, shares = (
-            gamma.get("takeup", 0 * gamma["outcome"]),
+            gamma.get(Role.TAKEUP, 0 * gamma[Role.OUTCOME]),
             design.group_shares()[:, None],
         )
         # The slope of the ratio, at the moderators' centre.
         reduced, first = jump[..., 1:] @ shares, first_stage[..., 1:] @ shares
-        named["gamma"] = (gamma["outcome"] - reduced / first * of_takeup) / first
+        named["gamma"] = (gamma[Role.OUTCOME] - reduced / first * of_takeup) / first
         if design.takeup is not None:
-            named |= {"first_stage_gamma": of_takeup, "reduced_form_gamma": gamma["outcome"]}
+            named |= {"first_stage_gamma": of_takeup, "reduced_form_gamma": gamma[Role.OUTCOME]}
     if design.takeup is not None:
         named |= {"first_stage": first_stage[..., 1:], "reduced_form": jump[..., 1:]}
-    if "takeup" in equations:
-        named |= named_hyperparameters(equations["takeup"].priors, theta["takeup"], TAKEUP_PREFIX)
+    if Role.TAKEUP in equations:
+        named |= named_hyperparameters(
+            equations[Role.TAKEUP].priors, theta[Role.TAKEUP], Role.TAKEUP.prefix
+        )
     return {name: np.ascontiguousarray(draws) for name, draws in named.items()}

@@ -1,8 +1,11 @@
-"""The curves and coefficients given the hyperparameters, at any points, by Matheron's rule.
+"""The curves and coefficients given the hyperparameters: equation (7) of the paper.
 
-A posterior draw is a draw from the prior, updated by the data less a draw of their noise. That
-noise is the caller's to give, which is how robust errors reach every draw.
+This is the only source of effects, curves, predictions and simulated data. By Matheron's rule, a
+posterior draw is a draw from the prior, updated by the data less a draw of their noise. The caller
+gives that noise, which is how robust errors reach every draw.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,16 +22,33 @@ from hgprdd_stan.model.kernels import Points
 NO_POINTS = Points(np.empty(0), np.empty(0, int))
 
 
+@dataclass(frozen=True)
+class EffectMoments:
+    """The posterior of μ and the J effects, for a batch of θ, under the working model."""
+
+    mean: Floats  # (B, 1 + J)
+    common: Floats  # (B, 1 + J, K) their weights on standard normal variables that all share
+    own: Floats  # (B, 1 + J) the variance that is independent of those
+
+    @property
+    def variance(self) -> Floats:
+        return np.square(self.common).sum(axis=-1) + self.own
+
+    @property
+    def covariance(self) -> Floats:
+        return self.common @ self.common.mT + self.own[..., None] * np.eye(self.own.shape[-1])
+
+
 class Smoother:
     """For a batch of θ. Answers are (B, 1 + J, points + L, columns): row 0 is shared and row j is
     group j, and each holds the curve without its jump and then the coefficients."""
 
-    def __init__(self, likelihood: Likelihood, theta: Floats, points: Points) -> None:
+    def __init__(self, likelihood: Likelihood, theta: Floats, points: Points = NO_POINTS) -> None:
         nodes, count = likelihood.points, likelihood.equation.coefficient_count
         joined, where = _joined(nodes, points)
         linear = len(joined.z) + np.arange(likelihood.shared_size - likelihood.nodes)
         self._likelihood, self._jump, self._terms = likelihood, linear[0], linear[count:]
-        self._loadings = likelihood.equation.model.effects.loadings
+        self._theta, self._loadings = theta, likelihood.equation.model.effects.loadings
         self._observed = np.r_[where[: likelihood.nodes], linear]
         self._wanted = np.r_[where[likelihood.nodes :], linear[:count]]
         self._factors, self._white = likelihood.whitened(theta)
@@ -36,6 +56,28 @@ class Smoother:
         self._departures = likelihood.covariance(theta, False, joined)[:, None]
         prior = likelihood.covariance(theta, True, joined)
         self._shared = Conditioning(prior, information_of(self._white), self._observed)
+
+    def log_likelihood(self) -> Floats:
+        return self._likelihood.from_whitened(self._theta, self._factors, self._shared.information)
+
+    def effects(self, offsets: Floats | None = None) -> EffectMoments:
+        """`offsets` place the groups on their moderators; by default at their own means."""
+        equation, size = self._likelihood.equation, self._likelihood.group_size
+        offsets = equation.model.effects.offsets if offsets is None else offsets
+        of_jump = self._departures[:, :, self._observed[:size], self._jump, None]
+        gain = (self._white[..., :size] @ of_jump).mT
+        pull = np.pad((gain @ self._white)[:, :, 0], ((0, 0), (1, 0), (0, 0)))
+        # Each effect given the shared unknowns is `weights` times them, plus the response's pull.
+        weights, nodes = -pull[..., :-1], self._likelihood.nodes
+        weights[..., nodes] += 1
+        weights[:, 1:, nodes:] += np.hstack([offsets, self._loadings])
+        centre = weights @ self._shared.mean()[:, self._observed]
+        own = self._departures[..., self._jump, self._jump] - np.square(gain).sum(axis=(2, 3))
+        return EffectMoments(
+            mean=centre[..., 0] + pull[..., -1] + equation.priors.mu_mean,
+            common=weights @ self._shared.root[:, self._observed],
+            own=np.pad(np.maximum(own, 0), ((0, 0), (1, 0))),
+        )
 
     def mean(self) -> Floats:
         mean = self._updated(0.0, np.zeros_like(self._departures[..., :1]), self._white[..., -1:])

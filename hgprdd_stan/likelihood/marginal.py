@@ -13,7 +13,8 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.base.threads import map_in_threads
-from hgprdd_stan.likelihood.compress import Compressed
+from hgprdd_stan.likelihood.basis import Basis
+from hgprdd_stan.likelihood.compress import Compressed, compress
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.gaussian import (
     Conditioning,
@@ -150,3 +151,9 @@ class Likelihood:
             if len(theta) == 1:
                 return np.array([-np.inf])
             return np.concatenate([self._guarded(half) for half in np.array_split(theta, 2)])
+
+
+def likelihood_on(equation: Equation, basis: Basis) -> Likelihood:
+    if basis == equation.initial.basis:
+        return Likelihood(equation, equation.initial)
+    return Likelihood(equation, compress(equation.rows, equation.partition, basis))

@@ -50,13 +50,12 @@ class Partition:
     @property
     def longer_side(self) -> float:
         """Its width, less any long tail."""
-        return max(panel.high - panel.low for panel in self.panels if panel.at_cutoff)
+        return max(max(panel.high, -panel.low) for panel in self.panels if not panel.in_tail)
 
 
 def partition_rows(rows: Rows, graded: bool = False) -> Partition:
     design, given = rows.design, rows.design.given_weights
     panels: list[Panel] = []
-    row_panel = np.zeros(len(design.distance), np.int16)
     for side in (0, 1):
         on_side = design.treated == side
         size = np.abs(rows.z(on_side))
@@ -65,15 +64,23 @@ def partition_rows(rows: Rows, graded: bool = False) -> Partition:
         tail = size.min(where=rank > 0, initial=np.inf)
         for edge in np.quantile(size, _GRADES, method="lower") if graded else ():
             rank += size > edge
-        number = np.zeros(len(size), np.int16)
         for value in np.flatnonzero(np.bincount(rank)):
             inside = rank == value
-            number[inside] = len(panels)
             weight = inside.sum() if weights is None else weights[inside].sum()
             first = not panels or panels[-1].treated != side
             panels.append(_panel(side, size[inside], first, tail, float(weight)))
-        row_panel[on_side] = number
-    return Partition(tuple(panels), _blocks(rows, row_panel, panels))
+    return partition_by(rows, tuple(panels))
+
+
+def partition_by(rows: Rows, panels: tuple[Panel, ...]) -> Partition:
+    """The panels of a side must be in order of their distance from the cutoff."""
+    row_panel = np.zeros(len(rows.response), np.int16)
+    for side in (0, 1):
+        on_side = rows.design.treated == side
+        numbers = [k for k, panel in enumerate(panels) if panel.treated == side]
+        ends = [max(panels[k].high, -panels[k].low) for k in numbers[:-1]]
+        row_panel[on_side] = numbers[0] + np.searchsorted(ends, np.abs(rows.z(on_side)))
+    return Partition(panels, _blocks(rows, row_panel, panels))
 
 
 def _rank_of_panel(size: Floats) -> Integers:
@@ -95,7 +102,7 @@ def _panel(side: int, size: Floats, at_cutoff: bool, tail: float, weight: float)
     return Panel(side, min(ends) + 0.0, max(ends) + 0.0, at_cutoff, in_tail, weight, values)
 
 
-def _blocks(rows: Rows, row_panel: Integers, panels: list[Panel]) -> tuple[Block, ...]:
+def _blocks(rows: Rows, row_panel: Integers, panels: tuple[Panel, ...]) -> tuple[Block, ...]:
     design = rows.design
     # NumPy sorts small integers in linear time.
     kind = np.int16 if len(design.labels) * len(panels) < 2**15 else np.int32

@@ -21,3 +21,8 @@ def signal_to_noise(equation: Equation, theta: Floats) -> Floats:
 
 def is_computable(equation: Equation, theta: Floats, room: float = 1) -> np.ndarray:
     return room * signal_to_noise(equation, theta) <= LARGEST_SIGNAL_TO_NOISE
+
+
+def rounding_error(equation: Equation, theta: Floats) -> Floats:
+    """A generous bound on the error in the log-likelihood."""
+    return 10 * signal_to_noise(equation, theta) / LARGEST_SIGNAL_TO_NOISE

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
-from hgprdd_stan.inference.cautions import listed
+from hgprdd_stan.inference.diagnose import listed
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.contrasts import (
     average_table,

@@ -9,11 +9,11 @@ import pandas as pd
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.inference.analyse import design_and_settings
-from hgprdd_stan.inference.equations import equations
-from hgprdd_stan.inference.prior_simulation import draw_from_prior
+from hgprdd_stan.inference.analyse import calibrated_equations, design_and_settings
+from hgprdd_stan.inference.condition import simulate_responses
 from hgprdd_stan.inference.units import named_draws
 from hgprdd_stan.likelihood.equation import Equation
+from hgprdd_stan.model.role import Role
 from hgprdd_stan.results.curves import running_at
 from hgprdd_stan.results.summaries import draws_table
 from hgprdd_stan.settings.model import MOST_DRAWN
@@ -40,18 +40,18 @@ def simulate_from_prior(data: Any, settings: dict[str, Any]) -> PriorDraws:
         )
     index = index[np.lexsort((design.distance[index], design.group[index]))]
     with one_blas_thread():
-        parts = equations(design, checked)
+        parts = calibrated_equations(design, checked)
         drawn = {name: _draw(equation, index, count, rng) for name, equation in parts.items()}
     scales, coefficients, outcomes = (
         {name: arrays[k][None] for name, arrays in drawn.items()} for k in range(3)
     )
-    rows = parts["outcome"].rows
+    rows = parts[Role.OUTCOME].rows
     table = {
         ".draw": np.repeat(np.arange(1, count + 1), len(index)),
         "group": np.tile(np.array(design.labels, object)[design.group[index]], count),
         "running": np.tile(running_at(design.axis, design.distance[index]), count),
         "treated": np.tile(design.treated[index], count),
-        "outcome": rows.centre + rows.unit * outcomes["outcome"].ravel(),
+        "outcome": rows.centre + rows.unit * outcomes[Role.OUTCOME].ravel(),
     }
     return PriorDraws(draws_table(named_draws(parts, scales, coefficients)), pd.DataFrame(table))
 
@@ -60,5 +60,4 @@ def _draw(
     equation: Equation, index: Integers, count: int, rng: np.random.Generator
 ) -> list[Floats]:
     scales = equation.priors.draw(count, rng)
-    draws = [draw_from_prior(equation, values, index, rng) for values in scales]
-    return [scales, *(np.array(part) for part in zip(*draws, strict=True))]
+    return [scales, *simulate_responses(equation, scales, index, rng)]

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import hgprdd_stan as hg
-from hgprdd_stan.inference import pilot
+from hgprdd_stan.inference import calibrate
 from hgprdd_stan.inference.basis_check import check_basis
 from hgprdd_stan.likelihood.basis import even_basis
+from hgprdd_stan.likelihood.marginal import likelihood_on
 from tests.reference import Dense, random_table, some_theta
 from tests.simulated import (
     assert_recovers,
@@ -34,11 +35,10 @@ def test_fast_wiggles_are_not_taken_for_noise(speed):
 def test_the_check_tells_a_small_basis_from_a_large_one():
     equation = outcome_equation(wiggly())
     theta = np.r_[1, 1, 0.09, 0.2, 2, np.full(6, 0.2)][None]
+    bases = (even_basis(equation.partition.panels, count) for count in (12, 32))
     small, large = (
-        check_basis(
-            pilot.likelihood_on(equation, even_basis(equation.partition.panels, count)), theta
-        )
-        for count in (12, 32)
+        check_basis(likelihood_on(equation, basis), likelihood_on(equation, basis.finer()), theta)
+        for basis in bases
     )
     assert not small.passed
     assert large.passed
@@ -49,7 +49,7 @@ def test_a_failed_basis_is_enlarged(method, monkeypatch):
     table = wiggly(rows=450, speed=12)
     expected = quick_fit(table)
     monkeypatch.setattr(
-        pilot, "needed_basis", lambda equation, *_: even_basis(equation.partition.panels, 4)
+        calibrate, "needed_basis", lambda equation, *_: even_basis(equation.partition.panels, 4)
     )
     fit = quick_fit(table, method=method)
     assert fit.record["basis"]["failed_nodes"][0] == 8
@@ -104,3 +104,10 @@ def test_a_shorter_length_scale_of_the_users_takes_the_basis_beyond_its_bound():
     assert_recovers(fit, largest_error=0.3)
     priors = outcome_equation(table, priors={"l_g": 0.03}).priors
     assert (priors.least * priors.unit)[priors.layout.position("l_g")] == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize("settings", [{"model": "robust"}, {"likelihood": "dense"}])
+def test_the_record_claims_no_check_where_none_ran(settings):
+    basis = quick_fit(sharp(rows=60), draws=50, **settings).record["basis"]
+    assert basis["passed"] is None
+    assert not basis.keys() & {"effect_shift", "finer_nodes", "overlap"}

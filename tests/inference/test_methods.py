@@ -1,11 +1,13 @@
-import warnings
+from dataclasses import replace
 
+import arviz as az
 import numpy as np
 import pytest
 from scipy import stats
 
 import hgprdd_stan as hg
-from hgprdd_stan.inference import direct, nuts
+from hgprdd_stan.engines.embedded import EmbeddedEngine
+from hgprdd_stan.inference import laplace, sample
 from hgprdd_stan.inference.weights import pareto_shape
 from tests.reference import Dense, random_table, some_theta
 from tests.simulated import EFFECTS, assert_same_posterior, quick_fit, sharp
@@ -17,7 +19,7 @@ def by_method():
     lengths = {"nuts": 750, "gibbs": 1000, "laplace": 1000}
     fits = {method: quick_fit(table, method=method, draws=n) for method, n in lengths.items()}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(direct, "_hopeless", lambda _: True)
+        patch.setattr(laplace, "_hopeless", lambda _: True)
         fits["laplace, tailored"] = quick_fit(table)
     assert fits["laplace, tailored"].record["importance"]["tailored_noise"]
     return fits
@@ -102,7 +104,7 @@ def test_a_fit_without_a_seed_records_the_one_it_drew():
 
 
 def test_unreliable_importance_sampling_turns_to_nuts(monkeypatch):
-    monkeypatch.setattr(direct, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(laplace, "_MOST_ROUNDS", 1)
     record = quick_fit(sharp(rows=90)).record
     assert record["importance"]["effective_size"] < 100
     assert record["method"] == "nuts"
@@ -110,14 +112,14 @@ def test_unreliable_importance_sampling_turns_to_nuts(monkeypatch):
 
 
 def test_laplace_sees_a_run_that_went_astray(monkeypatch):
-    weigh, shifts = direct._weigh, iter([0, -3])
+    weigh, shifts = laplace._weigh, iter([0, -3])
 
     def astray(*arguments):
         particles, tailored = weigh(*arguments)
         particles.u[:, 0] += next(shifts)  # r_delta
         return particles, tailored
 
-    monkeypatch.setattr(direct, "_weigh", astray)
+    monkeypatch.setattr(laplace, "_weigh", astray)
     with pytest.warns(hg.FitWarning, match="Independent runs.*disagree.*method=.nuts"):
         assert quick_fit(sharp(rows=90)).effects()["rhat"].max() > 1.05
 
@@ -127,41 +129,57 @@ def test_short_chains_warn_and_say_what_to_do():
         quick_fit(sharp(rows=90), method="nuts", draws=20)
 
 
-@pytest.mark.parametrize("errors", ["gaussian", "robust"])
-def test_a_default_run_goes_on_until_every_effect_has_its_effective_size(errors, monkeypatch):
-    monkeypatch.setattr(nuts, "_FIRST_ITERATIONS", 20)
-    fit = quick_fit(sharp(rows=90), method="nuts", errors=errors)
-    sampler, draws = fit.record["sampler"], fit.draws()
-    assert sampler["runs"] == 1
-    assert 20 < sampler["iterations"] <= 500
+@pytest.mark.parametrize("model", ["hgpr", "robust"])
+def test_a_default_run_passes_the_diagnostics_of_arviz(model):
+    fit = quick_fit(sharp(rows=150), method="nuts", model=model)
+    draws, data = fit.draws(), fit.to_arviz()
+    assert len(draws) == 4 * fit.record["sampler"]["iterations"]
+    assert draws["r_delta"].nunique() > 0.8 * len(draws)
+    varying = [name for name, values in data["posterior"].items() if np.ptp(values.values, 1).any()]
+    summary = az.summary(data, var_names=varying, round_to="none")
+    assert summary["r_hat"].max() < 1.01
+    assert summary["ess_bulk"].min() > 400
     assert fit.effects()["ess.bulk"].min() > 1000
-    assert len(draws) == draws["mu"].nunique() == 4000
-    assert draws["r_delta"].nunique() <= 4 * sampler["iterations"]
+    energy = data["sample_stats"]["energy"].values
+    assert (np.square(np.diff(energy)).mean(axis=1) / energy.var(axis=1)).min() > 0.3
+    assert not data["sample_stats"]["diverging"].values.any()
 
 
-def test_the_effective_size_of_repeated_iterations_is_the_true_one():
-    # With many effects to an iteration, an estimate that took them for independent would be 4,000.
-    fits = [quick_fit(sharp(rows=90), method="nuts", seed=seed).effects() for seed in range(12)]
-    estimates = np.array([effects["estimate"] for effects in fits])
-    claimed = np.mean([effects["std.error"] ** 2 / effects["ess.bulk"] for effects in fits], axis=0)
-    assert 0.4 < np.mean(estimates.var(axis=0, ddof=1) / claimed) < 2
-
-
-def test_steps_that_prove_too_bold_are_shortened_even_if_the_draws_are_set(monkeypatch):
-    monkeypatch.setattr(nuts, "_BOLD", 0.01)
+def test_a_run_that_diverges_is_repeated_even_if_the_draws_are_set(monkeypatch):
+    monkeypatch.setattr(sample, "ACCEPTANCE", (0.05, 0.95))
     fit = quick_fit(sharp(rows=90), method="nuts", draws=400)
     assert fit.record["sampler"]["runs"] == 2
     assert len(fit.draws()) == 4 * 400
     assert not any("diverged" in warning for warning in fit.warnings)
 
 
-def test_a_default_run_that_falls_short_is_repeated(monkeypatch):
-    monkeypatch.setattr(nuts, "DRAWS", 80)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", hg.FitWarning)
-        fit = quick_fit(sharp(rows=90), method="nuts")
-    assert fit.record["sampler"]["runs"] == 2
-    assert fit.record["sampler"]["iterations"] == 80
+def test_a_default_run_that_falls_short_is_repeated_once_and_then_warns(monkeypatch):
+    monkeypatch.setitem(sample.LENGTHS, "nuts", (50, 30))
+    with pytest.warns(hg.FitWarning, match="effective sample size of"):
+        sampler = quick_fit(sharp(rows=90), method="nuts").record["sampler"]
+    assert (sampler["runs"], sampler["iterations"]) == (2, 60)
+
+
+def test_an_engine_with_a_wrong_density_stops_the_fit(monkeypatch):
+    sound = EmbeddedEngine.sample
+
+    def faulty(engine, job, *arguments):
+        source = job.source.replace("- half_log_determinant", "- 1.001 * half_log_determinant")
+        return sound(engine, replace(job, source=source), *arguments)
+
+    monkeypatch.setattr(EmbeddedEngine, "sample", faulty)
+    with pytest.raises(hg.EngineError, match="differs from NumPy's"):
+        quick_fit(sharp(rows=90), method="nuts", draws=20, warmup=20)
+
+
+def test_warnings_about_the_model_come_before_sampling(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(EmbeddedEngine, "sample", interrupted)
+    repeated = sharp(rows=300).loc[np.arange(600) // 2]
+    with pytest.warns(hg.FitWarning, match="dependent errors"), pytest.raises(KeyboardInterrupt):
+        quick_fit(repeated, method="nuts")
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.9])

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import hgprdd_stan as hg
+from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.inference.mode import log_posterior
 from hgprdd_stan.inference.noise_proposal import NoiseProposal
-from hgprdd_stan.inference.pilot import pilot_on
 from hgprdd_stan.likelihood.basis import even_basis
+from hgprdd_stan.likelihood.marginal import likelihood_on
 from hgprdd_stan.study import simulate
 from hgprdd_stan.workflows.study.replication import estimator_seed
 from tests.simulated import COLUMNS, assert_recovers, outcome_equation, quick_fit, sharp
@@ -22,17 +23,18 @@ def alike(groups=30, rows=24):
 def noise_proposal(table, **settings):
     equation = outcome_equation(table, **settings)
     start = np.zeros(len(equation.priors.free))
-    pilot = pilot_on(equation, even_basis(equation.partition.panels, 8), start)
-    return pilot, NoiseProposal(pilot.likelihood, pilot.mode)
+    likelihood = likelihood_on(equation, even_basis(equation.partition.panels, 8))
+    model = FittedModel(likelihood, start).at_mode(start)
+    return model, NoiseProposal(model.likelihood, model.mode)
 
 
 @pytest.fixture(scope="module")
 def rough():
-    pilot, noise = noise_proposal(alike(groups=10))
-    equation = pilot.likelihood.equation
-    theta = equation.priors.theta_at(pilot.mode)
+    model, noise = noise_proposal(alike(groups=10))
+    equation = model.likelihood.equation
+    theta = equation.priors.theta_at(model.mode)
     theta[3:5] = 0.7 * equation.model.errors.pooled_sd, 0.04
-    return pilot.likelihood, noise, np.tile(equation.priors.stretched(theta)[:5], (60, 1))
+    return model.likelihood, noise, np.tile(equation.priors.stretched(theta)[:5], (60, 1))
 
 
 def test_tailored_noise_has_even_weights_where_that_of_the_mode_has_not(rough):

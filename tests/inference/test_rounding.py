@@ -6,16 +6,16 @@ import stanli
 
 import hgprdd_stan as hg
 from hgprdd_stan.engines.stan_data import Whitening, compressed_job
-from hgprdd_stan.inference.mode import log_posterior
-from hgprdd_stan.inference.pilot import first_pilot, likelihood_on
+from hgprdd_stan.inference.mode import find_mode, log_posterior, starting_point
 from hgprdd_stan.likelihood.basis import even_basis
+from hgprdd_stan.likelihood.marginal import likelihood_on
 from tests.simulated import assert_recovers, outcome_equation, quick_fit, sharp
 
 
 def test_no_far_point_outweighs_the_mode(example):
     equation, rng = outcome_equation(example), np.random.default_rng(1)
-    mode = first_pilot(equation, rng)[0].mode
     likelihood = likelihood_on(equation, even_basis(equation.partition.panels, 6))
+    mode = find_mode(likelihood, starting_point(equation))
     far = np.tile(mode, (3000, 1))
     far[:, :5] = rng.normal(0, 6, (3000, 5))
     ceiling = log_posterior(likelihood, mode[None])[0] + 0.5

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from hgprdd_stan.data import standardised as rows
-from hgprdd_stan.inference.pilot import likelihood_on
 from hgprdd_stan.inference.pointwise import pointwise
-from hgprdd_stan.inference.units import named_hyperparameters
+from hgprdd_stan.inference.units import leading_coefficients, named_draws, named_hyperparameters
 from hgprdd_stan.likelihood import panels
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.gradient import value_and_gradient
+from hgprdd_stan.likelihood.marginal import likelihood_on
 from tests.reference import (
     SAMPLED_VARIANTS,
     VARIANTS,
@@ -110,6 +110,37 @@ def test_pointwise_draws_follow_the_dense_fit():
     np.testing.assert_allclose(log_likelihood.mean(axis=(0, 1)), expected, atol=0.15)
     np.testing.assert_allclose(predictive.mean(axis=(0, 1)), dense.y - miss, atol=0.12)
     np.testing.assert_allclose(predictive.var(axis=(0, 1)), dense.noise + variance, rtol=0.12)
+
+
+@pytest.mark.parametrize("name", ["everything", "covariates", "kink"])
+def test_predictive_draws_belong_to_the_saved_effects(name):
+    # With nothing else unknown, a draw's prediction is linear in its coefficients.
+    table, variant = random_table(4), VARIANTS[name]
+    theta = {key: value if key[0] == "l" else 0 for key, value in some_theta(variant).items()}
+    theta |= {"r_delta": 1, "sigma_control": 1, "sigma_treated": 1}
+    result = quick_result(
+        table, fixed=theta | {"r_beta": 1} if "r_beta" in theta else theta, **variant
+    )
+    log_likelihood = pointwise(result)[0][0]
+    saved, dense = {k: v[0] for k, v in result.posterior.items()}, Dense(table, theta, **variant)
+    mean = dense.centre + saved["delta"] @ dense.H.T
+    if "beta" in saved:
+        x = table[list(variant["covariates"])].to_numpy()
+        beta = (
+            saved["beta_group"][:, dense.group] if "beta_group" in saved else saved["beta"][:, None]
+        )
+        mean += (beta * (x - np.average(x, axis=0, weights=dense.w))).sum(axis=-1)
+    expected = stats.norm.logpdf(dense.y, mean, np.sqrt(dense.noise))
+    np.testing.assert_allclose(log_likelihood, expected, atol=1e-4)
+
+
+def test_the_saved_draws_give_back_the_coefficients_of_moderators():
+    equation = outcome_equation(random_table(4), **VARIANTS["moderators"])
+    drawn = np.random.default_rng(1).normal(size=(1, 3, 1, equation.coefficient_count)).repeat(5, 2)
+    drawn[..., 0] += np.arange(5)
+    parts = (equation, np.tile(equation.priors.median, (1, 3, 1)), drawn)
+    named = named_draws(*({"outcome": part} for part in parts))
+    np.testing.assert_allclose(leading_coefficients(equation, named), drawn[:, :, 1:, :4])
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(SAMPLED_VARIANTS)))

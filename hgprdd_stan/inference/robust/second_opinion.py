@@ -5,10 +5,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from hgprdd_stan.inference.equations import Regression
-from hgprdd_stan.inference.posterior import Posterior
+from hgprdd_stan.inference.calibrate import Calibration
+from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.inference.record import RobustAverage
-from hgprdd_stan.inference.robust.first_fit import FirstFit, first_fit
+from hgprdd_stan.inference.robust.calibration import RobustCalibration, calibrate_robust
 from hgprdd_stan.inference.robust.influence import (
     Influence,
     influence,
@@ -17,10 +17,8 @@ from hgprdd_stan.inference.robust.influence import (
 )
 from hgprdd_stan.likelihood.at_rows import Residuals
 from hgprdd_stan.likelihood.compress import compress
-from hgprdd_stan.likelihood.equation import prior_overrides
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.curves import ROUGHNESS
-from hgprdd_stan.settings import Settings
 
 DISAGREEMENT = 0.01  # a p-value
 # Robust errors matter if they move the average by this many standard errors, or change its
@@ -28,17 +26,27 @@ DISAGREEMENT = 0.01  # a p-value
 MATERIAL_SHIFT, MATERIAL_FACTOR = 0.6, 1.2
 
 
-def second_opinion(
-    fit: Posterior, regression: Regression, average: Influence, settings: Settings
-) -> tuple[RobustAverage | None, list[str]]:
+def second_opinion(calibration: Calibration) -> tuple[RobustAverage | None, list[str]]:
     """The robust model's average, unless that is the fit's model, and any warnings."""
+    settings = calibration.specification.settings
+    if settings.model == "robust" and settings.robust_errors:
+        return None, []
+    try:
+        return _second_opinion(calibration)
+    except np.linalg.LinAlgError:
+        # A signal-to-noise ratio that the paper's priors allow can defeat the robust model's.
+        return None, ["Rounding kept the robust model from checking these intervals."]
+
+
+def _second_opinion(calibration: Calibration) -> tuple[RobustAverage | None, list[str]]:
+    fit, settings = calibration.model, calibration.specification.settings
+    average = influence(fit.likelihood, fit.theta)
     if not average.noise_variance:  # the effects are fixed
         return None, []
     robust, warnings = None, []
-    overrides = prior_overrides(settings, "outcome", fit.equation.rows.design)
-    first = regression.first or first_fit(regression.equation, settings, overrides)
+    first = calibration.robust or calibrate_robust(calibration.specification)
     quantity = "average effect" if settings.treatment is None else "average reduced form"
-    if not fit.robust_errors:
+    if not settings.robust_errors:
         shift, factor = _change_by_robust_errors(fit, first, average)
         if abs(shift) > MATERIAL_SHIFT or not MATERIAL_FACTOR**-2 < factor < MATERIAL_FACTOR:
             warnings.append(
@@ -59,7 +67,7 @@ def second_opinion(
     return robust, warnings
 
 
-def _robust_average(first: FirstFit, fitted: Influence, level: float) -> RobustAverage:
+def _robust_average(first: RobustCalibration, fitted: Influence, level: float) -> RobustAverage:
     """At the posterior mode, and against the average whose influence is `fitted`."""
     theta, unit = first.allowing(ROUGHNESS), first.equation.rows.effect_unit
     robust = influence(first.likelihood, theta)
@@ -81,11 +89,11 @@ def _robust_average(first: FirstFit, fitted: Influence, level: float) -> RobustA
 
 
 def _change_by_robust_errors(
-    fit: Posterior, first: FirstFit, fitted: Influence
+    fit: FittedModel, first: RobustCalibration, fitted: Influence
 ) -> tuple[float, float]:
     """The average effect's shift, in its standard errors, and the factor on that error."""
     weighted = replace(fit.equation, rows=first.equation.rows)
-    theta = fit.typical_theta.copy()
+    theta = fit.theta
     theta[weighted.layout.noise] = first.theta[first.equation.layout.noise]
     likelihood = Likelihood(weighted, compress(weighted.rows, weighted.partition, fit.basis))
     robust, sd = influence(likelihood, theta), np.sqrt(fitted.variance)

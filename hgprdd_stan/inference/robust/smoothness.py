@@ -7,29 +7,26 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.data.standardised import Rows, tamed
-from hgprdd_stan.inference.equations import Regression
-from hgprdd_stan.inference.posterior import Posterior
 from hgprdd_stan.inference.record import Smoothness
-from hgprdd_stan.inference.robust.influence import Influence, sandwich_variances
+from hgprdd_stan.inference.robust.influence import sandwich_variances
+from hgprdd_stan.inference.sample import Posterior
 from hgprdd_stan.likelihood.at_rows import Residuals
 
 _STEPS = 400
 
 
-def stated_smoothness(
-    fit: Posterior, regression: Regression, average: Influence, level: float
-) -> Smoothness:
-    rows, theta = fit.equation.rows, fit.typical_theta
+def stated_smoothness(fit: Posterior, coefficients: Floats, level: float) -> Smoothness:
+    rows, theta, average = fit.equation.rows, fit.typical_theta, fit.average
     reach, noise = abs(rows.distance_unit), average.noise_variance
     amplitude = (
         theta[fit.equation.layout.positions()["r_break_g"]].max() * rows.unit / reach / reach**1.5
     )
-    found = Smoothness(roughness=regression.roughness, amplitude=float(amplitude))
+    found = Smoothness(roughness=fit.model.roughness, amplitude=float(amplitude))
     if not noise:  # the effects are fixed
         return found
     if fit.robust_errors:
         (noise,) = sandwich_variances(Residuals(fit.likelihood, theta), average.weights)
-    draws = pooled(fit.chains.coefficients)[:, 1:, 0] @ rows.design.group_shares()
+    draws = pooled(coefficients)[:, 1:, 0] @ rows.design.group_shares()
     half_length = np.ptp(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])) / 2
     bound = covered_bias(half_length, np.sqrt(noise), level) / worst_bias(rows, average.weights)
     return replace(found, third_derivative_bound=float(bound * rows.unit / reach / reach / reach))

@@ -1,11 +1,12 @@
 """What posterior.nc holds: ArviZ's groups, and the effects table for readers of NetCDF alone."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.errors import InputError
+from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.result import DIMENSIONS, Result
 from hgprdd_stan.output.archive.index import ARCHIVE
 from hgprdd_stan.results.columns import Columns
@@ -14,6 +15,11 @@ from hgprdd_stan.version import __version__
 _SAMPLE = ("chain", "draw")
 # ArviZ's plots use `diverging` as a mask.
 _STAT_TYPES = {"diverging": "bool", "tree_depth": "int32", "n_steps": "int32"}
+_NO_LOG_LIKELIHOOD = (
+    "The group log_likelihood is left out. With robust errors the working variance is fitted to "
+    "the same data and then held fixed, so cross-validation would favour this fit unduly. To "
+    "compare models, fit them with Gaussian errors."
+)
 
 
 @dataclass
@@ -79,8 +85,11 @@ def _row_groups(result: Result) -> dict[str, dict[str, Any]]:
     assert design is not None
     log_likelihood, predictive = pointwise(result)
     row = ("row",)
-    return {
-        "log_likelihood": {"outcome": (_SAMPLE + row, log_likelihood)},
+    groups = {"log_likelihood": {"outcome": (_SAMPLE + row, log_likelihood)}}
+    if result.record.errors and result.record.errors.kind == "robust":
+        groups.clear()
+        warnings.warn(_NO_LOG_LIKELIHOOD, FitWarning, stacklevel=5)
+    return groups | {
         "posterior_predictive": {"outcome": (_SAMPLE + row, predictive)},
         "observed_data": {"outcome": (row, design.outcome)},
         "constant_data": {

@@ -8,6 +8,7 @@ import numpy as np
 from hgprdd_stan.inference.record import Record
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.curve_draws import CURVE_DRAWS_FILE, read_curve_draws
+from hgprdd_stan.output.archive.fitted_model import MODEL_FILE, read_models
 from hgprdd_stan.output.archive.folder import open_folder
 from hgprdd_stan.output.archive.index import ARCHIVE
 from hgprdd_stan.output.archive.netcdf import read_variables
@@ -21,7 +22,8 @@ def read_archive(path: str | os.PathLike[str]) -> Result:
         contents = manifest["contents"]
         stat_types = contents["sample_stats"]
         stats = read_variables(files["posterior.nc"], "sample_stats", list(stat_types))
-        design = contents["design"]
+        design = contents["design"] and read_design(contents["design"], files[ROWS_FILE])
+        stored = files.get(MODEL_FILE)
         return Result(
             settings=Settings.from_options(saved_options(manifest)),
             labels=tuple(manifest["labels"]),
@@ -36,6 +38,7 @@ def read_archive(path: str | os.PathLike[str]) -> Result:
             ),
             warnings=tuple(manifest["warnings"]),
             make_curves=partial(read_curve_draws, files[CURVE_DRAWS_FILE]),
-            design=None if design is None else read_design(design, files[ROWS_FILE]),
+            design=design,
             stan_jobs=read_jobs(contents["stan"], files),
+            make_models=partial(read_models, stored, design) if stored else None,
         )

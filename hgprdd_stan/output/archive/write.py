@@ -12,6 +12,7 @@ from typing import Any
 from hgprdd_stan.base.atomic import Content
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.curve_draws import CURVE_DRAWS_FILE, curve_draws_bytes
+from hgprdd_stan.output.archive.fitted_model import MODEL_FILE, model_bytes
 from hgprdd_stan.output.archive.folder import write_folder
 from hgprdd_stan.output.archive.groups import (
     arviz_groups,
@@ -67,6 +68,8 @@ def _files(result: Result, rows: bool, pointwise: bool) -> Iterator[tuple[str, C
     yield from job_files(result.stan_jobs, with_data=rows)
     if rows and result.design is not None:
         yield ROWS_FILE, partial(write_rows, result.design)
+    if rows and result.models:
+        yield MODEL_FILE, model_bytes(result.models)
 
 
 def _entries(result: Result, rows: bool) -> dict[str, Any]:

@@ -55,8 +55,10 @@ def _computation(result: Result) -> list[str]:
         )
     likelihood, basis = f"The likelihood is {record.likelihood}", record.basis
     if basis.nodes:
-        check = "passed" if basis.passed else "failed"
-        likelihood += f", on a basis of {basis.nodes} nodes that {check} its check"
+        likelihood += f", on a basis of {basis.nodes} nodes"
+    # Older archives of the robust model record a pass, although no check ran.
+    if basis.nodes and basis.passed is not None and result.settings.model != "robust":
+        likelihood += f" that {'passed' if basis.passed else 'failed'} its check"
     return [*notes, likelihood + "."]
 
 

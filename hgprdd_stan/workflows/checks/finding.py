@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hgprdd_stan.inference.cautions import listed
+from hgprdd_stan.inference.diagnose import listed
 from hgprdd_stan.output.reports.sheet import Sheet
 from hgprdd_stan.results.text import number_format
 

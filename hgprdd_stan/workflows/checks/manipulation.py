@@ -13,7 +13,7 @@ from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.fixed_effects import ABSORBED, ALONE
 from hgprdd_stan.data.subsets import above_cutoff
 from hgprdd_stan.data.window import IN_DONUT
-from hgprdd_stan.inference.cautions import listed
+from hgprdd_stan.inference.diagnose import listed
 from hgprdd_stan.workflows.checks.context import CheckContext
 
 # The least data on each side. rddensity needs 23 distinct values within a bandwidth.

@@ -9,8 +9,8 @@ from hgprdd_stan.data.subsets import subset
 from hgprdd_stan.data.window import choose_window
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.record import Record
-from hgprdd_stan.likelihood.equation import TAKEUP_PREFIX
 from hgprdd_stan.model.curves import ROUGHNESS
+from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings.fields import items, number
 from hgprdd_stan.workflows.checks.context import CheckContext, Variant, round_quantiles, variant
 
@@ -97,7 +97,7 @@ def prior_variants(context: CheckContext, _given: Any = None) -> list[Variant]:
     medians = _free_medians(context.result.record)
     families: dict[str, dict[str, float]] = {"effect spread": {}, "amplitudes": {}, "lengths": {}}
     for name, median in medians.items():
-        plain = name.removeprefix(TAKEUP_PREFIX)
+        plain = name.removeprefix(Role.TAKEUP.prefix)
         family = "lengths" if plain.startswith("l_") else "amplitudes"
         families["effect spread" if plain.startswith(("r_delta", "r_effect_")) else family][
             name
@@ -127,7 +127,10 @@ def roughness_variants(context: CheckContext, _given: Any = None) -> list[Varian
 
 def _free_medians(record: Record) -> dict[str, float]:
     """The prior medians of the kernels' hyperparameters, named as in the setting `priors`."""
-    equations = {"": record.priors, TAKEUP_PREFIX: record.takeup.priors if record.takeup else {}}
+    equations = {
+        "": record.priors,
+        Role.TAKEUP.prefix: record.takeup.priors if record.takeup else {},
+    }
     return {
         prefix + name: median
         for prefix, priors in equations.items()

@@ -1,0 +1,68 @@
+"""Stage 4: draws of the coefficients, and of data, given the hyperparameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.inference.robust.sandwich import sandwich
+from hgprdd_stan.inference.sample import Posterior
+from hgprdd_stan.likelihood.curve_posterior import NO_POINTS, draw_unknowns
+from hgprdd_stan.likelihood.equation import Equation
+from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.likelihood.noise import gaussian_noise
+from hgprdd_stan.model.kernels import Points
+from hgprdd_stan.model.layout import cell_of
+
+# Draws of each equation's noise, jointly: from their number to a (draws, J, n) array for each.
+Noise = Callable[[int, np.random.Generator], list[Floats]]
+_NUMBERS_AT_ONCE = 2**22
+
+
+def noise_of(fits: Sequence[Posterior]) -> Noise:
+    if any(fit.robust_errors for fit in fits):
+        return sandwich([(fit.likelihood, fit.typical_theta, fit.average) for fit in fits]).draw
+    return partial(_gaussian, fits[0].likelihood)
+
+
+def _gaussian(likelihood: Likelihood, count: int, rng: np.random.Generator) -> list[Floats]:
+    return [gaussian_noise(likelihood, count, rng)]
+
+
+def draw_coefficients(
+    equations: Sequence[tuple[Likelihood, Floats]], noise: Noise, rng: np.random.Generator
+) -> list[tuple[Floats, Floats]]:
+    """For each equation and each of its D values of θ, a (D, 1 + J, L) mean and deviation."""
+    step = 1 + _NUMBERS_AT_ONCE // max(likelihood.cell.size for likelihood, _ in equations)
+    parts: list[list[tuple[Floats, Floats]]] = [[] for _ in equations]
+    for start in range(0, count := len(equations[0][1]), step):
+        errors = noise(min(step, count - start), rng)
+        for drawn, (likelihood, theta), error in zip(parts, equations, errors, strict=True):
+            drawn.append(draw_unknowns(likelihood, theta[start:][:step], NO_POINTS, error, rng))
+    return [(np.vstack([m for m, _ in drawn]), np.vstack([d for _, d in drawn])) for drawn in parts]
+
+
+def ignoring(likelihood: Likelihood, columns: slice) -> Likelihood:
+    """As if the data did not depend on these of a group's unknowns."""
+    pseudo = likelihood.compressed.pseudo.copy()
+    pseudo[:, :-1][:, columns] = 0
+    return Likelihood(likelihood.equation, replace(likelihood.compressed, pseudo=pseudo))
+
+
+def simulate_responses(
+    equation: Equation, theta: Floats, index: Integers, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """For each θ, a prior draw of the coefficients and of the standardised response here."""
+    rows, prior = equation.rows, ignoring(Likelihood(equation, equation.initial), slice(None))
+    z, group, treated = rows.z(index), rows.design.group[index], rows.design.treated[index]
+    regressors, coefficients, means = np.c_[rows.jump(z, treated), rows.x(index)], [], []
+    points, silence = Points(z, treated.astype(int)), np.zeros((1, *prior.cell.shape))
+    for values in theta:
+        drawn = np.add(*draw_unknowns(prior, values[None], points, silence, rng))[0]
+        coefficients.append(drawn[:, len(z) :])
+        linear = (regressors * drawn[1:, len(z) :][group]).sum(axis=1)
+        means.append(drawn[1:][group, np.arange(len(z))] + linear)
+    sd = theta[:, equation.layout.noise][:, cell_of(group.astype(int), treated)]
+    return np.array(coefficients), rng.normal(means, sd / np.sqrt(rows.weights(index)))

@@ -1,0 +1,168 @@
+"""Stage 5: warnings and notes. Nothing here changes the model or its draws."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import pooled
+from hgprdd_stan.inference.break_test import break_probability
+from hgprdd_stan.inference.calibrate import Calibration
+from hgprdd_stan.inference.convergence import convergence_warnings
+from hgprdd_stan.inference.draws import Draws
+from hgprdd_stan.inference.record import BreakTest, ErrorsRecord, RobustAverage
+from hgprdd_stan.inference.robust.residual_checks import residual_warnings
+from hgprdd_stan.inference.robust.second_opinion import second_opinion
+from hgprdd_stan.inference.sample import Posterior
+from hgprdd_stan.likelihood.pooled_noise import wild_outcome
+from hgprdd_stan.likelihood.rounding import LARGEST_SIGNAL_TO_NOISE, signal_to_noise
+from hgprdd_stan.model.layout import SIDE_NAMES, group_of, side_of
+from hgprdd_stan.model.role import Role
+from hgprdd_stan.settings import Settings
+
+# The usual rule for instruments: an F statistic under 10.
+WEAK_FIRST_STAGE = 10**0.5
+ROUGH_PASSAGE = 0.01
+FEW_CLUSTERS = 10  # effective ones
+_SLOW_DENSE_ROWS = 300
+_LISTED = 10
+# A length scale is at its limit if its median is within this factor of its least value.
+_AT_LIMIT = 1.3
+
+
+def listed(items: Sequence[str]) -> str:
+    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What is known before sampling, from the data and the posterior mode."""
+
+    warnings: tuple[str, ...]
+    break_test: BreakTest | None
+    robust_average: RobustAverage | None
+
+
+def diagnose_model(calibrations: dict[Role, Calibration], settings: Settings) -> Diagnosis:
+    outcome = calibrations[Role.OUTCOME]
+    model, passage = outcome.model, None
+    precisions = None if settings.robust_errors else settings.weights
+    robust_average, doubts = second_opinion(outcome)
+    warnings = [
+        *model.equation.rows.design.warnings,
+        *residual_warnings(model.likelihood, model.theta, precisions),
+        *doubts,
+        *_response_warnings(calibrations, settings),
+    ]
+    if not model.equation.model.curves.robust:
+        passage = BreakTest(p_value=break_probability(model.likelihood, model.theta))
+    if passage and passage.p_value < ROUGH_PASSAGE:
+        what = "curvature" if settings.deriv else "slope or curvature"
+        warnings.append(
+            f"The data speak against curves that pass smoothly through the cutoff: their {what} "
+            f"breaks there (p = {passage.p_value:.1g}). These intervals may be too "
+            "short. Use --model robust, which lets the two sides differ."
+        )
+    return Diagnosis(tuple(warnings), passage, robust_average)
+
+
+def _response_warnings(calibrations: dict[Role, Calibration], settings: Settings) -> Iterator[str]:
+    outcome = calibrations[Role.OUTCOME]
+    rows = outcome.model.equation.rows
+    if wild := wild_outcome(rows):
+        yield (
+            f"The outcome has the wild value {wild[0]:.9g}, while nine rows in ten span only "
+            f"{wild[1]:.3g}. It inflates the noise and the default priors. If it is a code, list "
+            "it under --missing."
+        )
+    for role, part in calibrations.items():
+        labels, noiseless = rows.design.labels, part.model.equation.model.errors.noiseless
+        cells = [
+            f"{labels[group_of(c)]!r} ({SIDE_NAMES[side_of(c)]} side)"
+            for c in np.flatnonzero(noiseless)
+        ]
+        if cells:
+            yield (
+                f"{role.subject} is constant, or fitted exactly, in {listed(cells)}. The noise "
+                "cannot be estimated there, so it is set to the pooled noise of the other rows."
+            )
+    slow = len(rows.response) > _SLOW_DENSE_ROWS and len(outcome.model.mode)
+    if slow and outcome.candidate.dense and settings.likelihood == "auto":
+        yield (
+            "This fit may take many minutes or hours: the length scales that you set are so short "
+            "that they need the dense likelihood. Longer ones would be quicker."
+        )
+
+
+def posterior_warnings(draws: Draws, errors: ErrorsRecord, settings: Settings) -> Iterator[str]:
+    posteriors = draws.posteriors
+    labels = posteriors[Role.OUTCOME].equation.rows.design.labels
+    if errors.effective_clusters and errors.effective_clusters < FEW_CLUSTERS:
+        yield (
+            f"Only about {errors.effective_clusters:.0f} of the {errors.clusters:,} clusters count "
+            f"near the cutoff. The intervals are widened for that, but with under {FEW_CLUSTERS} "
+            "they may still be too short. Use finer clusters if their errors are independent."
+        )
+    if Role.TAKEUP in posteriors:
+        first_stage = pooled(draws.named["first_stage"])
+        weak = np.abs(first_stage.mean(axis=0)) < WEAK_FIRST_STAGE * first_stage.std(axis=0)
+        if weak.any():
+            change = "kink" if settings.deriv else "jump"
+            groups = listed([repr(labels[j]) for j in np.flatnonzero(weak)])
+            yield (
+                f"The first stage is weak in {groups}: the {change} in take-up is small beside "
+                "its uncertainty. Those intervals are wide and skewed, so report them with the "
+                "reduced form, and not the estimate alone."
+            )
+    chains = {role: fit.chains for role, fit in posteriors.items()}
+    yield from convergence_warnings(draws.problems, chains, draws.named["delta"], settings)
+    for role, fit in posteriors.items():
+        about = "For take-up: " * (role is Role.TAKEUP)
+        ratios = signal_to_noise(fit.equation, fit.chains.all_theta)
+        if np.mean(ratios > LARGEST_SIGNAL_TO_NOISE / 10) > 0.05:
+            yield (
+                f"{about}The curves dwarf the noise almost beyond double precision, which limits "
+                "their amplitude and may bias the effects. Keep the rows near the cutoff with "
+                f"{settings.window_advice}, or take a known trend off the outcome."
+            )
+        if (basis := fit.check) and not basis.passed:
+            yield (
+                f"{about}The basis of {fit.basis.size} nodes misses its check. A finer one would "
+                f"move an effect by {basis.effect_shift:.2f} of its standard error, change a "
+                f"standard error by {basis.effect_sd_change:.0%}, and the log-likelihood by "
+                f"{basis.log_likelihood_error:.2g}. If that matters, use {settings.window_advice}."
+            )
+
+
+def notes_on(posteriors: dict[Role, Posterior], settings: Settings) -> Iterator[str]:
+    design = posteriors[Role.OUTCOME].equation.rows.design
+    for role, fit in posteriors.items():
+        priors = fit.equation.priors
+        for k in () if fit.equation.model.curves.robust else priors.truncated:
+            if fit.typical_theta[k] < _AT_LIMIT * priors.least[k]:
+                length = priors.layout.kernel_names[k]
+                yield (
+                    f"{length} is near its least value, {priors.least[k] * priors.unit[k]:.3g}, so "
+                    "any quicker change in the curves is taken for noise. If it is real, give "
+                    f"{length} a prior with a smaller median."
+                )
+        importance = fit.chains.importance
+        if importance and not importance.reliable:
+            yield (
+                f"Importance sampling for the {role} was unreliable (effective size "
+                f"{importance.effective_size:.0f}, Pareto k {importance.pareto_k:.2f}), "
+                "so NUTS ran in its place."
+            )
+    given = {*(settings.priors or ()), *(settings.fixed or ())}
+    if "r_selection" in given:
+        yield "r_selection changes nothing: the residuals give the errors' covariance with take-up."
+    for name in settings.priors or ():
+        if "sigma" in name and (settings.robust_errors or name.startswith(Role.TAKEUP.prefix)):
+            yield f"The prior on {name} changes nothing: robust errors take it from the residuals."
+    lacking = [repr(design.labels[j]) for j in np.flatnonzero(design.counts().min(axis=1) == 0)]
+    if lacking:
+        yield (
+            f"With no rows on one side of the cutoff, the effect in {listed(lacking)} rests on the "
+            "other groups."
+        )

@@ -1,0 +1,59 @@
+"""The fitted model of one equation: all that was settled before sampling. Archives store it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.inference.importance import Student
+from hgprdd_stan.inference.mode import find_mode, kernel_spread
+from hgprdd_stan.likelihood.basis import Basis
+from hgprdd_stan.likelihood.equation import Equation
+from hgprdd_stan.likelihood.marginal import Likelihood, likelihood_on
+from hgprdd_stan.likelihood.rounding import is_computable
+
+
+class BeyondPrecisionError(np.linalg.LinAlgError):
+    def __init__(self, theta: Floats) -> None:
+        super().__init__("the mode is at the limit of double precision")
+        self.theta = theta
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """The likelihood carries the basis, the working variance and the priors."""
+
+    likelihood: Likelihood
+    mode: Floats  # of the free hyperparameters, on the scale that the samplers use
+    roughness: float | None = None  # the factor on the robust model's estimated roughness
+
+    @property
+    def equation(self) -> Equation:
+        return self.likelihood.equation
+
+    @property
+    def basis(self) -> Basis:
+        return self.likelihood.compressed.basis
+
+    @property
+    def theta(self) -> Floats:
+        """All the hyperparameters, at the mode."""
+        return self.equation.priors.theta_at(self.mode)
+
+    @cached_property
+    def laplace(self) -> Student:
+        """The Laplace approximation for the kernels' hyperparameters, with heavier tails."""
+        spread = kernel_spread(self.likelihood, self.mode)
+        return Student(self.mode[: len(spread)], spread)
+
+    def on(self, basis: Basis) -> "FittedModel":
+        if basis == self.basis:
+            return self
+        return replace(self, likelihood=likelihood_on(self.equation, basis)).at_mode(self.mode)
+
+    def at_mode(self, *starts: Floats) -> "FittedModel":
+        found = replace(self, mode=find_mode(self.likelihood, *starts))
+        if not is_computable(self.equation, found.theta, room=3):
+            raise BeyondPrecisionError(found.theta)
+        return found

@@ -1,0 +1,91 @@
+"""Estimates the working variance and the roughness, at the robust model's posterior mode."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.inference.mode import find_mode, other_start, starting_point
+from hgprdd_stan.inference.robust.working_variance import distance_bins, working_variance
+from hgprdd_stan.inference.specify import Specification
+from hgprdd_stan.likelihood.at_rows import Residuals
+from hgprdd_stan.likelihood.basis import graded_basis
+from hgprdd_stan.likelihood.compress import Compressed, compress
+from hgprdd_stan.likelihood.equation import Equation
+from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.likelihood.panels import partition_rows
+from hgprdd_stan.model.choose_priors import PriorOverrides
+from hgprdd_stan.model.layout import ROUGH_NAMES
+from hgprdd_stan.model.model import choose_model
+
+# The variance and the curves are each estimated this many times, in turn.
+_ROUNDS = 2
+_ROUGH = (*ROUGH_NAMES, "r_moderator")
+
+
+@dataclass(frozen=True)
+class RobustCalibration:
+    likelihood: Likelihood  # with the working variance
+    theta: Floats
+
+    @property
+    def equation(self) -> Equation:
+        return self.likelihood.equation
+
+    def roughened(self, roughness: float) -> dict[str, float]:
+        """The amplitudes of the shared curve and of the moderators' curves, times the roughness."""
+        named = self.equation.layout.named(self.theta)
+        return {name: roughness * float(named[name]) for name in _ROUGH if name in named}
+
+    def allowing(self, roughness: float) -> Floats:
+        theta = self.theta.copy()
+        for name, amplitude in self.roughened(roughness).items():
+            theta[self.equation.layout.position(name)] = amplitude
+        return theta
+
+    def start_for(self, equation: Equation) -> Floats:
+        """This mode, for a model that may have other hyperparameters too."""
+        priors, estimated = equation.priors, self.equation.layout.named(self.theta)
+        named = priors.layout.named(priors.median)
+        named |= {name: value for name, value in estimated.items() if np.all(value)}
+        return priors.stretched(np.maximum(priors.layout.packed(named), 1.2 * priors.least))
+
+
+def calibrate_robust(specification: Specification) -> RobustCalibration:
+    """Of the user's priors it takes only those on the roughness, and any fixed noise."""
+    given, equation = specification.overrides, specification.equation
+    settings = replace(
+        specification.settings,
+        model="robust",
+        likelihood="auto",
+        effect_prior="independent",
+        effect_correlation=None,
+        mean_degree=None,
+    )
+    overrides = PriorOverrides(
+        paper=False,
+        priors={name: value for name, value in given.priors.items() if name in _ROUGH},
+        fixed={name: value for name, value in given.fixed.items() if "sigma" in name},
+    )
+    rows, errors, graded = equation.rows, equation.model.errors, equation.model.curves.robust
+    partition = equation.partition if graded else partition_rows(rows, graded=True)
+    basis, bins = graded_basis(partition.panels), distance_bins(rows)
+
+    def likelihood_with(sd: Floats, weights: Floats | None, done: Compressed | None) -> Likelihood:
+        weighted = replace(rows, working_weights=weights)
+        working = replace(errors, working_sd=sd)
+        model = choose_model(weighted, settings, working, overrides, partition.longer_side)
+        compressed = done or compress(weighted, partition, basis)
+        return Likelihood(Equation(weighted, partition, compressed, model), compressed)
+
+    pooled = np.full(equation.layout.cells, errors.pooled_sd)
+    likelihood = likelihood_with(pooled, None, equation.initial if graded else None)
+    starts = [starting_point(likelihood.equation)]
+    if equation.groups > 1:
+        starts.append(other_start(likelihood.equation, starts[0]))
+    for _ in range(_ROUNDS):
+        theta = likelihood.equation.priors.theta_at(starts[0])
+        working = working_variance(Residuals(likelihood, theta), bins)
+        likelihood = likelihood_with(working.sd, working.weights, None)
+        starts = [find_mode(likelihood, *starts)]
+    return RobustCalibration(likelihood, likelihood.equation.priors.theta_at(starts[0]))

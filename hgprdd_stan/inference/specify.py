@@ -1,0 +1,118 @@
+"""Stage 1: the equations of an analysis, each with its response, its terms and its priors."""
+
+from dataclasses import dataclass, replace
+
+from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.standardised import Rows, standardise
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.likelihood.basis import even_basis, graded_basis
+from hgprdd_stan.likelihood.choose_basis import refuse_too_many_dense_rows
+from hgprdd_stan.likelihood.compress import compress
+from hgprdd_stan.likelihood.equation import Equation
+from hgprdd_stan.likelihood.panels import partition_rows
+from hgprdd_stan.likelihood.pooled_noise import (
+    NEGLIGIBLE,
+    noiseless_cells,
+    pooled_noise,
+    wild_outcome,
+)
+from hgprdd_stan.model.choose_priors import PriorOverrides
+from hgprdd_stan.model.errors import Errors
+from hgprdd_stan.model.model import choose_model
+from hgprdd_stan.model.role import Role
+from hgprdd_stan.settings import Settings
+
+# Nodes a panel of the basis on which the noise is first measured and short length scales are tried.
+INITIAL_NODES = 28
+
+
+@dataclass(frozen=True)
+class Specification:
+    """One equation before calibration, and so with Gaussian errors."""
+
+    equation: Equation
+    settings: Settings
+    overrides: PriorOverrides
+
+
+def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
+    refuse_too_many_dense_rows(len(design.outcome), settings)
+    if design.cluster is not None and design.cluster.min() == design.cluster.max():
+        raise InputError(
+            f"All the rows used are in one cluster of {settings.cluster!r}, so nothing shows how "
+            "clusters vary. Choose a finer column."
+        )
+    above = settings.treated == "above"
+    rows = standardise(design, design.outcome, treated_above=above, deriv=settings.deriv)
+    found = {Role.OUTCOME: specification(Role.OUTCOME, rows, settings)}
+    if design.takeup is not None and (sides := uncertain_sides(design)):
+        # A kink is told from a slope by the other side, so even a constant one is fitted.
+        sides = (0, 1) if settings.deriv else sides
+        rows = standardise(
+            design, design.takeup, treated_above=above, deriv=settings.deriv, sides=sides
+        )
+        # Take-up seldom passes smoothly through the cutoff, and its noise is never even.
+        robust = replace(settings, model="robust", errors="robust")
+        found[Role.TAKEUP] = specification(Role.TAKEUP, rows, robust)
+    elif design.takeup is not None and settings.deriv:
+        raise InputError(
+            f"{settings.treatment!r} is constant on each side of the cutoff, so it has no kink to "
+            "divide by. Leave treatment out, or give the dose whose slope changes."
+        )
+    return found
+
+
+def specification(role: Role, rows: Rows, settings: Settings) -> Specification:
+    if (wild := wild_outcome(rows)) and wild[1] < 30 * NEGLIGIBLE * rows.unit:
+        raise InputError(
+            f"{settings.outcome!r} holds the value {wild[0]:.9g}, beside which its other rows are "
+            "lost to rounding. If it is a code, list it under --missing. Otherwise leave that row "
+            f"out, with {settings.window_advice} if it lies far from the cutoff, or take "
+            "logarithms."
+        )
+    robust = settings.model == "robust"
+    partition = partition_rows(rows, graded=robust)
+    panels = partition.panels
+    basis = graded_basis(panels) if robust else even_basis(panels, INITIAL_NODES)
+    initial, overrides = compress(rows, partition, basis), _overrides(role, rows.design, settings)
+    noise = pooled_noise(rows, partition, initial)
+    if noise < NEGLIGIBLE:
+        noise = _without_noise(role, settings, overrides)
+    errors = Errors(noise, noiseless_cells(rows, partition, initial, noise))
+    model = choose_model(rows, settings, errors, overrides, partition.longer_side)
+    return Specification(Equation(rows, partition, initial, model), settings, overrides)
+
+
+def uncertain_sides(design: Design) -> tuple[int, ...]:
+    """The sides on which take-up is not the same for all rows."""
+    takeup = design.takeup
+    if takeup is None:
+        return ()
+    sides = (takeup[design.treated == side] for side in (0, 1))
+    return tuple(side for side, values in enumerate(sides) if values.min() < values.max())
+
+
+def _overrides(role: Role, design: Design, settings: Settings) -> PriorOverrides:
+    def of_equation(given: dict[str, object] | None) -> dict[str, object]:
+        if not uncertain_sides(design):
+            return given or {}
+        return {
+            name.removeprefix(role.prefix): value
+            for name, value in (given or {}).items()
+            if name.startswith(Role.TAKEUP.prefix) == (role is Role.TAKEUP)
+        }
+
+    return PriorOverrides(
+        settings.prior_preset == "paper", of_equation(settings.priors), of_equation(settings.fixed)
+    )
+
+
+def _without_noise(role: Role, settings: Settings, overrides: PriorOverrides) -> float:
+    if "sigma" in overrides.fixed or {"sigma_control", "sigma_treated"} <= overrides.fixed.keys():
+        return 1.0
+    column = settings.outcome if role is Role.OUTCOME else settings.treatment
+    raise InputError(
+        f"{column!r} shows no noise: in each group it is an exact function of the other columns. "
+        f"Check that it is the right column, or fix the noise, as in "
+        f"--fixed {role.prefix}sigma=0.1."
+    )
