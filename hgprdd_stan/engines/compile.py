@@ -10,11 +10,12 @@ import shutil
 import subprocess
 import tempfile
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 
-from hgprdd_stan.engines.call import call_worker
 from hgprdd_stan.engines.locate import EXECUTABLE_SUFFIX, Installation, cache_folder, require_make
 from hgprdd_stan.engines.run import StanJob
+from hgprdd_stan.engines.worker import in_worker
 from hgprdd_stan.errors import EngineError
 
 # What CmdStan's makefiles take from the environment.
@@ -81,24 +82,24 @@ def _compile(installation: Installation, job: StanJob, target: Path) -> None:
     with tempfile.TemporaryDirectory(prefix="hgprdd-", dir=_build_root(target.parent)) as scratch:
         source = Path(scratch) / f"{job.name}.stan"
         source.write_text(job.source, encoding="utf-8")
-        # With CmdStan's own flags: docs/engines.md says why.
-        request = {"task": "compile", "file": str(source)}
-        failure = call_worker(installation, request, Path(scratch))
-        if failure is not None:
-            raise EngineError(
-                f"The CmdStan in {installation.path} could not compile the {job.name} program. "
-                "Check that a C++ compiler is installed, or use the embedded engine. It said:\n"
-                + "\n".join(line[:300] for line in failure[-12:])
-            )
+        failure = (
+            f"The CmdStan in {installation.path} could not compile the {job.name} program. "
+            "Check that a C++ compiler is installed, or use the embedded engine."
+        )
+        built = in_worker(partial(_build, source), installation, Path(scratch), failure)
         # Readers take no lock, so the executable must appear whole.
-        partial = target.with_name(target.name + ".partial")
-        shutil.copy(source.with_suffix(EXECUTABLE_SUFFIX), partial)
-        partial.replace(target)
+        Path(shutil.copy(built, f"{target}.partial")).replace(target)
     if not _runs(target, installation):
         raise EngineError(
             f"The compiled program {target} does not start. If programs may not be run from "
             "there, set HGPRDD_CACHE to another folder; otherwise install CmdStan again."
         )
+
+
+def _build(source: Path) -> str:
+    from cmdstanpy import compile_stan_file
+
+    return compile_stan_file(source)
 
 
 def _build_root(cache: Path) -> Path | None:

@@ -1,20 +1,77 @@
-"""The process that compiles or runs the chains: a script, with its request on standard input.
+"""Calls cmdstanpy in a process of its own, which leads the group of the compiler or the chains.
 
-It leads a process group of its own, so that the caller, or the caller's death, ends it all at once.
-And cmdstanpy's changes to the environment and its logging do not reach the caller.
+cmdstanpy does not end its child processes when only Python is interrupted or killed, as in a
+notebook, and it changes the environment and the logging of the process that calls it.
 """
 
-import json
+import logging
 import os
+import pickle
+import re
 import signal
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
-from itertools import count
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from hgprdd_stan.engines.locate import Installation
+from hgprdd_stan.errors import EngineError
+
+Answer = TypeVar("Answer")
+_UNINFORMATIVE = re.compile(
+    # CmdStan's arguments, progress and timings.
+    r"\w*( =.*)?|Iteration:.*|.* seconds.*|Adjust your expectations.*"
+    # cmdstanpy misreads an exit status as a system error, such as "Operation not permitted".
+    r"|error: code '\d.*|Error during sampling:"
+)
 
 
-def end_process_group(leader: int) -> None:
+def in_worker(
+    task: Callable[[], Answer],
+    installation: Installation,
+    scratch: Path,
+    failure: str,
+    on_line: Callable[[str], object] = lambda line: None,
+) -> Answer:
+    """The task's answer, or an EngineError of `failure` followed by CmdStan's explanation."""
+    exchange = scratch / "task.pickle"
+    exchange.write_bytes(pickle.dumps(task))
+    environment = installation.environment() | {
+        "TMPDIR": str(scratch),
+        "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
+        "PYTHONIOENCODING": "utf-8:replace",
+    }
+    said: dict[str, None] = {}  # in order, and once however many chains say it
+    with subprocess.Popen(
+        [sys.executable, "-u", "-P", "-m", __name__, exchange],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env=environment,
+        encoding="utf-8",
+        errors="replace",
+        start_new_session=True,
+    ) as process:
+        try:
+            for line in process.stdout or ():
+                on_line(line)
+                said.update(dict.fromkeys(map(str.strip, re.split(r"Chain \[\d+\]", line))))
+            process.wait()
+        finally:
+            if process.returncode != 0:
+                with suppress(OSError):
+                    _end_process_group(process.pid)
+    if process.returncode != 0:
+        lines = [line[:300] for line in said if not _UNINFORMATIVE.fullmatch(line)][-20:]
+        lines = lines or [f"It ended with status {process.returncode}."]
+        raise EngineError("\n".join([f"{failure} It said:", *lines]))
+    return pickle.loads(exchange.read_bytes())
+
+
+def _end_process_group(leader: int) -> None:
     if sys.platform == "win32":
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
     else:
@@ -22,52 +79,25 @@ def end_process_group(leader: int) -> None:
         os.killpg(leader, signal.SIGTERM)
 
 
-def _watch_caller() -> None:
-    def end_with_it() -> None:
-        # The pipe closes when the caller dies, even by a signal that it cannot catch.
-        os.read(sys.stdin.fileno(), 1)
-        end_process_group(os.getpid())
-
-    threading.Thread(target=end_with_it, daemon=True).start()
+def _end_with_caller() -> None:
+    # The pipe closes when the caller dies, even by a signal that it cannot catch.
+    os.read(sys.stdin.fileno(), 1)
+    _end_process_group(os.getpid())
 
 
-def _compile(file: str) -> None:
-    sys.modules["xarray"] = None  # type: ignore[assignment]  # optional there, and slow to import
-    import cmdstanpy
-
-    _watch_caller()  # after the import, which a waiting read can block on Windows
-    cmdstanpy.disable_logging()
-    cmdstanpy.compile_stan_file(file)
-
-
-def _sample(commands: list[list[str]], at_once: int) -> None:
-    def run(chain: int, command: list[str]) -> int:
-        with subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-        ) as process:
-            for line in process.stdout or ():
-                sys.stdout.buffer.write(b"Chain [%d] %s\n" % (chain, line.rstrip()))
-        return process.returncode
-
-    _watch_caller()
-    with ThreadPoolExecutor(at_once) as pool:
-        for status in pool.map(run, count(1), commands):
-            if status:
-                raise RuntimeError(f"A chain failed with status {status}.")
-
-
-def _serve() -> None:
+def _serve(exchange: Path) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # the caller may have ignored it
-    request = json.loads(sys.stdin.readline())
-    sys.path[:] = request["path"]
+    logging.basicConfig(level=logging.ERROR, format="%(message)s")
+    task = pickle.loads(exchange.read_bytes())
+    import cmdstanpy  # noqa: F401  # on Windows a waiting read can block an import
+
+    threading.Thread(target=_end_with_caller, daemon=True).start()
     try:
-        if request["task"] == "compile":
-            _compile(request["file"])
-        else:
-            _sample(request["commands"], request["at_once"])
+        exchange.write_bytes(pickle.dumps(task()))
     except (RuntimeError, ValueError, OSError) as error:
-        sys.exit(str(error))
+        # The rest of cmdstanpy's message lists files that are about to be deleted.
+        sys.exit(str(error).partition("Command and output files:")[0])
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(Path(sys.argv[1]))

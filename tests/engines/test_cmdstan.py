@@ -115,10 +115,20 @@ def test_each_chain_begins_at_its_own_start(engine, chains):
     np.testing.assert_allclose(draws.variables["position"][:, 0], starts, atol=1e-3)
 
 
-def test_a_failure_quotes_stan(engine):
-    job = replace(JOB, data=JOB.data | {"scale": -1.0})
-    with pytest.raises(hg.EngineError, match="Scale parameter is -1"):
-        engine.sample(job, PLAN, lambda n: None)
+@pytest.mark.parametrize(
+    ("data", "explanation"),
+    [
+        ({"scale": -1.0}, "Scale parameter is -1"),
+        ({"centre": np.zeros(3)}, "variable name=centre"),
+        ({"scale": 1e-300}, "Log probability evaluates to log(0)"),
+    ],
+)
+def test_a_failure_quotes_stans_explanation_once(engine, data, explanation):
+    with pytest.raises(hg.EngineError) as failure:
+        engine.sample(replace(JOB, data=JOB.data | data), PLAN, lambda n: None)
+    message = str(failure.value)
+    assert message.count(explanation) == 1
+    assert "num_samples" not in message and "not permitted" not in message
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hgprdd_stan.engines.stan_csv import Chain, read_chain, stack_chains
 from hgprdd_stan.errors import ArchiveError, InputError
 from hgprdd_stan.inference.analyse import result_from_stan_draws
 from hgprdd_stan.inference.result import Result
@@ -15,6 +14,7 @@ from hgprdd_stan.output.archive.rows import ROWS_FILE, read_design
 from hgprdd_stan.output.archive.stan_files import read_jobs
 from hgprdd_stan.settings import Settings, saved_options
 from hgprdd_stan.version import __version__
+from hgprdd_stan.workflows.exchange.stan_csv import Chain, read_chain, stack_chains
 from hgprdd_stan.workflows.exchange.verify import chains_by_equation
 
 PathName = str | os.PathLike[str]
@@ -43,9 +43,9 @@ def _settings(exported: dict[str, object], chains: Sequence[Chain]) -> Settings:
     first = chains[0]
     sampled = {
         "chains": len(chains),
-        "warmup": first.number("num_warmup"),
+        "warmup": int(first.config["num_warmup"]),
         "draws": len(first.values),
-        "seed": first.number("seed") if exported["seed"] is None else exported["seed"],
+        "seed": int(first.config["seed"]) if exported["seed"] is None else exported["seed"],
     }
     try:
         return Settings.from_options(exported | sampled)

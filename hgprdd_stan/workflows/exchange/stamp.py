@@ -8,9 +8,9 @@ import hashlib
 import re
 
 import numpy as np
+from stanio import dump_stan_json
 
 from hgprdd_stan.engines.run import StanJob
-from hgprdd_stan.engines.stan_json import stan_json
 
 STAMP_INPUT = "export_stamp"
 STAMP_OUTPUT = "stamp"
@@ -18,7 +18,7 @@ _PARTS = 4  # of 16 bits each, which CmdStan's default precision prints in full
 
 
 def stamped(equation: str, job: StanJob) -> StanJob:
-    digest = hashlib.sha256((equation + job.source + stan_json(job.data)).encode()).digest()
+    digest = hashlib.sha256((equation + job.source + dump_stan_json(job.data)).encode()).digest()
     stamp = np.frombuffer(digest, "<u2", _PARTS).astype(np.int64)
     source = _declare(job.source, "data", f"{STAMP_INPUT};  // identifies this export")
     if not re.search(r"^generated quantities \{", source, re.MULTILINE):

@@ -8,9 +8,9 @@ import numpy as np
 import stanli
 
 from hgprdd_stan.engines.run import STAT_NAMES, StanJob
-from hgprdd_stan.engines.stan_csv import Chain, stack_chains
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.workflows.exchange.stamp import STAMP_INPUT, STAMP_OUTPUT
+from hgprdd_stan.workflows.exchange.stan_csv import Chain, stack_chains
 
 _DRAWS_CHECKED = 7
 _LEAST_DIGITS = 6  # the fewest that any CmdStan prints by default
@@ -72,7 +72,7 @@ def _check_columns(chains: Sequence[Chain], model: stanli.Model) -> None:
     names = model.sample(chains=1, seed=1, inits=start, refresh=0, **step).names
     expected = {re.sub(r"[\[,]", ".", name).rstrip("]") for name in names} | STAT_NAMES.keys()
     for chain in chains:
-        if odd := sorted(expected.symmetric_difference(chain.columns)):
+        if odd := sorted(expected.symmetric_difference(chain.header.split(","))):
             fault = "lacks the" if odd[0] in expected else "has an unknown"
             raise InputError(
                 f"{chain.path} {fault} column {odd[0]}. Sample the exported program unchanged, "

@@ -1,11 +1,8 @@
-import json
-
 import numpy as np
 import pytest
 
 import hgprdd_stan as hg
-from hgprdd_stan.engines.stan_csv import read_chain, stack_chains
-from hgprdd_stan.engines.stan_json import stan_json
+from hgprdd_stan.workflows.exchange.stan_csv import read_chain, stack_chains
 
 CSV = """\
 # method = sample (Default)
@@ -16,6 +13,7 @@ CSV = """\
 #     thin = 2
 #         engine = nuts (Default)
 # id = 1 (Default)
+#   seed = 7
 lp__,accept_stat__,stepsize__,treedepth__,n_leapfrog__,divergent__,energy__,m.1.1,m.2.1,m.1.2,m.2.2
 -9,1,1,1,1,0,9,0,0,0,0
 # Adaptation terminated
@@ -43,23 +41,25 @@ def test_warm_up_is_dropped_and_matrices_keep_their_shape(tmp_path, encoding):
     ("old", "new", "cause"),
     [
         ("#  Elapsed Time", "#", "unfinished"),
-        ("-9,1,1,1,1,0,9,0,0,0,0\n", "", "2 rows, where a finished run has 3"),
+        ("-9,1,1,1,1,0,9,0,0,0,0\n", "", "2 rows where a finished run has 3"),
         ("= sample", "= optimize", "does not come from NUTS"),
         ("# method", "# mode", "not a Stan CSV"),
         (",", ";", "not Stan's header"),
-        ("-1.5", "-1,5", "line 12, has 12 values"),
-        ("-1.5", "NA", "line 12, is not all numbers"),
-        ("m.2.1", "m.3.1", "lacks some columns of m"),
-        ("m.2.1", "m.1.1", "lacks some columns of m"),
+        ("-1.5", "-1,5", "row 2 does not have one value for each column"),
+        ("-1.5", "NA", "could not convert string 'NA'"),
+        ("-1.5", "", "could not convert string ''"),
+        ("thin = 2", "thin = two", "does not state its thin"),
+        ("m.2.1", "m.3.1", "columns of m are incomplete"),
+        ("m.2.1", "m.1.1", "columns of m are incomplete"),
+        ("m.2.1,m.1.2", "m.1.2,m.2.1", "columns of m are incomplete or out of order"),
     ],
 )
 def test_a_file_that_is_not_as_cmdstan_wrote_it(tmp_path, old, new, cause):
-    with pytest.raises(hg.InputError, match=cause):
+    with pytest.raises(hg.InputError, match=rf"chain\.csv cannot be used: .*{cause}"):
         stack_chains([read(tmp_path, CSV.replace(old, new))])
 
 
-def test_data_are_strict_json_with_every_digit():
-    data = {"x": np.array([[1 / 3, -np.inf]]), "on": True, "n": np.int64(3)}
-    text = stan_json(data)
-    assert json.loads(text) == {"x": [[1 / 3, "-Infinity"]], "on": 1, "n": 3}
-    assert "true" not in text
+def test_chains_of_different_runs_are_not_stacked(tmp_path):
+    chains = [read(tmp_path, CSV), read(tmp_path, CSV.replace(",m.", ",n."))]
+    with pytest.raises(hg.InputError, match="differ in their columns"):
+        stack_chains(chains)
