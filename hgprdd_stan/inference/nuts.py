@@ -59,12 +59,13 @@ def density_gap(
     likelihood: Likelihood, whitening: Whitening, output: StanDraws, digits: int = 17
 ) -> float:
     """How far Stan's log density is from NumPy's at a few draws. 0 if rounding explains it."""
-    stated = pooled(output.stats["lp"])
-    picked = np.linspace(0, len(stated) - 1, _CHECKED_DRAWS).astype(int)
-    u = whitening.stretched(pooled(output.variables["position"])[picked])
+    stated = output.stats["lp"]
+    picked = np.linspace(0, stated.shape[1] - 1, _CHECKED_DRAWS).astype(int)
+    u = whitening.stretched(pooled(output.variables["position"][:, picked]))
     equation, ours = likelihood.equation, log_posterior(likelihood, u)
     allowed = _DENSITY_TOLERANCE + rounding_error(equation, equation.priors.theta_at(u))
     allowed += (np.abs(ours) + u.shape[1]) * 10.0 ** max(1 - digits, -9)
-    gaps = np.abs(ours - stated[picked])
-    # A majority, because the two round differently where a matrix is nearly singular.
-    return 0.0 if np.mean(gaps <= allowed) > 0.5 else float(np.median(gaps))
+    gaps = np.abs(ours - pooled(stated[:, picked]))
+    # A majority of each chain's, since the two round differently where a matrix is nearly singular.
+    failed = (gaps <= allowed).reshape(len(stated), -1).mean(axis=1) < 0.5
+    return float(np.median(gaps.reshape(len(stated), -1)[failed])) if failed.any() else 0.0

@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -89,8 +91,24 @@ def test_draws_from_an_edited_program_are_refused(export, tmp_path):
     def edit(source):
         return source.replace("\nmodel {", "\nmodel {\n  target += -0.01 * dot_self(position);")
 
-    with pytest.raises(hg.InputError, match="log densities"):
-        import_stan_csv(export, sample(export, tmp_path, edit=edit))
+    (tmp_path / "edited").mkdir()
+    edited = sample(export, tmp_path / "edited", edit=edit)
+    for chains in (edited, [*sample(export, tmp_path), edited[0]]):
+        with pytest.raises(hg.InputError, match="log densities"):
+            import_stan_csv(export, chains)
+
+
+def test_too_few_digits_are_refused(export, tmp_path):
+    with pytest.raises(hg.InputError, match="only 4 digits"):
+        import_stan_csv(export, sample(export, tmp_path, digits=4))
+
+
+def test_an_import_needs_no_engine(export, files):
+    script = (
+        "import sys; sys.modules['stanli'] = None; import hgprdd_stan as hg;"
+        "print(len(hg.import_stan_csv(sys.argv[1], sys.argv[2:]).draws()))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script, export, *files]).strip() == b"400"
 
 
 def test_a_chain_given_twice_or_none_at_all_is_refused(export, files):
@@ -107,9 +125,14 @@ def test_a_chain_that_broke_down_is_refused(export, files, tmp_path):
         import_stan_csv(export, tmp_path / "broken.csv")
 
 
-def test_a_file_that_lost_its_last_column_is_refused(export, files, tmp_path):
-    (tmp_path / "cut.csv").write_text(re.sub(r"(?m),[^,\n]*$", "", files[0].read_text()))
-    with pytest.raises(hg.InputError, match=r"lacks the column delta\.5"):
+@pytest.mark.parametrize("name", ["position", "theta"])
+def test_a_file_that_lost_a_column_is_refused(export, files, tmp_path, name):
+    lines = [line.split(",") for line in files[0].read_text().splitlines()]
+    header = next(line for line in lines if "lp__" in line)
+    lost = max(k for k, column in enumerate(header) if column.startswith(f"{name}."))
+    kept = (",".join(line[:lost] + line[lost + 1 :]) for line in lines)
+    (tmp_path / "cut.csv").write_text("\n".join(kept))
+    with pytest.raises(hg.InputError, match=rf"cut\.csv does not have the \d+ columns of {name}"):
         import_stan_csv(export, tmp_path / "cut.csv")
 
 

@@ -15,7 +15,7 @@ from hgprdd_stan.output.archive.stan_files import read_jobs
 from hgprdd_stan.settings import Settings, saved_options
 from hgprdd_stan.version import __version__
 from hgprdd_stan.workflows.exchange.stan_csv import Chain, read_chain, stack_chains
-from hgprdd_stan.workflows.exchange.verify import chains_by_equation
+from hgprdd_stan.workflows.exchange.verify import chains_by_equation, significant_digits
 
 PathName = str | os.PathLike[str]
 
@@ -31,11 +31,14 @@ def read_stan_run(export: PathName, files: PathName | Iterable[PathName]) -> Res
         design = read_design(index["design"], contents[ROWS_FILE])
         jobs = read_jobs(index["stan"], contents)
     names = [files] if isinstance(files, str | os.PathLike) else files
-    chains = chains_by_equation([read_chain(Path(name).expanduser()) for name in names], jobs)
+    given = [read_chain(Path(name).expanduser()) for name in names]
+    digits = [significant_digits(chain) for chain in given]  # first, since too few spoil the stamp
+    chains = chains_by_equation(given, jobs)
     outcome = chains["outcome"]
     settings = _settings(saved_options(index), outcome)
     draws = {equation: stack_chains(runs) for equation, runs in chains.items()}
-    result = result_from_stan_draws(design, settings, index["state"], draws, _engine(outcome[0]))
+    engine = _engine(outcome[0])
+    result = result_from_stan_draws(design, settings, index["state"], draws, engine, min(digits))
     return replace(result, stan_jobs=jobs)
 
 
