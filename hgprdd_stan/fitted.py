@@ -75,7 +75,10 @@ class Fit:
         return draws_table(self._result.posterior)
 
     def tests(self, *, level: float | None = None, covariance: str = "sample") -> pd.DataFrame:
-        """The tests that no group has an effect, and that all groups have the same one."""
+        """The tests that no group has an effect, and that all groups have the same one.
+
+        `verdict` follows `p.value`. The remaining columns describe the paper's credible ellipsoid.
+        """
         return tests_table(self._result, checked_level(self._result, level), covariance)
 
     def region(self, *, level: float | None = None, covariance: str = "sample") -> Region:
@@ -108,11 +111,12 @@ class Fit:
     def average(
         self, weights: Any = "equal", *, by: Any = None, level: float | None = None
     ) -> pd.DataFrame:
-        """The average effect, weighted "equal", by "rows", or by a mapping from groups.
+        """The average effect, weighted at the "cutoff", "equal", by "rows", or by a mapping.
 
-        With sampling weights, "rows" weights each group by their total. `by` names group
-        columns, and gives an average for each of their levels. In a fuzzy design, "compliers"
-        (without `by`) gives the average reduced form over the average first stage.
+        "cutoff" weights each group by its density at the cutoff, and so estimates what an analysis
+        without groups does. It and "rows" count any sampling weights. In a fuzzy design, "cutoff"
+        gives the average reduced form over the average first stage, and "compliers" does the same
+        by rows. `by` names group columns, and gives an average for each of their levels.
         """
         return averages_by_table(self._result, weights, by, checked_level(self._result, level))
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 SCRIPT = Path(__file__).with_name("read_hgprdd.R")
 SOURCES = [
-    Path(__file__).parents[1] / "r" / "R" / name for name in ("read.R", "advice.R", "tidy.R")
+    Path(__file__).parents[1] / "r" / "R" / name
+    for name in ("read.R", "advice.R", "averages.R", "tidy.R")
 ]
 
 HEAD = """\

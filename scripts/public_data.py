@@ -37,7 +37,7 @@ class Analysis:
     def average(self, table: pd.DataFrame, seed: int = 1, **options: Any) -> pd.Series:
         columns = {"outcome": self.outcome, "running": self.running}
         fit = hg.fit(table, **columns, **options, method="laplace", seed=seed, progress=False)
-        return fit.average("compliers" if "treatment" in options else "rows").iloc[0]
+        return fit.average("cutoff").iloc[0]
 
 
 _COVARIATES = "vshr_islam1994,partycount,lpop1994,merkezi,merkezp,subbuyuk,buyuk"

@@ -30,6 +30,9 @@ read_hgprdd <- function(path, parquet = TRUE) {
   if (is.null(draws)) draws <- netcdf_draws(nc, about)
   draws <- posterior::as_draws_df(draws)
 
+  tests <- read_table("tests")
+  if (!is.null(tests) && is.null(tests[["p.value"]])) tests$p.value <- NA_real_
+
   warnings <- in_r_syntax(strsplit(about$warnings, "\n", fixed = TRUE)[[1]])
   for (text in warnings) caution(text)
   structure(class = "hgprdd", list(
@@ -40,7 +43,7 @@ read_hgprdd <- function(path, parquet = TRUE) {
     ),
     glance = fit_in_one_row(effects, draws, about),
     warnings = warnings,
-    tests = read_table("tests"),
+    tests = tests,
     curves = read_table("curves"),
     data = read_table("data"),
     covariates = as_utf8(nc$dim[["posterior/covariate"]]$vals),
@@ -250,11 +253,50 @@ as_argument <- function(advice) {
   paste(name, "=", value)
 }
 
+# The weights and draws of average effects. hgprdd_stan/results/averages.py does the same in Python.
+
+# Each group's share of the density at the cutoff. NULL for an older archive without its rows.
+cutoff_shares <- function(fit) {
+  if (length(fit$labels) == 1) return(1)
+  saved <- unlist(fit$manifest[["cutoff_shares"]])
+  rows <- fit$data
+  if (!is.null(saved) || is.null(rows[["treated"]])) return(saved)
+  # As in hgprdd_stan/data/cutoff_shares.py.
+  distance <- stats::ave(abs(rows$distance), rows$treated, FUN = function(side) side - min(side))
+  last <- ceiling(nrow(rows)^0.8)
+  near <- distance <= sort(distance, partial = last)[last] * (1 + 1e-6)
+  weight <- if (is.null(rows[["sampling_weight"]])) near else near * rows$sampling_weight
+  totals <- as.vector(tapply(weight, factor(rows$group, fit$labels), sum, default = 0))
+  totals / sum(totals)
+}
+
+required_cutoff_shares <- function(fit) {
+  shares <- cutoff_shares(fit)
+  if (!is.null(shares)) return(shares)
+  if (is.null(fit$manifest)) {
+    refuse("The groups' densities at the cutoff are in manifest.json. Open the whole archive.")
+  }
+  refuse(
+    "This archive was saved by an earlier release and opened without its observations, so the ",
+    "groups' densities at the cutoff are not known. Refit it with the data."
+  )
+}
+
+# A column of draws for each column of weights in `sizes`. Over the compliers of a fuzzy design,
+# an average is the average reduced form divided by the average first stage.
+average_draws <- function(fit, sizes, over_compliers) {
+  average <- function(variable) group_draws(fit, variable) %*% proportions(sizes, 2)
+  if (over_compliers && "first.stage" %in% names(fit$tidy)) {
+    return(average("reduced_form") / average("first_stage"))
+  }
+  average("delta")
+}
+
 tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ...) {
   level <- interval_level(x, conf.level)
   tables <- lapply(checked_components(component), function(name) {
     if (name == "effects") return(effects_table(x, level))
-    ratio <- name %in% c("average", "moderators") && is_ratio(x)
+    ratio <- name %in% ratio_components && is_ratio(x)
     estimates_table(component_draws(x, name), level, ratio)
   })
   columns <- unique(unlist(lapply(tables, names)))
@@ -274,8 +316,11 @@ interval_level <- function(fit, level) {
   level
 }
 
+# Those that are ratios in a fuzzy design.
+ratio_components <- c("effects", "cutoff_average", "average", "moderators")
+
 checked_components <- function(component) {
-  known <- c("effects", "average", "moderators", "covariates", "group_covariates")
+  known <- c(ratio_components, "covariates", "group_covariates")
   if (length(component) == 0 || !all(component %in% known)) {
     refuse("component must be one or more of ", toString(known), ".")
   }
@@ -296,6 +341,9 @@ component_draws <- function(fit, component) {
   covariate <- seq_along(fit$covariates)
   switch(component,
     effects = group_draws(fit),
+    cutoff_average = average_draws(
+      fit, cbind(`Average at the cutoff` = required_cutoff_shares(fit)), over_compliers = TRUE
+    ),
     average = cbind(`Average of the groups` = rowMeans(group_draws(fit))),
     moderators = draws_matrix_of(
       fit, sprintf("gamma[%d]", seq_along(fit$moderator_terms)), fit$moderator_terms

@@ -53,8 +53,10 @@ def joint_tests(rng: np.random.Generator, seed: int) -> Rows:
         tests, average = fitted.tests(), fitted.average().iloc[0]
         yield {
             "case": case,
-            "sharp null": tests["reject"][0],
-            "homogeneity": tests["reject"][1],
+            "sharp null": tests["verdict"][0] == "rejected",
+            "homogeneity": tests["verdict"][1] == "rejected",
+            "sharp null, by the ellipsoid": tests["reject"][0],
+            "homogeneity, by the ellipsoid": tests["reject"][1],
             "homogeneity, on contrasts": tests["reject.contrasts"][1],
             "average is not 0": average["conf.low"] > 0 or average["conf.high"] < 0,
         }

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--average",
         nargs="*",
         metavar="WEIGHTS",
-        help="the average effect: equal (the default), rows, compliers, or GROUP=WEIGHT",
+        help="the average effect: cutoff, equal (the default), rows, compliers, or GROUP=WEIGHT",
     )
     question.add_argument(
         "--coefficients", nargs="+", metavar="GROUP=NUMBER", help="any weighted sum of the effects"
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.results.contrasts import contrast_table, pairwise_table
     from hgprdd_stan.results.differences import averages_by_table, difference_table
     from hgprdd_stan.results.summaries import checked_level
-    from hgprdd_stan.results.wording import by_size
+    from hgprdd_stan.results.wording import BY_DENSITY, by_size
 
     if arguments.by and arguments.average is None and not arguments.difference:
         raise InputError("--by goes with --average or --difference. Add one of them.")
@@ -66,9 +66,12 @@ def run(arguments: argparse.Namespace) -> int:
     elif arguments.average is not None:
         weights = _weights(arguments.average)
         table = averages_by_table(result, weights, arguments.by, level)
-        weighting = {"equal": "equally", "rows": by_size(result), "compliers": "by compliers"}.get(
-            str(weights), "as given"
-        )
+        weighting = {
+            "cutoff": BY_DENSITY,
+            "equal": "equally",
+            "rows": by_size(result),
+            "compliers": "by compliers",
+        }.get(str(weights), "as given")
     else:
         simultaneous = arguments.pairs != "separate"
         table = pairwise_table(result, level, simultaneous)
@@ -78,8 +81,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _weights(words: list[str]) -> str | dict[str, str]:
-    if words in ([], ["equal"], ["rows"], ["compliers"]):
+    if words in ([], ["cutoff"], ["equal"], ["rows"], ["compliers"]):
         return words[0] if words else "equal"
     if not any("=" in word for word in words):
-        raise InputError(f"--average takes equal, rows or GROUP=WEIGHT, not {' '.join(words)!r}.")
+        raise InputError(
+            f"--average takes cutoff, equal, rows or GROUP=WEIGHT, not {' '.join(words)!r}."
+        )
     return by_group(words, "--average")

@@ -6,32 +6,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.inference.diagnose import listed
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.results.contrasts import (
-    average_table,
-    average_weights,
-    label_position,
-    weighted_sums,
-)
+from hgprdd_stan.results.averages import average_draws, average_weights
+from hgprdd_stan.results.contrasts import label_position, terms_table
 from hgprdd_stan.results.wording import group_parts
 from hgprdd_stan.settings.fields import items
 
 Levels = tuple[str, ...]
+_FAR_FROM_CUTOFF = "None of their observations is near the cutoff. Weight by rows instead."
 
 
 def averages_by_table(result: Result, weights: Any, by: Any, level: float) -> pd.DataFrame:
-    if by is None:
-        return average_table(result, weights, level)
-    sizes, names = average_weights(result, weights), _named_columns(result, by)
+    (sizes, over_compliers), names = average_weights(result, weights), _named_columns(result, by)
     rows = {}
     for levels, members in _strata(result, names).items():
         if not sizes[members].any():
-            raise InputError(f"No group with {_words(names, levels)} has a weight. Give it one.")
-        rows[levels] = np.bincount(members, sizes[members], len(sizes)) / sizes[members].sum()
-    return _table(result, "average", names, rows, level)
+            remedy = "Give it one." if hasattr(weights, "keys") else _FAR_FROM_CUTOFF
+            raise InputError(f"No group with {_words(names, levels)} has a weight. {remedy}")
+        rows[levels] = np.bincount(members, sizes[members], len(sizes)).astype(float)
+    draws = average_draws(result, np.array(list(rows.values())), over_compliers)
+    return _table(result, "average", names, list(rows), draws, level)
 
 
 def difference_table(result: Result, between: Any, by: Any, level: float) -> pd.DataFrame:
@@ -57,8 +54,9 @@ def difference_table(result: Result, between: Any, by: Any, level: float) -> pd.
         text = f"The difference leaves out {listed(lacking)}, where a cell that it needs is empty."
         warnings.warn(text, FitWarning, stacklevel=3)
     term = " x ".join(f"{name} ({first} - {second})" for name, (first, second) in pairs.items())
-    rows = {levels: np.mean(within, axis=0) for levels, within in complete.items()}
-    return _table(result, term, names, rows, level)
+    coefficients = np.array([np.mean(within, axis=0) for within in complete.values()])
+    draws = pooled(result.posterior["delta"]) @ coefficients.T
+    return _table(result, term, names, list(complete), draws, level)
 
 
 def _pairs(result: Result, between: Any) -> dict[str, list[str]]:
@@ -104,10 +102,10 @@ def _words(names: list[str], levels: Levels) -> str:
 
 
 def _table(
-    result: Result, term: str, names: list[str], rows: dict[Levels, Floats], level: float
+    result: Result, term: str, names: list[str], rows: list[Levels], draws: Floats, level: float
 ) -> pd.DataFrame:
     terms = [", ".join(filter(None, [term, _words(names, levels)])) for levels in rows]
-    table = weighted_sums(result, terms, np.array(list(rows.values())), level)
+    table = terms_table(result, terms, draws, level, simultaneous=False)
     for k, name in enumerate(names):
         table.insert(1 + k, f"group.{name}", [levels[k] for levels in rows])
     return table

@@ -162,12 +162,15 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> "pd
 
 @made_once
 def joint_test_columns(result: Result, level: float, covariance: str) -> Columns:
-    """The tests of no effect and of equal effects (the paper's section 5), by the ellipsoid.
+    """The tests of no effect and of equal effects.
 
-    Equal effects are rejected if the ellipsoid holds no constant vector. The distance to the
-    nearest one equals the distance of zero from the J - 1 contrasts between the effects. The paper
-    compares it with the critical value for all J effects, which is conservative. The `contrasts`
-    columns use the critical value for the contrasts, as do the verdict and the tail probability.
+    The verdict follows the p-value. Archives from before there was one keep the verdict of the
+    ellipsoid (the paper's section 5), which the remaining columns describe.
+
+    The ellipsoid rejects equal effects if it holds no constant vector. The distance to the nearest
+    one equals the distance of zero from the J - 1 contrasts between the effects. The paper compares
+    it with the critical value for all J effects, which is conservative. The `contrasts` columns use
+    the critical value for the contrasts, as does the tail probability.
     """
     effects = credible_region(result, level, covariance)
     draws, labels = result.posterior["delta"], result.labels
@@ -187,8 +190,18 @@ def joint_test_columns(result: Result, level: float, covariance: str) -> Columns
         region = effects if tested is draws else region_of(tested)
         statistic, critical = region.distance(np.zeros(len(labels))), region.critical_value
         tail = float(np.mean(region._reference >= statistic))
-        near = statistic < 3 * critical and tail < 1.3 - level  # elsewhere, spare the jackknife
-        borderline = near and abs(statistic / critical - 1) < 2 * margin_error(tested, region_of)
+        if tests := result.record.joint_tests:
+            p_value = getattr(tests, name)
+            # 1 - 0.9 is less than 0.1 in binary, and a Monte Carlo p-value can be exactly 0.1.
+            rejected = p_value <= round(1 - level, 12)
+            error = math.sqrt(level * (1 - level) / tests.draws)
+            borderline = abs(p_value - (1 - level)) < 2 * error
+        else:
+            p_value, rejected = math.nan, statistic > critical
+            near = statistic < 3 * critical and tail < 1.3 - level  # else, spare the jackknife
+            borderline = near and abs(statistic / critical - 1) < 2 * margin_error(
+                tested, region_of
+            )
         rows.append(
             {
                 "hypothesis": name,
@@ -198,8 +211,9 @@ def joint_test_columns(result: Result, level: float, covariance: str) -> Columns
                 "critical.value.contrasts": critical,
                 "reject.contrasts": statistic > critical,
                 "tail.probability": tail,
-                "verdict": "rejected" if statistic > critical else "not rejected",
+                "verdict": "rejected" if rejected else "not rejected",
                 "borderline": borderline,
+                "p.value": p_value,
             }
         )
     return from_rows(rows, list(rows[0]))

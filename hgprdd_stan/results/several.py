@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.results.contrasts import averages_table
+from hgprdd_stan.results.averages import averages_table
 from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.wording import group_columns, group_names
 

@@ -103,6 +103,8 @@ def effect_columns(result: Result, level: float, simultaneous: bool) -> Columns:
     if pooling := result.record.pooling:
         columns["unpooled"] = np.array(pooling.unpooled, float)
         columns["shrinkage"] = np.array(pooling.shrinkage)
+        if pooling.borrowing is not None:
+            columns["borrowing"] = np.array(pooling.borrowing)
     crossed = labels_by_column(result.settings.group, result.labels)
     parts = {f"group.{name}": texts(labels) for name, labels in crossed.items()}
     return {"group": texts(result.labels), **parts, **columns}

@@ -10,16 +10,16 @@ import numpy as np
 
 from hgprdd_stan.advice import for_caller
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.averages import average_columns
 from hgprdd_stan.results.columns import Columns, to_rows
-from hgprdd_stan.results.contrasts import average_columns
 from hgprdd_stan.results.moderators import moderator_columns
 from hgprdd_stan.results.region import joint_test_columns
 from hgprdd_stan.results.summaries import effect_columns
 from hgprdd_stan.results.wording import (
+    borrowing_range,
     default_model_advice,
     moderators_meaning,
     sampling,
-    shrinkage_range,
     title,
     what_was_fitted,
 )
@@ -32,7 +32,6 @@ HYPOTHESES = {
     "sharp_null": "No effect in any group",
     "homogeneity": "The same effect in all groups",
 }
-BORDERLINE = "within Monte Carlo error of changing, so take more draws"
 
 
 def number_format(errors: Any) -> str:
@@ -98,19 +97,29 @@ def estimate_rows(table: "Columns | pd.DataFrame", level: float) -> list[list[st
 
 
 def tail_text(result: Result, tail: float) -> str:
-    return (
-        format(tail, ".3f" if tail >= 0.01 else ".2g")
-        if tail
-        else f"< {1 / result.posterior['mu'].size:.2g}"
-    )
+    if not tail:
+        return f"< {1 / result.posterior['mu'].size:.2g}"
+    return format(tail, ".3f" if tail >= 0.01 else ".2g")
+
+
+def p_value_text(p_value: float) -> str:
+    return "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
+def borderline_text(result: Result) -> str:
+    remedy = ", so take more draws" * (result.record.joint_tests is None)
+    return f"within Monte Carlo error of changing{remedy}"
 
 
 def verdicts(result: Result, tests: Columns) -> list[str]:
+    def evidence(test: dict[str, Any]) -> str:
+        if result.record.joint_tests is None:
+            return f"tail probability {tail_text(result, test['tail.probability'])}"
+        return f"p-value {p_value_text(test['p.value'])}"
+
     return [
-        f"{HYPOTHESES[test['hypothesis']]}: {test['verdict']} "
-        f"(tail probability {tail_text(result, test['tail.probability'])})."
-        + f" The verdict is {BORDERLINE}."
-        * test["borderline"]
+        f"{HYPOTHESES[test['hypothesis']]}: {test['verdict']} ({evidence(test)})."
+        + f" The verdict is {borderline_text(result)}." * test["borderline"]
         for test in list(to_rows(tests))[: len(result.labels)]
     ]
 
@@ -141,7 +150,7 @@ def summary_text(
         aligned(estimate_rows(averages, level)) if len(averages["average"]) else [],
         moderators,
         wrapped(*verdicts(result, joint_test_columns(result, level, covariance))),
-        wrapped(*notes, *shrinkage_range(result), *result.record.notes, sampling(result)),
+        wrapped(*notes, *borrowing_range(result), *result.record.notes, sampling(result)),
         wrapped(*default_model_advice(result)),
     ]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

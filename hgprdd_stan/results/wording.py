@@ -16,6 +16,8 @@ _SPECIFICATION = {
     "weights": "Precision weights",
     "sampling_weights": "Sampling weights",
 }
+AT_CUTOFF = "at the cutoff"
+BY_DENSITY = "by their densities at the cutoff"
 
 
 def model_name(result: Result) -> str:
@@ -107,13 +109,23 @@ def moderators_meaning(result: Result) -> str:
     return f"{words}. Each group's effect holds at its own means near the cutoff."
 
 
-def shrinkage_range(result: Result) -> list[str]:
+def borrowing_range(result: Result) -> list[str]:
+    """How much of the effects' precision comes from the other groups."""
     pooling = result.record.pooling
-    if pooling is None or result.settings.effect_prior == "unpooled":
+    if pooling is None:
         return []
-    ranked = sorted(zip(pooling.shrinkage, group_names(result), strict=True))
-    least, most = (f"{share:.0%} ({name})" for share, name in (ranked[0], ranked[-1]))
-    return [f"Shrinkage towards the other groups: from {least} to {most}."]
+
+    def extremes(shares: list[float]) -> str:
+        ranked = sorted(zip(shares, group_names(result), strict=True))
+        least, most = (f"{share:.0%} ({name})" for share, name in (ranked[0], ranked[-1]))
+        return f"from {least} to {most}"
+
+    if pooling.borrowing is not None:
+        return [f"Precision borrowed from the other groups: {extremes(pooling.borrowing)}."]
+    return [
+        f"Shrinkage towards the other groups: {extremes(pooling.shrinkage)}. This does not count "
+        "what is borrowed through the shared curve."
+    ] * (result.settings.effect_prior != "unpooled")
 
 
 def _errors(result: Result) -> str:

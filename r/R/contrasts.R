@@ -6,8 +6,12 @@
 #' @param fit A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param first,second Two groups, for the effect in `first` less that in `second`. A number is taken
 #'   as a label, never as a position. Or `first` alone: coefficients named by group.
-#' @param weights `"equal"`; `"rows"`, for each group's number of rows or, in a fit with sampling
-#'   weights, their total; or numbers named by group, which are scaled to add up to 1.
+#' @param weights `"cutoff"`, for each group's density at the cutoff, which estimates what an analysis
+#'   without groups does; `"equal"`; `"rows"`, for each group's number of rows; or numbers named by
+#'   group, which are scaled to add up to 1. `"cutoff"` and `"rows"` count any sampling weights. In a
+#'   fuzzy design, `"cutoff"` gives the average reduced form over the average first stage, and
+#'   `"compliers"` does the same by rows.
+#' @param by Names of group columns, for an average within each of their levels.
 #' @param simultaneous Whether the intervals hold all the differences at once.
 #' @param level The probability of the intervals. The default is the fit's.
 #' @returns A data frame with `term`, `estimate`, `std.error`, `conf.low` and `conf.high`, as in
@@ -42,19 +46,55 @@ hgprdd_pairwise <- function(fit, level = NULL, simultaneous = TRUE) {
 
 #' @rdname hgprdd_contrast
 #' @export
-hgprdd_average <- function(fit, weights = "equal", level = NULL) {
+hgprdd_average <- function(fit, weights = "equal", level = NULL, by = NULL) {
   check_fit(fit)
-  shares <- if (identical(weights, "equal")) {
-    rep(1, length(fit$labels))
-  } else if (identical(weights, "rows")) {
-    group_sizes(fit)
-  } else if (is.character(weights)) {
-    refuse('weights must be "equal", "rows", or numbers named by group.')
-  } else {
-    by_group(fit, weights)
+  sizes <- average_weights(fit, weights)
+  columns <- group_columns(fit, by)
+  named <- Map(function(name, labels) paste0(name, "=", labels), names(columns), columns)
+  terms <- do.call(paste, c(list(rep("average", length(sizes))), unname(named), sep = ", "))
+  sizes <- sizes * outer(terms, stats::setNames(nm = unique(terms)), "==")
+  if (any(empty <- colSums(sizes) == 0)) {
+    remedy <- if (is.character(weights)) {
+      'None of their observations is near the cutoff. Weight by "rows" instead.'
+    } else {
+      "Give it one."
+    }
+    refuse("No group with ", sub("average, ", "", names(which(empty))[1]), " has a weight. ", remedy)
   }
-  if (any(shares < 0)) refuse("The weights of an average cannot be negative. Use a contrast.")
-  weighted_sum(fit, "average", shares / sum(shares), level)
+  over_compliers <- is.character(weights) && weights %in% c("cutoff", "compliers")
+  table <- contrasts_table(fit, average_draws(fit, sizes, over_compliers), level)
+  for (name in names(columns)) table[[paste0("group.", name)]] <- columns[[name]][!duplicated(terms)]
+  table[unique(c("term", sprintf("group.%s", names(columns)), names(table)))]
+}
+
+average_weights <- function(fit, weights) {
+  if (!is.character(weights)) {
+    sizes <- by_group(fit, weights)
+    if (any(sizes < 0)) refuse("The weights of an average cannot be negative. Use a contrast.")
+    return(sizes)
+  }
+  if (identical(weights, "compliers") && !"first.stage" %in% names(fit$tidy)) {
+    refuse("Only a fuzzy design has compliers. Weight by rows, or give treatment.")
+  }
+  switch(toString(weights),
+    cutoff = required_cutoff_shares(fit),
+    equal = rep(1, length(fit$labels)),
+    rows = ,
+    compliers = group_sizes(fit),
+    refuse('weights must be "cutoff", "equal", "rows", or numbers named by group.')
+  )
+}
+
+# Each group's level in the named group columns.
+group_columns <- function(fit, wanted) {
+  columns <- as.list(fit$tidy[startsWith(names(fit$tidy), "group.")])
+  names(columns) <- sub("^group[.]", "", names(columns))
+  if (length(setting(fit, "group")) == 1) columns[[setting(fit, "group")]] <- fit$labels
+  if (length(unknown <- setdiff(wanted, names(columns))) > 0) {
+    known <- if (length(columns) > 0) listed(names(columns)) else "none"
+    refuse("There is no group column ", listed(as.character(unknown[1])), ". The fit has ", known, ".")
+  }
+  columns[unique(wanted)]
 }
 
 check_fit <- function(fit) {

@@ -43,7 +43,7 @@ confint.hgprdd <- function(object, parm, level = NULL, component = "effects", ..
 #' @export
 vcov.hgprdd <- function(object, component = "effects", ...) {
   draws <- do.call(cbind, lapply(checked_components(component), component_draws, fit = object))
-  if (is_ratio(object) && any(component %in% c("effects", "average", "moderators"))) {
+  if (is_ratio(object) && any(component %in% ratio_components)) {
     draws[] <- stats::qnorm((apply(draws, 2, rank) - 0.5) / nrow(draws))
   }
   spread <- by_column(draws, scaled_sd)

@@ -2,7 +2,8 @@
 #'
 #' `"curves"` draws each group's fitted mean and its pointwise band over its data. The dots are means
 #' in bins if a group has over 500 rows or the outcome is binary. `"forest"` draws the effects and
-#' their average. Groups stand in the order of the fit, which for a factor is that of its levels.
+#' their average at the cutoff. Groups stand in the order of the fit, which for a factor is that of
+#' its levels.
 #'
 #' @param x,object A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param kind `"curves"` or `"forest"`.
@@ -50,7 +51,9 @@ forest_figure <- function(fit, labels, level) {
   effects <- tidy.hgprdd(fit, level)[match(labels, fit$labels), ]
   effects$term <- factor(effects$term, rev(labels))
   several <- length(fit$labels) > 1
-  average <- hgprdd_average(fit, level = level)
+  weights <- if (is.null(cutoff_shares(fit))) "equal" else "cutoff"
+  average <- hgprdd_average(fit, weights, level)
+  weighting <- c(equal = "with equal weights", cutoff = "weighted by their densities at the cutoff")
   ggplot2::ggplot(effects, aes(.data$estimate, .data$term)) +
     ggplot2::scale_y_discrete(labels = function(labels) group_names(fit, labels)) +
     (if (several) average_layers(average)) +
@@ -63,7 +66,9 @@ forest_figure <- function(fit, labels, level) {
         "Posterior %s with marginal %g%% credible intervals.",
         if (is_ratio(fit)) "medians" else "means", 100 * level
       ),
-      if (several) "The dashed line and its band are the average of all groups, with equal weights.",
+      if (several) {
+        sprintf("The dashed line and its band are the average of all groups, %s.", weighting[weights])
+      },
       if (any(effects$borrowed)) "Open circles: no rows on one side of the cutoff."
     ))
 }

@@ -1,20 +1,22 @@
 #' Print and summarise a fit
 #'
-#' `print()` shows the specification, each group's effect, their average and any moderators.
+#' `print()` shows the specification, each group's effect, their averages, any moderators, and how
+#' much precision the groups borrow from each other.
 #' `summary()` adds the covariates' coefficients, the joint tests, the notes and the diagnostics.
 #'
 #' @param x,object A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param level The probability of the intervals. The default is the fit's.
 #' @param ... Ignored.
-#' @returns `summary()` returns a list with the data frames `effects`, `average`, `covariates`,
-#'   `moderators` and `tests`, and the `level`. The tests are as they were saved, at the
-#'   fit's own level, or `NULL`.
+#' @returns `summary()` returns a list with the data frames `effects`, `cutoff_average`, `average`
+#'   (with equal weights), `covariates`, `moderators` and `tests`, and the `level`. The tests are as
+#'   they were saved, at the fit's own level. What an archive cannot give is `NULL`.
 #' @seealso [hgprdd()] for a worked example.
 #' @export
 summary.hgprdd <- function(object, level = NULL, ...) {
   level <- interval_level(object, level)
   structure(class = "summary.hgprdd", list(
     effects = tidy.hgprdd(object, level),
+    cutoff_average = if (!is.null(cutoff_shares(object))) hgprdd_average(object, "cutoff", level),
     average = hgprdd_average(object, level = level),
     covariates = tidy.hgprdd(object, level, "covariates"),
     moderators = tidy.hgprdd(object, level, "moderators"),
@@ -67,13 +69,27 @@ print_effects <- function(summary) {
   if (is_ratio(fit)) paragraphs("Estimates are medians; std.error is half the central 68% interval.")
   if (nrow(effects) > 1) {
     number <- number_format(effects$std.error)
-    average <- summary$average
-    paragraphs("", sprintf(
-      "Average of the groups, with equal weights: %s [%s, %s]",
-      number(average$estimate), number(average$conf.low), number(average$conf.high)
-    ))
+    line <- function(name, average) {
+      if (is.null(average)) return(NULL)
+      numbers <- number(unlist(average[c("estimate", "conf.low", "conf.high")]))
+      sprintf("%s: %s [%s, %s]", name, numbers[1], numbers[2], numbers[3])
+    }
+    paragraphs(
+      "",
+      line("Average at the cutoff", summary$cutoff_average),
+      line("Average of the groups, with equal weights", summary$average),
+      borrowing_text(fit)
+    )
   }
   print_section("Change in the effect with each moderator", summary$moderators, summary$level)
+}
+
+borrowing_text <- function(fit) {
+  shares <- fit$tidy[["borrowing"]]
+  if (is.null(shares)) return(NULL)
+  ends <- order(shares)[c(1, length(shares))]
+  ends <- sprintf("%.0f%% (%s)", 100 * shares[ends], group_names(fit, fit$labels[ends]))
+  sprintf("Precision borrowed from the other groups: from %s to %s.", ends[1], ends[2])
 }
 
 rows_text <- function(fit) {
@@ -127,10 +143,12 @@ print_tests <- function(tests, fit) {
   if (is.null(tests)) return()
   tests <- tests[match(names(hypotheses), tests$hypothesis), ]
   tails <- vapply(tests$tail.probability, format.pval, "", digits = 2, eps = 1 / fit$glance$draws)
-  # Older archives hold no verdict.
+  p_values <- ifelse(tests$p.value < 0.001, "< 0.001", sprintf("%.3f", tests$p.value))
+  # Older archives hold no p-value, and the oldest no verdict.
+  evidence <- ifelse(is.na(p_values), paste("tail probability", tails), paste("p-value", p_values))
   verdicts <- if (is.null(tests$verdict)) "" else paste0(tests$verdict, ", ")
   doubts <- ifelse(tests$borderline %||% FALSE, " That is within Monte Carlo error of changing.", "")
-  paragraphs("", sprintf("%s: %stail probability %s.%s", hypotheses, verdicts, tails, doubts))
+  paragraphs("", sprintf("%s: %s%s.%s", hypotheses, verdicts, evidence, doubts))
 }
 
 diagnostics_text <- function(fit) {

@@ -37,6 +37,9 @@ read_hgprdd <- function(path, parquet = TRUE) {
   if (is.null(draws)) draws <- netcdf_draws(nc, about)
   draws <- posterior::as_draws_df(draws)
 
+  tests <- read_table("tests")
+  if (!is.null(tests) && is.null(tests[["p.value"]])) tests$p.value <- NA_real_
+
   warnings <- in_r_syntax(strsplit(about$warnings, "\n", fixed = TRUE)[[1]])
   for (text in warnings) caution(text)
   structure(class = "hgprdd", list(
@@ -47,7 +50,7 @@ read_hgprdd <- function(path, parquet = TRUE) {
     ),
     glance = fit_in_one_row(effects, draws, about),
     warnings = warnings,
-    tests = read_table("tests"),
+    tests = tests,
     curves = read_table("curves"),
     data = read_table("data"),
     covariates = as_utf8(nc$dim[["posterior/covariate"]]$vals),

@@ -17,7 +17,8 @@
 #'
 #' @param x A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param conf.level The probability of the intervals. The default is the fit's.
-#' @param component One or more of `"effects"`, `"average"` (of the effects, with equal weights),
+#' @param component One or more of `"effects"`, `"cutoff_average"` (the average effect, with each
+#'   group weighted by its density at the cutoff), `"average"` (with equal weights),
 #'   `"moderators"` (the change in the effect for one unit more, or from a factor's first level),
 #'   `"covariates"`, and `"group_covariates"` (each group's coefficients, under partial pooling).
 #' @param ... Ignored.
@@ -28,7 +29,7 @@ tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ...) {
   level <- interval_level(x, conf.level)
   tables <- lapply(checked_components(component), function(name) {
     if (name == "effects") return(effects_table(x, level))
-    ratio <- name %in% c("average", "moderators") && is_ratio(x)
+    ratio <- name %in% ratio_components && is_ratio(x)
     estimates_table(component_draws(x, name), level, ratio)
   })
   columns <- unique(unlist(lapply(tables, names)))
@@ -50,8 +51,11 @@ interval_level <- function(fit, level) {
   level
 }
 
+# Those that are ratios in a fuzzy design.
+ratio_components <- c("effects", "cutoff_average", "average", "moderators")
+
 checked_components <- function(component) {
-  known <- c("effects", "average", "moderators", "covariates", "group_covariates")
+  known <- c(ratio_components, "covariates", "group_covariates")
   if (length(component) == 0 || !all(component %in% known)) {
     refuse("component must be one or more of ", toString(known), ".")
   }
@@ -72,6 +76,9 @@ component_draws <- function(fit, component) {
   covariate <- seq_along(fit$covariates)
   switch(component,
     effects = group_draws(fit),
+    cutoff_average = average_draws(
+      fit, cbind(`Average at the cutoff` = required_cutoff_shares(fit)), over_compliers = TRUE
+    ),
     average = cbind(`Average of the groups` = rowMeans(group_draws(fit))),
     moderators = draws_matrix_of(
       fit, sprintf("gamma[%d]", seq_along(fit$moderator_terms)), fit$moderator_terms

@@ -25,7 +25,8 @@
 \arguments{
 \item{object, x}{A fit, from \code{\link[=hgprdd]{hgprdd()}} or \code{\link[=read_hgprdd]{read_hgprdd()}}.}
 
-\item{component}{One or more of \code{"effects"}, \code{"average"} (of the effects, with equal weights),
+\item{component}{One or more of \code{"effects"}, \code{"cutoff_average"} (the average effect, with each
+group weighted by its density at the cutoff), \code{"average"} (with equal weights),
 \code{"moderators"} (the change in the effect for one unit more, or from a factor's first level),
 \code{"covariates"}, and \code{"group_covariates"} (each group's coefficients, under partial pooling).}
 

@@ -10,7 +10,7 @@ hgprdd_contrast(fit, first, second = NULL, level = NULL)
 
 hgprdd_pairwise(fit, level = NULL, simultaneous = TRUE)
 
-hgprdd_average(fit, weights = "equal", level = NULL)
+hgprdd_average(fit, weights = "equal", level = NULL, by = NULL)
 }
 \arguments{
 \item{fit}{A fit, from \code{\link[=hgprdd]{hgprdd()}} or \code{\link[=read_hgprdd]{read_hgprdd()}}.}
@@ -22,8 +22,13 @@ as a label, never as a position. Or \code{first} alone: coefficients named by gr
 
 \item{simultaneous}{Whether the intervals hold all the differences at once.}
 
-\item{weights}{\code{"equal"}; \code{"rows"}, for each group's number of rows or, in a fit with sampling
-weights, their total; or numbers named by group, which are scaled to add up to 1.}
+\item{weights}{\code{"cutoff"}, for each group's density at the cutoff, which estimates what an analysis
+without groups does; \code{"equal"}; \code{"rows"}, for each group's number of rows; or numbers named by
+group, which are scaled to add up to 1. \code{"cutoff"} and \code{"rows"} count any sampling weights. In a
+fuzzy design, \code{"cutoff"} gives the average reduced form over the average first stage, and
+\code{"compliers"} does the same by rows.}
+
+\item{by}{Names of group columns, for an average within each of their levels.}
 }
 \value{
 A data frame with \code{term}, \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}, as in

@@ -35,7 +35,8 @@ A ggplot, to print, add to, or pass to \code{\link[ggplot2:ggsave]{ggplot2::ggsa
 \description{
 \code{"curves"} draws each group's fitted mean and its pointwise band over its data. The dots are means
 in bins if a group has over 500 rows or the outcome is binary. \code{"forest"} draws the effects and
-their average. Groups stand in the order of the fit, which for a factor is that of its levels.
+their average at the cutoff. Groups stand in the order of the fit, which for a factor is that of
+its levels.
 }
 \seealso{
 \code{\link[=hgprdd]{hgprdd()}} for a worked example.

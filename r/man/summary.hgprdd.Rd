@@ -17,12 +17,13 @@
 \item{x, object}{A fit, from \code{\link[=hgprdd]{hgprdd()}} or \code{\link[=read_hgprdd]{read_hgprdd()}}.}
 }
 \value{
-\code{summary()} returns a list with the data frames \code{effects}, \code{average}, \code{covariates},
-\code{moderators} and \code{tests}, and the \code{level}. The tests are as they were saved, at the
-fit's own level, or \code{NULL}.
+\code{summary()} returns a list with the data frames \code{effects}, \code{cutoff_average}, \code{average}
+(with equal weights), \code{covariates}, \code{moderators} and \code{tests}, and the \code{level}. The tests are as
+they were saved, at the fit's own level. What an archive cannot give is \code{NULL}.
 }
 \description{
-\code{print()} shows the specification, each group's effect, their average and any moderators.
+\code{print()} shows the specification, each group's effect, their averages, any moderators, and how
+much precision the groups borrow from each other.
 \code{summary()} adds the covariates' coefficients, the joint tests, the notes and the diagnostics.
 }
 \seealso{

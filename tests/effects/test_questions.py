@@ -102,7 +102,7 @@ def test_moderators_reach_the_archive_and_every_output(moderated, tmp_path, caps
     assert float(side["Moderator m", "estimate"]) == pytest.approx(slopes["estimate"][2])
     assert "kind=b" in repr(moderated)
     page = moderated.report(tmp_path / "fit.html").read_text(encoding="utf-8")
-    assert all(text in page for text in ("along each moderator", "may bend the", "was pulled"))
+    assert all(text in page for text in ("along each moderator", "may bend the", "borrows from"))
 
 
 def test_the_figure_draws_the_effect_at_each_value(moderated):

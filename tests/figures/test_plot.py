@@ -132,7 +132,9 @@ def test_a_forest_of_several_fits_matches_their_groups_and_shows_averages(
     assert [text.get_text() for text in figure.legends[0].get_texts()] == list(fits)
     x, y = groups.collections[3].get_offsets().T
     assert np.allclose([x, y.round()], [fits["some"].effects()["estimate"], [1, 2]])
-    expected = [fits["all"].average(weights)["estimate"][0] for weights in ("equal", "rows")]
+    expected = [
+        fits["all"].average(weights)["estimate"][0] for weights in ("cutoff", "equal", "rows")
+    ]
     assert np.allclose(averages.collections[1].get_offsets()[:, 0], expected)
     assert averages.get_xlim() == groups.get_xlim()
 
@@ -151,4 +153,4 @@ def test_a_checks_figure_names_its_dashed_line_and_its_groups(rows, quick_fit):
     dashed, _, second, _ = figure.axes[0].lines
     assert dashed.get_xdata()[0] == table["estimate"][0]
     assert np.allclose(second.get_xdata(), table["estimate"][table["group"] == "b"])
-    assert "weights the groups by rows" in checks._repr_html_()
+    assert "weights the groups by their densities at the cutoff" in checks._repr_html_()

@@ -16,7 +16,7 @@ from hgprdd_stan.output.reports.facts import diagnostics_sheet, settings_sheets
 from hgprdd_stan.output.reports.parameters import parameters_sheet
 from hgprdd_stan.output.reports.sheet import Sheet, as_html
 from hgprdd_stan.output.reports.show import View
-from hgprdd_stan.output.reports.tables import shrinkage_sheets
+from hgprdd_stan.output.reports.tables import borrowing_sheets
 from hgprdd_stan.results.text import printable
 from hgprdd_stan.results.wording import title
 from hgprdd_stan.version import __version__
@@ -44,9 +44,9 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
     if rows and result.design is not None and result.design.takeup is not None:
         curves.append(_picture(draw(result, "takeup"), "Take-up on both sides of the cutoff"))
     traces = _picture(draw(result, "traces"), "Traces and densities of the draws")
-    shrinkage = shrinkage_sheets(result, view.table("effects"))
+    borrowing = borrowing_sheets(result, view.table("effects"))
     sections = [
-        Section("Effects", [*view.sheets("effects"), forest, *shrinkage]),
+        Section("Effects", [*view.sheets("effects"), forest, *borrowing]),
         *([_moderators_section(view)] if result.record.moderators else []),
         Section("Tests", [*view.sheets("tests")]),
         Section("Curves", [*curves]),

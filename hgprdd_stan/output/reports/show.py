@@ -18,7 +18,7 @@ from hgprdd_stan.output.reports.tables import (
     stages_sheets,
     tests_sheet,
 )
-from hgprdd_stan.results.contrasts import averages_table
+from hgprdd_stan.results.averages import averages_table
 from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.region import credible_region, tests_table
 from hgprdd_stan.results.summaries import effects_table

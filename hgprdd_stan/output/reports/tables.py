@@ -8,10 +8,24 @@ import pandas as pd
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.records import as_csv, as_json
 from hgprdd_stan.output.reports.sheet import Sheet, readable
-from hgprdd_stan.results.contrasts import averages_table
+from hgprdd_stan.results.averages import averages_table
 from hgprdd_stan.results.summaries import is_ratio
-from hgprdd_stan.results.text import BORDERLINE, HYPOTHESES, estimate_rows, number_format, tail_text
-from hgprdd_stan.results.wording import by_size, moderators_meaning, title, what_was_fitted
+from hgprdd_stan.results.text import (
+    HYPOTHESES,
+    borderline_text,
+    estimate_rows,
+    number_format,
+    p_value_text,
+    tail_text,
+)
+from hgprdd_stan.results.wording import (
+    AT_CUTOFF,
+    BY_DENSITY,
+    by_size,
+    moderators_meaning,
+    title,
+    what_was_fitted,
+)
 
 _BORROWED = "* No rows on one side of the cutoff, so the effect rests on the other groups."
 
@@ -40,7 +54,10 @@ def effects_sheet(result: Result, effects: pd.DataFrame, level: float, simultane
 
 def averages_sheets(result: Result, level: float) -> list[Sheet]:
     table = averages_table(result, level, with_robust=True)
-    return [Sheet("The average effect", estimate_rows(table, level))] * bool(len(table))
+    notes = [
+        f"The first row weights the groups {BY_DENSITY}, as an analysis without groups does."
+    ] * (AT_CUTOFF in table["average"].tolist())
+    return [Sheet("The average effect", estimate_rows(table, level), notes)] * bool(len(table))
 
 
 def moderators_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
@@ -57,22 +74,22 @@ def effect_at_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
     return Sheet(title(result), estimate_rows(table, level), notes)
 
 
-def shrinkage_sheets(result: Result, effects: pd.DataFrame) -> list[Sheet]:
-    if "shrinkage" not in effects:
+def borrowing_sheets(result: Result, effects: pd.DataFrame) -> list[Sheet]:
+    shares = [name for name in ("shrinkage", "borrowing") if name in effects]
+    if not shares:
         return []
-    style, rows = (
-        number_format(effects["std.error"]),
-        [["group", "estimate", "unpooled", "shrinkage"]],
-    )
-    for group, estimate, unpooled, share in effects[rows[0]].itertuples(index=False):
-        alone = "" if np.isnan(unpooled) else format(unpooled, style)
-        rows.append([group, format(estimate, style), alone, f"{share:.0%}"])
+    style, rows = number_format(effects["std.error"]), [["group", "estimate", "unpooled", *shares]]
+    for group, estimate, unpooled, *values in effects[rows[0]].itertuples(index=False):
+        separate = "" if np.isnan(unpooled) else format(unpooled, style)
+        rows.append([group, format(estimate, style), separate, *(f"{v:.0%}" for v in values)])
     whose = "a reduced form's" if result.settings.treatment else "an effect's"
     note = (
         "Unpooled estimates share the curves but not the effects. Shrinkage is the share of "
         f"{whose} precision that comes from the other groups' effects."
     )
-    return [Sheet("How far each group was pulled towards the others", rows, [note])]
+    if "borrowing" in shares:
+        note += " Borrowing also counts what comes from their observations through the curves."
+    return [Sheet("What each group borrows from the others", rows, [note])]
 
 
 def stages_sheets(result: Result, effects: pd.DataFrame, level: float) -> list[Sheet]:
@@ -95,15 +112,30 @@ def stages_sheets(result: Result, effects: pd.DataFrame, level: float) -> list[S
 
 
 def tests_sheet(result: Result, tests: pd.DataFrame, level: float) -> Sheet:
-    rows = [["hypothesis", "statistic", "critical value", "tail probability", "verdict"]]
-    notes = []
-    for test in tests.to_dict("records")[: len(result.labels)]:
-        name = HYPOTHESES[test["hypothesis"]]
-        cells = [f"{test[column]:.2f}" for column in ("statistic", "critical.value.contrasts")]
-        rows.append([name, *cells, tail_text(result, test["tail.probability"]), test["verdict"]])
-        if test["borderline"]:
-            notes.append(f"{name}: the verdict is {BORDERLINE}.")
-    return Sheet(f"Joint tests, by the {100 * level:g}% credible ellipsoid", rows, notes)
+    """Archives from before there were p-values have the verdicts of the ellipsoid."""
+    shown = tests[: len(result.labels)]
+    names, ellipsoid = shown["hypothesis"].map(HYPOTHESES), f"{100 * level:g}% credible ellipsoid"
+    by_ellipsoid = {
+        "statistic": shown["statistic"].map("{:.2f}".format),
+        "critical value": shown["critical.value.contrasts"].map("{:.2f}".format),
+        "tail probability": [tail_text(result, tail) for tail in shown["tail.probability"]],
+    }
+    notes = [
+        f"{name}: the verdict is {borderline_text(result)}." for name in names[shown["borderline"]]
+    ]
+    if result.record.joint_tests is None:
+        heading = f"Joint tests, by the {ellipsoid}"
+        columns = by_ellipsoid | {"verdict": shown["verdict"]}
+    else:
+        heading = f"Joint tests at the {100 * (1 - level):.3g}% level"
+        columns = {"p-value": shown["p.value"].map(p_value_text), "verdict": shown["verdict"]}
+        columns |= by_ellipsoid
+        notes.append(
+            "The verdict follows the p-value, which comes from the unpooled effects. The last "
+            f"three columns describe the {ellipsoid} of the pooled effects."
+        )
+    rows = [["hypothesis", *columns], *map(list, zip(names, *columns.values(), strict=True))]
+    return Sheet(heading, rows, notes)
 
 
 def region_sheet(region: pd.DataFrame) -> Sheet:

@@ -15,6 +15,7 @@ from hgprdd_stan.data.support import check_support
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.analyse import analyse
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.averages import average_weights
 from hgprdd_stan.settings import Settings
 
 # A refit with less than this on a side of its cutoff is skipped.
@@ -52,6 +53,11 @@ class CheckContext:
         if self.data is None or (settings.donut, settings.fixed_effects) == (None, None):
             return self.unwindowed
         return prepare(self.data, replace(settings, window=None, donut=None, fixed_effects=None))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The weights of the fit's average at the cutoff."""
+        return average_weights(replace(self.result, design=self.design), "cutoff")[0]
 
     def width_text(self, width: float) -> str:
         return f"{width:.12g}" + " days" * self.design.axis.dates

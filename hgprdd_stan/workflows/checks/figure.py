@@ -24,7 +24,7 @@ from hgprdd_stan.output.figures.intervals import (
     set_interval_axes,
 )
 from hgprdd_stan.output.figures.running_axis import positions, running_label, set_running_axis
-from hgprdd_stan.results.wording import by_size, change_name, effect_name, group_names
+from hgprdd_stan.results.wording import BY_DENSITY, change_name, effect_name, group_names
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, Finding
 
 _AXIS_LABELS = {"placebo": "Jump in {}", "balance": "Jump, in standard deviations of the column"}
@@ -50,7 +50,7 @@ def _refits(finding: Finding, result: Result) -> Figure:
     notes = [f"Estimates with marginal {level} intervals."]
     if len(groups):
         notes = [
-            f"Averages over the groups, weighted {by_size(result)}, with {level} intervals. Under "
+            f"Averages over the groups, weighted {BY_DENSITY}, with {level} intervals. Under "
             "each stand the groups' estimates."
         ]
     if table["flagged"].any():

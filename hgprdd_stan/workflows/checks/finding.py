@@ -7,7 +7,7 @@ import pandas as pd
 
 from hgprdd_stan.inference.diagnose import listed
 from hgprdd_stan.output.reports.sheet import Sheet
-from hgprdd_stan.results.text import number_format
+from hgprdd_stan.results.text import number_format, p_value_text
 
 AS_FITTED = "as fitted"
 
@@ -145,7 +145,7 @@ def _density_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
     rows = [["group", "n", "estimate", _interval(level), "p.value", "p.adjusted", "flagged"]]
     for _, row in table.iterrows():
         name = "(all rows)" if pd.isna(row["group"]) else row["group"]
-        cells = [_probability(row["p.value"]), _measure(row), "yes" if row["flagged"] else "no"]
+        cells = [p_value_text(row["p.value"]), _measure(row), "yes" if row["flagged"] else "no"]
         rows.append([name, *_estimate(row), *cells])
     return rows
 
@@ -161,8 +161,4 @@ def _estimate(row: pd.Series) -> list[str]:
 
 
 def _measure(row: pd.Series) -> str:
-    return _probability(row["p.adjusted"]) if "p.adjusted" in row else f"{row['statistic']:.2f}"
-
-
-def _probability(value: float) -> str:
-    return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    return p_value_text(row["p.adjusted"]) if "p.adjusted" in row else f"{row['statistic']:.2f}"

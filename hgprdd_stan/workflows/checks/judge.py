@@ -11,7 +11,8 @@ import pandas as pd
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.results.summaries import estimates, group_sizes, is_ratio, pooled
+from hgprdd_stan.results.averages import average_draws, average_weights
+from hgprdd_stan.results.summaries import estimates, is_ratio, pooled
 
 # A floor on the standard error of a nested difference, as a share of the larger error.
 _LEAST_ERROR = 0.5
@@ -20,13 +21,13 @@ MOST_PRIOR_SHIFT = 1.0
 _ROUNDING = 1e-12
 
 
-def estimate_table(name: str, result: Result, sizes: Floats | None = None) -> pd.DataFrame:
-    """The average is weighted by `sizes`, which default to the groups' rows."""
+def estimate_table(name: str, result: Result, shares: Floats | None = None) -> pd.DataFrame:
+    """The average is weighted by `shares`, which default to those at this result's cutoff."""
     draws, rows = pooled(result.posterior["delta"]), result.counts.sum(axis=1)
-    sizes = group_sizes(result) if sizes is None else sizes
     groups: list[str | None] = [None]
     if len(rows) > 1:
-        draws = np.column_stack([draws @ sizes / sizes.sum(), draws])
+        shares = average_weights(result, "cutoff")[0] if shares is None else shares
+        draws = np.column_stack([average_draws(result, shares, over_compliers=True), draws])
         groups, rows = [None, *result.labels], np.r_[rows.sum(), rows]
     columns = estimates(draws, result.settings.level, is_ratio(result), simultaneous=False)
     return pd.DataFrame({"variant": name, "group": pd.array(groups, object), "n": rows, **columns})

@@ -9,8 +9,7 @@ import pandas as pd
 from hgprdd_stan.base.progress import progress_bar
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.inference.result import Result, model_was_revised
-from hgprdd_stan.results.summaries import group_sizes
-from hgprdd_stan.results.wording import by_size
+from hgprdd_stan.results.wording import BY_DENSITY
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.workflows.checks import judge
 from hgprdd_stan.workflows.checks.balance import balance_variants
@@ -101,7 +100,7 @@ def _run(
     kink = bool(result.settings.deriv)
     expects_zero = name in ("placebo", "balance")
     # With the fit's own weights, the average stays the same quantity from one refit to the next.
-    sizes = None if expects_zero else group_sizes(result)
+    shares = None if expects_zero else context.shares
     tables, skipped, units = [], [], {}
     for variant in variants:
         try:
@@ -111,7 +110,7 @@ def _run(
         except InputError as error:
             skipped.append(f"Skipped {variant.name}: {str(error).removesuffix('.')}.")
         else:
-            tables.append(judge.estimate_table(variant.name, again, sizes))
+            tables.append(judge.estimate_table(variant.name, again, shares))
             units[variant.name] = again.record.standard_units.outcome
             for text in (text for text in again.warnings if text not in result.warnings):
                 cautions.setdefault(text, []).append(f"{name}, {variant.name}")
@@ -124,13 +123,13 @@ def _run(
     if expects_zero:
         table = judge.against_zero(table, level)
     else:
-        fitted = judge.estimate_table(AS_FITTED, result)
+        fitted = judge.estimate_table(AS_FITTED, result, shares)
         rule = judge.by_shift if name == "priors" else judge.against_fit
         judged = rule(table, fitted, level)
         table = pd.concat([fitted.assign(flagged=False), judged], ignore_index=True)[judged.columns]
     notes = [*_READING.get(name, ()), *skipped]
     if len(result.labels) > 1:
-        notes.insert(0, f"The average weights the groups {by_size(result)}.")
+        notes.insert(0, f"The average weights the groups {BY_DENSITY}.")
     if name == "placebo" and context.design.takeup is not None:
         changes = "kinks" if kink else "jumps"
         notes = [f"These are {changes} in the outcome, not divided by a first stage.", *notes]

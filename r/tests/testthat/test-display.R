@@ -1,13 +1,31 @@
 test_that("the printout has the specification and the estimates", {
   fit <- fit_of("sharp")
   text <- paste(capture.output(summary(fit)), collapse = "\n")
-  verdict <- "No effect in any group: rejected, tail"
+  verdict <- "No effect in any group: rejected, "
   for (part in c("300 rows in 4 groups by region", "school=private", "equal weights", verdict)) {
     expect_match(text, part, fixed = TRUE)
   }
   line <- grep("^2020 ", capture.output(fit), value = TRUE)
   expect_equal(as.numeric(strsplit(line, " +")[[1]][2]), coef(fit)[["2020"]], tolerance = 1e-3)
   expect_output(print(fit_of("fuzzy")), "Complier effect of took on wage")
+})
+
+test_that("the printout gives the average at the cutoff, borrowing, p-values and advice", {
+  withr::local_options(width = 200)
+  fit <- fit_of("sharp")
+  fit$tidy$borrowing <- c(0.3, 0.1, 0.8, 0.5)
+  fit$tests$p.value <- c(0.0002, 0.0312)
+  lines <- capture.output(summary(fit))
+  expect_match(grep("^Average", lines, value = TRUE)[1], "^Average at the cutoff")
+  for (part in c("from 10% (NA) to 80% (2020).", "p-value < 0.001.", "p-value 0.031.")) {
+    expect_match(lines, part, fixed = TRUE, all = FALSE)
+  }
+  for (shown in list(lines, capture.output(fit))) {
+    expect_match(shown[length(shown)], 'smooth curves.* Report model = "robust".$')
+  }
+  fit$tests$p.value <- NA_real_
+  expect_output(print(summary(fit)), "rejected, tail probability")
+  expect_no_match(capture.output(quietly(fit_pupils(model = "hgpr"))), "paper's model")
 })
 
 test_that("the forest has each interval beside its label, from the top down", {

@@ -20,7 +20,10 @@ for (design in c("sharp", "fuzzy")) {
     pairs <- theirs("--pairs")
     expect_same_numbers(hgprdd_pairwise(fit), pairs)
     expect_equal(hgprdd_pairwise(fit)$term, pairs$term)
-    expect_same_numbers(hgprdd_average(fit, "rows"), theirs("--average", "rows"))
+    for (weights in c("rows", "cutoff", if (design == "fuzzy") "compliers")) {
+      expect_same_numbers(hgprdd_average(fit, weights), theirs("--average", weights))
+    }
+    expect_same_numbers(tidy(fit, component = "cutoff_average"), theirs("--average", "cutoff"))
     expect_same_numbers(
       hgprdd_contrast(fit, 2020, "NA", level = 0.6),
       theirs("--groups", "2020", "NA", "--level", "0.6")
@@ -48,6 +51,25 @@ test_that("the average by rows follows sampling weights", {
   expect_equal(nobs(fit), nrow(used))
   totals <- tapply(used$w, used$region, sum)
   expect_equal(hgprdd_average(fit, "rows")$estimate, stats::weighted.mean(coef(fit), totals))
+})
+
+test_that("the average at the cutoff is Python's by level, from saved shares or from the rows", {
+  out <- file.path(withr::local_tempdir(), "crossed")
+  fit <- quietly(fit_pupils(
+    transform(pupils, w = as.integer(region)^2, score = round(score, 1)),
+    group = c("region", "school"), sampling_weights = "w", donut = c(0.5, 1), out = out
+  ))
+  theirs <- from_command("contrast", out, "--average", "cutoff", "--by", "school")
+  older <- fit
+  older$manifest$cutoff_shares <- NULL
+  for (opened in list(fit, older)) {
+    ours <- hgprdd_average(opened, "cutoff", by = "school")
+    expect_equal(ours, theirs, tolerance = 1e-9)
+  }
+  expect_error(hgprdd_average(fit, by = "town"), 'no group column "town"')
+  older$data <- NULL
+  expect_error(hgprdd_average(older, "cutoff"), "Refit it")
+  expect_no_match(capture.output(older), "Average at the cutoff")
 })
 
 test_that("questions that have no answer are refused", {

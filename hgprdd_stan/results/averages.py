@@ -1,0 +1,104 @@
+"""Weighted averages of the effects, from their joint draws."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.columns import Columns, frame, from_rows, to_rows
+from hgprdd_stan.results.contrasts import group_coefficients
+from hgprdd_stan.results.summaries import estimates, group_sizes, is_ratio, pooled
+from hgprdd_stan.results.wording import AT_CUTOFF, by_size
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NAMED_WEIGHTS = ("cutoff", "equal", "rows", "compliers")
+
+
+def cutoff_shares(result: Result) -> Floats | None:
+    """Each group's share of the density at the cutoff. An older archive needs its rows for it."""
+    if result.record.cutoff_shares is not None:
+        return np.array(result.record.cutoff_shares)
+    if len(result.labels) == 1:
+        return np.ones(1)
+    return None if result.design is None else shares_at_cutoff(result.design)
+
+
+def average_weights(result: Result, weights: Any) -> tuple[Floats, bool]:
+    """Each group's weight, and whether the average is one over the compliers."""
+    if hasattr(weights, "keys"):
+        shares = group_coefficients(result, weights)
+        if (shares < 0).any():
+            raise InputError("The weights of an average cannot be negative. Use a contrast.")
+        return shares, False
+    if not isinstance(weights, str) or weights not in NAMED_WEIGHTS:
+        raise InputError(
+            "weights must be cutoff, equal, rows, or a mapping from groups to weights, not "
+            f"{weights!r}."
+        )
+    if weights == "cutoff":
+        if (at_cutoff := cutoff_shares(result)) is None:
+            raise InputError(
+                "This archive was saved by an earlier release and without its observations, so "
+                "the groups' densities at the cutoff are not known. Refit it with the data."
+            )
+        return at_cutoff, True
+    if weights == "compliers" and "first_stage" not in result.posterior:
+        raise InputError("Only a fuzzy design has compliers. Weight by rows, or give treatment.")
+    sizes = np.ones(len(result.labels)) if weights == "equal" else group_sizes(result)
+    return sizes, weights == "compliers"
+
+
+def average_draws(result: Result, sizes: Floats, over_compliers: bool) -> Floats:
+    """(draw, average) for each row of weights in `sizes`.
+
+    Over the compliers of a fuzzy design, an average is the average reduced form divided by the
+    average first stage. In a sharp design everyone complies.
+    """
+    sizes = np.atleast_2d(sizes)
+
+    def average(name: str) -> Floats:
+        return pooled(result.posterior[name]) @ (sizes.T / sizes.sum(axis=1))
+
+    if over_compliers and "first_stage" in result.posterior:
+        return average("reduced_form") / average("first_stage")
+    return average("delta")
+
+
+def averages_table(result: Result, level: float, with_robust: bool = False) -> "pd.DataFrame":
+    return frame(average_columns(result, level, with_robust))
+
+
+def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
+    """The usual averages, each named for its weights. One group has none of its own."""
+
+    def row(name: str, draws: Floats, ratio: bool) -> dict[str, Any]:
+        return {"average": name, **next(to_rows(estimates(draws, level, ratio, False)))}
+
+    weightings = {}
+    if len(result.labels) > 1:
+        if (shares := cutoff_shares(result)) is not None:
+            weightings[AT_CUTOFF] = shares, True
+        weightings["equal weights"] = average_weights(result, "equal")
+        weightings[by_size(result)] = average_weights(result, "rows")
+    rows = [
+        row(name, average_draws(result, *weighting), is_ratio(result))
+        for name, weighting in weightings.items()
+    ]
+    robust = result.record.robust_average
+    # Only its interval at the fit's level was kept.
+    if with_robust and robust and level == result.settings.level:
+        numbers = {name.replace("_", "."): value for name, value in robust.to_dict().items()}
+        weighted = by_size(result) if result.record.cutoff_shares is None else AT_CUTOFF
+        words = [weighted] * bool(weightings)
+        if "reduced_form" in result.posterior:  # the robust model saw only the outcome's jump
+            words.insert(0, "reduced form")
+            sizes = weightings[weighted][0] if weightings else np.ones(1)
+            draws = pooled(result.posterior["reduced_form"]) @ sizes[:, None] / sizes.sum()
+            rows.append(row(", ".join(words), draws, ratio=False))
+        rows.append({"average": ", ".join([*words, "robust model"]), **numbers})
+    return from_rows(rows, ["average", "estimate", "std.error", "conf.low", "conf.high"])
