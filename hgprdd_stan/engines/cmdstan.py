@@ -51,6 +51,7 @@ def _sample(program: Path, job: StanJob, plan: NutsPlan, threads: int) -> StanDr
         iter_warmup=plan.warmup,
         iter_sampling=plan.draws,
         max_treedepth=plan.max_depth,
+        metric=plan.metric,
         step_size=plan.step_size,
         adapt_engaged=plan.warmup > 0,
         adapt_delta=plan.target_acceptance if plan.warmup else None,

@@ -49,6 +49,7 @@ class EmbeddedEngine:
                     inits=plan.starts,
                     delta=plan.target_acceptance,
                     max_depth=plan.max_depth,
+                    metric=plan.metric,
                     step_size=plan.step_size,
                     adapt_engaged=plan.warmup > 0,
                     refresh=max(1, (plan.warmup + plan.draws) // 50) if watched else 0,

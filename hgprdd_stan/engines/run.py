@@ -41,6 +41,11 @@ class NutsPlan:
     step_size: float = 0.5
     max_depth: int = 10
 
+    @property
+    def metric(self) -> str:
+        """The target is already whitened, and a short warm-up would only add noise to that."""
+        return "diag_e" if self.warmup >= 200 else "unit_e"
+
 
 @dataclass(frozen=True)
 class StanDraws:
@@ -57,4 +62,4 @@ class Engine(Protocol):
         """`name` ("cmdstan" or "embedded") and `version`, for the manifest."""
 
     def sample(self, job: StanJob, plan: NutsPlan, advance: Advance) -> StanDraws:
-        """Run the chains in parallel, silently, with a diagonal metric."""
+        """Run the chains in parallel, silently."""

@@ -56,7 +56,12 @@ def external_posterior(
             f"The log densities in these files differ by {gap:.3g} from those of the exported "
             "program and data. Sample both unchanged; to change a setting, export again."
         )
-    chains = Chains(draws.variables["theta"], "nuts", draws.stats, engine=engine)
+    chains = Chains(
+        model.equation.model.identified(draws.variables["theta"]),
+        "nuts",
+        draws.stats,
+        engine=engine,
+    )
     finer = finer_likelihood(model, candidate := Candidate(model.basis, True, state["dense"]))
     check = check_basis(model.likelihood, finer, chains.all_theta) if finer else None
     return Posterior(model, candidate, chains, check)

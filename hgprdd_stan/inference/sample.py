@@ -21,10 +21,10 @@ from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood, likelihood_on
 from hgprdd_stan.settings import Settings
 
-# The warm-up and the draws of a chain, unless the user sets them.
-LENGTHS = {"nuts": (200, 1000), "laplace": (200, 1000), "gibbs": (300, 1500)}
-# The target acceptance rate of the first run, and of a second, which is twice as long.
-ACCEPTANCE = (0.8, 0.95)
+# The warm-up and the draws of a chain, unless the user sets them: of the first run, and of the
+# second, which follows if the first fails its diagnostics.
+LENGTHS = {"nuts": ((100, 1000), (500, 2000)), "gibbs": ((300, 1500), (600, 3000))}
+ACCEPTANCE = (0.9, 0.98)  # the target rates of those runs of NUTS
 
 
 @dataclass(frozen=True)
@@ -119,9 +119,9 @@ class _Trial:
     def run(self, earlier: Posterior | None) -> Posterior | None:
         """None if the basis is seen to fail before a Markov chain is run."""
         model, settings, again = self.model, self.settings, int(earlier is not None)
-        priors, (warmup, draws) = model.equation.priors, LENGTHS[settings.method]
-        warmup = warmup << again if settings.warmup is None else settings.warmup
-        draws, importance = settings.draws or draws << again, None
+        warmup, draws = LENGTHS.get(settings.method, LENGTHS["nuts"])[again]
+        warmup = warmup if settings.warmup is None else settings.warmup
+        priors, draws, importance = model.equation.priors, settings.draws or draws, None
         if not len(priors.free):
             return self._checked(Chains(np.tile(model.theta, (settings.chains, draws, 1)), "exact"))
         if settings.method == "laplace":
@@ -161,4 +161,5 @@ class _Trial:
         return check is None or self.candidate.last or check.within(share)
 
     def _checked(self, chains: Chains) -> Posterior:
+        chains = replace(chains, theta=self.model.equation.model.identified(chains.theta))
         return Posterior(self.model, self.candidate, chains, self._check(chains.all_theta))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Integers
+from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.model.choose_priors import PriorOverrides, choose_priors
 from hgprdd_stan.model.curves import Curves, choose_curves
@@ -21,6 +21,20 @@ class Model:
     effects: Effects
     errors: Errors
     priors: Priors
+
+    def identified(self, theta: Floats) -> Floats:
+        """With one group, θ relabelled so that the shared curve has the longer length scale.
+
+        Its two curves are then exchangeable, so chains could settle in mirror images of one mode.
+        """
+        priors = self.priors
+        pairs = [list(map(priors.layout.position, p)) for p in (("r_g", "l_g"), ("r_f", "l_f"))]
+        alike = all(np.array_equal(*part[pairs]) for part in (priors.median, priors.least))
+        if priors.layout.groups > 1 or not (alike and np.isin(pairs, priors.free).all()):
+            return theta
+        swapped = theta.copy()
+        swapped[..., pairs] = theta[..., pairs[::-1]]
+        return np.where(theta[..., pairs[0][1:]] < theta[..., pairs[1][1:]], swapped, theta)
 
     def with_noiseless(self, cells: Integers) -> "Model":
         """With σ fixed at the pooled value in these cells too."""

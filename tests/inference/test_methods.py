@@ -154,7 +154,7 @@ def test_a_run_that_diverges_is_repeated_even_if_the_draws_are_set(monkeypatch):
 
 
 def test_a_default_run_that_falls_short_is_repeated_once_and_then_warns(monkeypatch):
-    monkeypatch.setitem(sample.LENGTHS, "nuts", (50, 30))
+    monkeypatch.setitem(sample.LENGTHS, "nuts", ((50, 30), (50, 60)))
     with pytest.warns(hg.FitWarning, match="effective sample size of"):
         sampler = quick_fit(sharp(rows=90), method="nuts").record["sampler"]
     assert (sampler["runs"], sampler["iterations"]) == (2, 60)
