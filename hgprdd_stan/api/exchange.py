@@ -39,7 +39,7 @@ def export_stan(
     fixed_effects: str | Iterable[str] | ArrayLike | None = None,
     weights: str | ArrayLike | None = None,
     sampling_weights: str | ArrayLike | None = None,
-    cluster: str | ArrayLike | None = None,
+    cluster: str | Sequence[str] | ArrayLike | None = None,
     coordinate: str | ArrayLike | None = None,
     breaks: str | ArrayLike | None = None,
     break_labels: str | Iterable[Any] | None = None,
@@ -92,7 +92,7 @@ def export_stan(
         fixed_effects: columns of categories, with any number of levels.
         weights: a column of precision weights.
         sampling_weights: a column of survey weights: whom each row stands for.
-        cluster: a column of clusters, within which errors may be dependent.
+        cluster: a column of clusters, within which errors may be dependent, or two columns.
         coordinate: a column that places each group on a line, for the kernel prior.
         breaks: cut the group column; each break starts a new group.
         break_labels: names of the cut groups, one more than the breaks.

@@ -28,6 +28,7 @@ class Design:
     weights: Floats | None = None  # (N,) positive precisions
     sampling_weights: Floats | None = None  # (N,) positive; never beside `weights`
     cluster: Integers | None = None  # (N,) codes from 0, perhaps with gaps
+    second_cluster: Integers | None = None  # (N,) likewise, where errors are clustered two ways
     takeup: Floats | None = None  # (N,) zeros and ones, a share or a dose
     covariates: Floats | None = None  # (N, P) of full rank, factors as dummies
     covariate_names: tuple[str, ...] = ()  # (P,)
@@ -43,6 +44,22 @@ class Design:
     def given_weights(self) -> Floats | None:
         """Of either kind."""
         return self.weights if self.sampling_weights is None else self.sampling_weights
+
+    @property
+    def clusterings(self) -> list[Integers]:
+        """The codes of each column of clusters."""
+        return [codes for codes in (self.cluster, self.second_cluster) if codes is not None]
+
+    def cluster_terms(self) -> list[Integers]:
+        """Codes without gaps for each column of clusters and then, if two, for their pairs."""
+        terms: list[Integers] = [
+            (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
+            for codes in self.clusterings
+        ]
+        if len(terms) == 2:
+            pairs = terms[0].astype(np.int64) * len(self.outcome) + terms[1]
+            terms.append(np.unique(pairs, return_inverse=True)[1])
+        return terms
 
     def group_weights(self) -> Floats:
         """(J,) each group's rows, or the population that they stand for."""

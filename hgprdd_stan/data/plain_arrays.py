@@ -24,13 +24,17 @@ _SEVERAL = {"covariates": "x", "fixed_effects": "factor"}
 def name_arrays(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Turn arrays among the options into a table and column names. Rows match by position."""
     arrays = {role: options[role] for role in _ROLES if _is_array(options.get(role))}
-    if data is not None and _is_names(arrays.get("group")):
-        del arrays["group"]
+    for role in ("group", "cluster"):
+        if data is not None and _is_names(arrays.get(role)):
+            del arrays[role]
     several = {
         role: columns
         for role, prefix in _SEVERAL.items()
         if (columns := _columns(options.get(role), prefix))
     }
+    if len(ways := _columns(arrays.get("cluster"), "cluster")) > 1:
+        several["cluster"] = ways
+        del arrays["cluster"]
     if not arrays and not several:
         return data, options
     if data is not None:

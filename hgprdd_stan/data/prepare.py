@@ -1,6 +1,7 @@
 """From a file or table to a checked design."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,14 @@ from hgprdd_stan.data.reading.column import Labels, Numbers
 from hgprdd_stan.data.reading.kinds import Kind
 from hgprdd_stan.data.reading.names import AbsentColumnError
 from hgprdd_stan.data.reading.table import Table, read_table
-from hgprdd_stan.data.roles import COVARIATE, FIXED_EFFECT, GROUP, MODERATOR, wanted_columns
+from hgprdd_stan.data.roles import (
+    CLUSTER,
+    COVARIATE,
+    FIXED_EFFECT,
+    GROUP,
+    MODERATOR,
+    wanted_columns,
+)
 from hgprdd_stan.data.support import check_support
 from hgprdd_stan.data.values import check_values, code_warnings
 from hgprdd_stan.data.window import IN_DONUT, OUTSIDE, Window, choose_donut, choose_window
@@ -89,15 +97,17 @@ def _read(
     data: Any, settings: DataSettings, condition: Condition | None
 ) -> tuple[dict[str, tuple[str, Kind]], Table]:
     tested = {} if condition is None else condition_columns(condition)
-    for groups in (possible := readings(settings.group)):
-        wanted = wanted_columns(settings, groups)
+    possible = list(product(readings(settings.group), readings(settings.cluster)))
+    last = [name for names in possible[-1] for name in names]
+    for groups, clusters in possible:
+        wanted = wanted_columns(settings, groups, clusters)
         try:
             table = read_table(data, wanted | tested, settings)
             break
         except AbsentColumnError as error:
             if condition is not None and stands_as_value(error.name, condition):
                 raise InputError(f"{error} In the subset, put text in quotes.") from None
-            if groups is possible[-1] or error.name in possible[-1] or error.name not in groups:
+            if error.name in last or error.name not in (*groups, *clusters):
                 raise
     return wanted, table
 
@@ -206,6 +216,7 @@ class _Rows:
         def values(role: str) -> Any:
             return self.columns[role].values if role in self.columns else None
 
+        clusters = (self.columns[role].codes for role in self.names if role.startswith(CLUSTER))
         return Design(
             outcome=values("outcome"),
             distance=values("running"),
@@ -216,6 +227,7 @@ class _Rows:
             row_cutoffs=values("cutoff"),
             weights=values("weights"),
             sampling_weights=values("sampling_weights"),
-            cluster=self.columns["cluster"].codes if "cluster" in self.columns else None,
+            cluster=next(clusters, None),
+            second_cluster=next(clusters, None),
             takeup=values("treatment"),
         )

@@ -9,6 +9,7 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
 
 COVARIATE, MODERATOR, FIXED_EFFECT, GROUP = "covariate ", "moderator ", "fixed_effect ", "group "
+CLUSTER = "cluster "
 # Pairs of roles that one column can sensibly fill. Any covariate that repeats another role but
 # the outcome or the take-up is left to the check for collinear columns.
 _MAY_SHARE = (
@@ -40,10 +41,18 @@ def cutoff_date(settings: DataSettings) -> datetime | None:
         return None
 
 
-def wanted_columns(settings: DataSettings, groups: tuple[str, ...]) -> dict[str, tuple[str, Kind]]:
+def wanted_columns(
+    settings: DataSettings, groups: tuple[str, ...], clusters: tuple[str, ...]
+) -> dict[str, tuple[str, Kind]]:
     """For each role, its column and how to read it. Roles of several columns end in the name."""
-    if len(set(groups)) < len(groups):
-        raise InputError("group names a column twice. Name each once.")
+    for setting, named in (("group", groups), ("cluster", clusters)):
+        if len(set(named)) < len(named):
+            raise InputError(f"{setting} names a column twice. Name each once.")
+    if len(clusters) > 2:
+        raise InputError(
+            f"cluster names {len(clusters)} columns, but errors can be clustered in at most two "
+            "ways. Of two nested columns, name only the coarser."
+        )
     if len(groups) > 1 and settings.breaks:
         raise InputError("breaks can cut only one group column. Cut it in the table beforehand.")
     group_kind: Kind = "number" if settings.breaks else "label"
@@ -56,7 +65,7 @@ def wanted_columns(settings: DataSettings, groups: tuple[str, ...]) -> dict[str,
         "treatment": (settings.treatment, "flag"),
         "weights": (settings.weights, "number"),
         "sampling_weights": (settings.sampling_weights, "number"),
-        "cluster": (settings.cluster, "identifier"),
+        **{CLUSTER + name: (name, "identifier") for name in clusters},
         "coordinate": (settings.coordinate, "number"),
     }
     for role, names in ((COVARIATE, settings.covariates), (MODERATOR, settings.moderators)):

@@ -17,6 +17,7 @@ ROW_FIELDS = (
     "weights",
     "sampling_weights",
     "cluster",
+    "second_cluster",
     "takeup",
     "covariates",
     "moderators",

@@ -21,6 +21,7 @@ from hgprdd_stan.inference.record import (
     StandardUnits,
 )
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.inference.robust.few_units import with_clusters
 from hgprdd_stan.inference.robust.smoothness import stated_smoothness
 from hgprdd_stan.inference.sample import Posterior
 from hgprdd_stan.likelihood.curve_posterior import Smoother
@@ -43,7 +44,7 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
         rows=len(design.outcome),
         left_out=design.left_out,
         notes=notes,
-        errors=(errors := _errors(posteriors)),
+        errors=_errors(posteriors),
         moments=effect_moments(outcome) if design.takeup is None else None,
         pooling=pulled,
         moderators=_moderators(outcome.equation.rows),
@@ -59,7 +60,7 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
         posterior=draws.named,
         sample_stats=outcome.chains.stats,
         record=record,
-        warnings=(*diagnosis.warnings, *posterior_warnings(draws, errors, settings)),
+        warnings=(*diagnosis.warnings, *posterior_warnings(draws, settings)),
         make_curves=partial(make_curve_draws, outcome, draws.noise, settings.seed or 0),
         design=design,
         stan_jobs={str(role): f.chains.job for role, f in posteriors.items() if f.chains.job},
@@ -75,9 +76,7 @@ def _errors(posteriors: dict[Role, Posterior]) -> ErrorsRecord:
         errors = replace(errors, group_weights=design.group_weights().tolist())
     if design.cluster is None:
         return errors
-    count = int(np.count_nonzero(np.bincount(design.cluster)))
-    effective = min(count, *(fit.average.effective_clusters for fit in posteriors.values()))
-    return replace(errors, clusters=count, effective_clusters=effective)
+    return with_clusters(errors, design, [fit.average for fit in posteriors.values()])
 
 
 def _moderators(rows: Rows) -> ModeratorsRecord | None:

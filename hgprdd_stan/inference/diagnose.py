@@ -10,7 +10,8 @@ from hgprdd_stan.inference.break_test import break_probability
 from hgprdd_stan.inference.calibrate import Calibration
 from hgprdd_stan.inference.convergence import convergence_warnings
 from hgprdd_stan.inference.draws import Draws
-from hgprdd_stan.inference.record import BreakTest, ErrorsRecord, RobustAverage
+from hgprdd_stan.inference.record import BreakTest, RobustAverage
+from hgprdd_stan.inference.robust.few_units import few_units_warnings
 from hgprdd_stan.inference.robust.residual_checks import residual_warnings
 from hgprdd_stan.inference.robust.second_opinion import second_opinion
 from hgprdd_stan.inference.sample import Posterior
@@ -23,7 +24,6 @@ from hgprdd_stan.settings import Settings
 # The usual rule for instruments: an F statistic under 10.
 WEAK_FIRST_STAGE = 10**0.5
 ROUGH_PASSAGE = 0.01
-FEW_CLUSTERS = 10  # effective ones
 _SLOW_DENSE_ROWS = 300
 _LISTED = 10
 # A length scale is at its limit if its median is within this factor of its least value.
@@ -95,15 +95,12 @@ def _response_warnings(calibrations: dict[Role, Calibration], settings: Settings
         )
 
 
-def posterior_warnings(draws: Draws, errors: ErrorsRecord, settings: Settings) -> Iterator[str]:
+def posterior_warnings(draws: Draws, settings: Settings) -> Iterator[str]:
     posteriors = draws.posteriors
-    labels = posteriors[Role.OUTCOME].equation.rows.design.labels
-    if errors.effective_clusters and errors.effective_clusters < FEW_CLUSTERS:
-        yield (
-            f"Only about {errors.effective_clusters:.0f} of the {errors.clusters:,} clusters count "
-            f"near the cutoff. The intervals are widened for that, but with under {FEW_CLUSTERS} "
-            "they may still be too short. Use finer clusters if their errors are independent."
-        )
+    design = posteriors[Role.OUTCOME].equation.rows.design
+    labels = design.labels
+    if settings.robust_errors:
+        yield from few_units_warnings(design, [fit.average for fit in posteriors.values()])
     if Role.TAKEUP in posteriors:
         first_stage = pooled(draws.named["first_stage"])
         weak = np.abs(first_stage.mean(axis=0)) < WEAK_FIRST_STAGE * first_stage.std(axis=0)

@@ -84,6 +84,7 @@ class BreakTest(Entries):
 class ErrorsRecord(Entries):
     kind: str  # gaussian or robust
     clusters: int | None = None
+    second_clusters: int | None = None  # in the second column, with two-way clustering
     effective_clusters: float | None = None  # those that count for the average effect
     group_weights: list[float] | None = None  # each group's total sampling weight
 

@@ -37,7 +37,7 @@ class Specification:
 
 def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
     refuse_too_many_dense_rows(len(design.outcome), settings)
-    if design.cluster is not None and design.cluster.min() == design.cluster.max():
+    if any(codes.min() == codes.max() for codes in design.clusterings):
         raise InputError(
             f"All the rows used are in one cluster of {settings.cluster!r}, so nothing shows how "
             "clusters vary. Choose a finer column."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import gaussian_noise
@@ -52,11 +53,15 @@ class Residuals:
 
     The products of two rows, summed over these columns, are the posterior mean of the product of
     their errors. That makes up for leverage, as HC2 and CR2 do, and holds even where it is 1.
+    With sampling weights the draws are scaled up to a heavy observation's own variance.
     """
 
     def __init__(self, likelihood: Likelihood, theta: Floats) -> None:
         self.likelihood = likelihood
-        count = len(likelihood.equation.rows.response)
+        rows = likelihood.equation.rows
+        count, weights = len(rows.response), rows.design.sampling_weights
+        if weights is not None:  # a few heavy observations need as many draws as a small sample
+            count = round(1 / np.square(weights / weights.sum()).sum())
         draws = int(np.clip(_LEVERAGE_NUMBERS // count, 1, _MOST_DRAWS))
         # A seed of its own, so that the working model does not change with the user's.
         rng = np.random.default_rng(0)
@@ -64,12 +69,31 @@ class Residuals:
         noise = np.moveaxis(gaussian_noise(likelihood, draws, rng), 0, -1)[None]
         parts = [smoother.mean(), smoother.deviations(noise, rng) / np.sqrt(draws)]
         self._unknowns, self.width = np.concatenate(parts, axis=-1)[0, 1:], 1 + draws
+        self._scales = None
+        if weights is not None:
+            squares = np.zeros(len(weights), np.float32)
+            for chunk in chunks(likelihood):
+                residual = rows.y(chunk.index) - chunk.values(self._unknowns[..., :1])[:, 0]
+                squares[chunk.index] = residual**2 * precisions(likelihood, theta, chunk)
+            self._scales = np.sqrt(np.maximum(variance_ratios(rows, squares), 1))
 
     def __iter__(self) -> Iterator[tuple[Chunk, Floats]]:
         for chunk in chunks(self.likelihood, self.width):
             errors = -chunk.values(self._unknowns)
             errors[:, 0] += self.likelihood.equation.rows.y(chunk.index)
+            if self._scales is not None:
+                errors[:, 1:] *= self._scales[chunk.index, None]
             yield chunk, errors
+
+
+def variance_ratios(rows: Rows, squares: Floats) -> Floats:
+    """(N,) each observation's variance over the model's, which takes sampling weights for
+    precisions. `squares` are the squared residuals times the model's precisions."""
+    design = rows.design
+    weights = rows.given_weights(np.arange(len(squares)))
+    cell = cell_of(design.group.astype(np.int32), design.treated)
+    means = np.bincount(cell, squares / weights) / np.maximum(np.bincount(cell), 1)
+    return (weights * means[cell]).astype(np.float32)
 
 
 def precisions(likelihood: Likelihood, theta: Floats, chunk: Chunk) -> Floats:

@@ -64,9 +64,10 @@ def group_names(result: Result, with_column: bool = False) -> list[str]:
 
 
 def errors_kind(result: Result) -> str:
-    if result.settings.cluster is not None:
-        return f"clustered by {result.settings.cluster}"
     errors = result.record.errors
+    if (cluster := result.settings.cluster) is not None:
+        names = items(cluster) if errors and errors.second_clusters else [str(cluster)]
+        return f"clustered by {' and '.join(names)}"
     return "robust" if errors and errors.kind == "robust" else "Gaussian"
 
 
@@ -131,7 +132,8 @@ def borrowing_range(result: Result) -> list[str]:
 def _errors(result: Result) -> str:
     errors, counts = result.record.errors, ""
     if errors and errors.clusters is not None:
-        counts = f" ({errors.clusters:,} clusters"
+        second = f" and {errors.second_clusters:,}" if errors.second_clusters else ""
+        counts = f" ({errors.clusters:,}{second} clusters"
         if errors.effective_clusters is not None:
             counts += f", of which about {errors.effective_clusters:,.0f} count near the cutoff"
         counts += ")"

@@ -64,7 +64,7 @@ def _columns(value: Any) -> tuple[str, ...] | None:
     return _distinct_texts(value) if items(value) else None
 
 
-def _group(value: Any) -> str | tuple[str, ...] | None:
+def _names(value: Any) -> str | tuple[str, ...] | None:
     """Text stays whole, since only the table can tell whether a comma is part of a name."""
     names = (value,) if isinstance(value, str) else tuple(map(text, items(value)))
     return names[0] if len(names) == 1 else names or None
@@ -128,7 +128,7 @@ class DataSettings:
     outcome: str = column("the outcome column", MISSING)
     running: str = column("the running variable's column", MISSING)
     group: str | tuple[str, ...] | None = option(
-        _group,
+        _names,
         "the group column, or several to cross (default: one group)",
         None,
         "COLUMNS",
@@ -189,7 +189,13 @@ class DataSettings:
     )
     weights: str | None = column("a column of precision weights")
     sampling_weights: str | None = column("a column of survey weights: whom each row stands for")
-    cluster: str | None = column("a column of clusters, within which errors may be dependent")
+    cluster: str | tuple[str, ...] | None = option(
+        _names,
+        "a column of clusters, within which errors may be dependent, or two columns",
+        None,
+        "COLUMNS",
+        accepts="str | Sequence[str] | ArrayLike",
+    )
     coordinate: str | None = column(
         "a column that places each group on a line, for the kernel prior"
     )

@@ -51,11 +51,12 @@ paragraphs <- function(...) writeLines(strwrap(in_r_syntax(c(...)), getOption("w
 print_effects <- function(summary) {
   fit <- summary$fit
   effects <- summary$effects
-  clusters <- fit$manifest[["errors"]][["clusters"]]
+  clusters <- unlist(fit$manifest[["errors"]][c("clusters", "second_clusters")])
   details <- c(Errors = errors_name(fit), specification(fit))
   if (!is.null(clusters)) {
     details["Errors"] <- sprintf(
-      "clustered by %s (%s clusters)", toString(setting(fit, "cluster")), with_commas(clusters)
+      "clustered by %s (%s clusters)", toString(setting(fit, "cluster")),
+      paste(vapply(clusters, with_commas, ""), collapse = " and ")
     )
   }
   paragraphs(

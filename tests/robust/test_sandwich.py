@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import hgprdd_stan as hg
+from hgprdd_stan.inference.robust.influence import student_quantile
 from tests.simulated import quick_fit, sharp
 
 LINES = {"r_delta": 0, "r_g": 0, "l_g": 1, "r_f": 0, "l_f": 1, "r_mean": 100}
@@ -85,3 +86,81 @@ def test_one_cluster_a_group_does_not_collapse_the_intervals():
 def test_a_single_cluster_is_refused():
     with pytest.raises(hg.InputError, match="one cluster of 'c'"):
         quick_fit(sharp().assign(c="a"), cluster="c")
+
+
+def test_students_quantile_is_exact():
+    assert student_quantile(0.99, 3) == pytest.approx(5.8409, abs=1e-4)  # from a printed table
+
+
+def two_ways(shock, rows=6000, count=40):
+    rng, table = np.random.default_rng(2), uneven(rows)
+    table["a"], table["b"] = rng.integers(count, size=(2, rows))
+    shocks = rng.normal(0, shock, (2, count))
+    table["y"] += (table["z"] >= 0) * (shocks[0, table["a"]] + shocks[1, table["b"]])
+    return table
+
+
+@pytest.mark.parametrize("shock", [0.5, 0.12])
+def test_agrees_with_two_way_clustered_errors(unweighted, shock):
+    table = two_ways(shock)
+    peer, *one_way = (
+        least_squares(table, cov_type="cluster", cov_kwds={"groups": table[by].to_numpy()})
+        for by in (["a", "b"], "a", "b")
+    )
+    one_way = [fit.bse.iloc[2] for fit in one_way]
+    assert 1.08 * max(one_way) < peer.bse.iloc[2] < np.hypot(*one_way)
+    fit = quick_fit(table, cluster="a,b", fixed=LINES, draws=2500)
+    assert_agrees(fit, peer, stats.t(39).std())
+    assert "clustered by a and b (40 and 40 clusters" in str(fit)
+
+
+def test_a_second_column_without_dependence_adds_little():
+    table = sharp(rows=3000).assign(a=np.arange(3000) % 100, b=np.arange(3000) // 30)
+    one, two = (quick_fit(table, cluster=by, model="robust").effects() for by in ("a", ["a", "b"]))
+    np.testing.assert_allclose(two["std.error"], one["std.error"], rtol=0.2)  # not √2 times
+
+
+def test_two_way_clusters_reach_the_first_stage_and_its_covariance_with_the_outcome():
+    rng, table = np.random.default_rng(1), sharp(rows=6000, effects=np.zeros(1), noise=0.05)
+    table["a"], table["b"] = rng.integers(40, size=(2, 6000))
+    rate = 0.6 + rng.uniform(-0.35, 0.35, 40)[table["b"]]
+    table["d"] = rng.random(6000) < np.where(table["z"] >= 0, rate, 0.05)
+    table["y"] += 2 * table["d"]
+    one, two = (
+        quick_fit(table, treatment="d", cluster=by, model="robust") for by in ("b", ("a", "b"))
+    )
+    for name in ("first_stage[1]", "delta[1]"):
+        assert two.draws()[name].std() == pytest.approx(one.draws()[name].std(), rel=0.25)
+
+
+def test_two_way_clusters_are_archived_checked_and_given_as_arrays(tmp_path):
+    table = two_ways(0.5, rows=1500)
+    fit = quick_fit(table, cluster=["a", "b"], draws=200)
+    path = fit.save(tmp_path / "fit")
+    assert hg.load(path).record["errors"]["second_clusters"] == 40
+    assert hg.refit(path).verdict == "identical"
+    arrays = {"outcome": table["y"], "running": table["z"], "cluster": table[["a", "b"]]}
+    again = quick_fit(None, **arrays, group=table["group"], draws=200)
+    np.testing.assert_allclose(again.effects()["conf.low"], fit.effects()["conf.low"])
+
+
+def test_a_comma_in_the_name_of_one_column_of_clusters_is_kept():
+    fit = quick_fit(two_ways(0.5, rows=600).rename(columns={"a": "a,b"}), cluster="a,b", draws=100)
+    assert fit.settings["cluster"] == "a,b"
+    assert "clustered by a,b (40 clusters" in str(fit)
+
+
+@pytest.mark.parametrize(
+    ("cluster", "message"),
+    [("a,b,group", "at most two"), ("a,a", "twice"), ("a,group", "one cluster"), ("a,c", "'c'")],
+)
+def test_bad_pairs_of_clusters_are_refused(cluster, message):
+    with pytest.raises(hg.InputError, match=message):
+        quick_fit(two_ways(0.5, rows=300), cluster=cluster)
+
+
+def test_peers_that_cannot_cluster_two_ways_are_refused_by_name():
+    with pytest.raises(hg.InputError, match="LLR-IK cannot cluster errors in two ways"):
+        hg.compare(
+            two_ways(0.5, rows=300), outcome="y", running="z", cluster="a,b", estimators="LLR-IK"
+        )

@@ -1,32 +1,54 @@
-"""The average effect, given the hyperparameters, as a weighted sum of the outcomes."""
+"""The average effect, given the hyperparameters, as a weighted sum of the outcomes.
+
+The weights show how many clusters, or observations, the estimate rests on. As in Imbens and Kolesár
+(2016), that is judged under a reference covariance, in which a sampling weight says nothing of an
+observation's variance and each cluster has a random effect of treatment.
+"""
 
 from dataclasses import dataclass
-from itertools import groupby
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.likelihood.at_rows import Residuals, add_by, chunks, precisions
+from hgprdd_stan.base.arrays import Flags, Floats, Integers
+from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.likelihood.at_rows import Residuals, add_by, chunks, precisions, variance_ratios
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
-from hgprdd_stan.model.layout import group_of
 
 LEAST_FREEDOM = 3  # with fewer degrees, the draws would have no variance
+# A unit dominates its group if it has over half of the variance, and this many times the weight of
+# the group's ninth decile. The second condition, set by simulation, spares groups that merely have
+# few units, and ordinary surveys.
+_DOMINANT_WEIGHT = 3
+
+
+@dataclass(frozen=True)
+class Units:
+    """How the noise in the average effect is spread over clusters, or else over observations."""
+
+    effective: float  # how many units of equal influence would estimate its variance as well
+    effective_by_group: Floats  # (J,) the same among each group's observations
+    unexplained: Floats  # (J,) the share of the variance that only the group's own units can show
+    dominated: Flags  # (J,) whether one unit dominates the group
+    # (N,) the part of its cluster's random effect that each residual lacks, if the cluster has
+    # more than the usual leverage. It is a standard deviation, signed by the side of the cutoff.
+    absorbed: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Influence:
-    """In standard units."""
+    """The average effect and each observation's weight in it, in standard units."""
 
-    weights: Floats  # (N,) of the rows
+    weights: Floats  # (N,)
     mean: float
     variance: float  # of the posterior
     noise_variance: float  # the part of it that the model puts down to the noise
-    # How many clusters, or rows, of equal influence would estimate that part as well.
-    effective_clusters: float
-    effective_by_group: Floats  # (J,) the same among each group's rows; infinite without clusters
+    units: tuple[Units, ...]  # for each column of clusters, or one for the observations
+
+    @property
+    def effective_clusters(self) -> float:
+        return min(units.effective for units in self.units)
 
     def sd_with(self, noise_variance: float) -> float:
         """With a sandwich's variance in place of the model's."""
@@ -34,54 +56,127 @@ class Influence:
 
 
 def influence(likelihood: Likelihood, theta: Floats) -> Influence:
-    design = likelihood.equation.rows.design
-    shares, jump = design.group_shares(), likelihood.nodes
+    rows = likelihood.equation.rows
+    shares, jump = rows.design.group_shares(), likelihood.nodes
     smoother = Smoother(likelihood, theta[None], likelihood.points)
-    covariance = smoother.covariance_with_average(shares)[0, 1:]
-    mean = float(shares @ smoother.mean()[0, 1:, jump, 0])
-    variance = max(float(shares @ covariance[:, jump, 0]), 0.0)
-    weights, parts = np.zeros((2, len(design.outcome)), np.float32)
-    for chunk in chunks(likelihood):
-        value, precision = chunk.values(covariance)[:, 0], precisions(likelihood, theta, chunk)
-        weights[chunk.index], parts[chunk.index] = value * precision, value**2 * precision
-    by_group = np.full(len(design.labels), np.inf)
-    if design.cluster is None:
-        return Influence(weights, mean, variance, *_total_and_effective(parts), by_group)
-    blocks = likelihood.equation.partition.blocks
-    for group, members in groupby(blocks, lambda block: group_of(block.cell)):
-        index = np.concatenate([block.index for block in members])
-        by_group[group] = _total_and_effective(np.bincount(design.cluster[index], parts[index]))[1]
-    by_cluster = np.bincount(design.cluster, parts)
-    return Influence(weights, mean, variance, *_total_and_effective(by_cluster), by_group)
+    unknowns = np.dstack([smoother.covariance_with_average(shares)[0, 1:], smoother.mean()[0, 1:]])
+    variance, mean = shares @ unknowns[:, jump]
+    weights, precision, residuals = np.zeros((3, len(rows.response)), np.float32)
+    for chunk in chunks(likelihood, 2):
+        index, (covariance, fitted) = chunk.index, chunk.values(unknowns).T
+        precision[index] = precisions(likelihood, theta, chunk)
+        weights[index], residuals[index] = covariance * precision[index], rows.y(index) - fitted
+    modelled = np.square(weights) / precision
+    reference = modelled
+    if rows.design.sampling_weights is not None:
+        reference = modelled * variance_ratios(rows, np.square(residuals) * precision)
+    units = tuple(
+        _clusters(rows, codes, weights, residuals, modelled, reference)
+        for codes in rows.design.clusterings
+    ) or (_observations(rows, reference),)
+    noise_variance = float(modelled.sum(dtype=float))
+    return Influence(weights, float(mean), max(float(variance), 0.0), noise_variance, units)
 
 
-def _total_and_effective(parts: np.ndarray) -> tuple[float, float]:
-    """Their sum, and Satterthwaite's degrees of freedom. They are 0 where the effects are fixed."""
+def _observations(rows: Rows, reference: Floats) -> Units:
+    design = rows.design
+    by_group = _by_group(
+        len(design.labels), design.group, reference, reference, design.given_weights
+    )
+    return Units(_effective(reference), *by_group)
+
+
+def _clusters(
+    rows: Rows,
+    cluster: Integers,
+    weights: Floats,
+    residuals: Floats,
+    modelled: Floats,
+    reference: Floats,
+) -> Units:
+    """`modelled` and `reference` are the observations' variances, times their squared weights."""
+    design, groups = rows.design, len(rows.design.labels)
+    contrast = rows.jump(rows.z(slice(None)), design.treated - 0.5).astype(np.float32)
+    exposure = weights * contrast
+    independent, exposed, scores = (
+        np.bincount(cluster, values) for values in (reference, exposure, weights * residuals)
+    )
+    between = _between_variance(scores, independent, exposed)
+
+    pairs, pair = np.unique(cluster.astype(np.int64) * groups + design.group, return_inverse=True)
+    group, share = pairs % groups, np.abs(np.bincount(pair, exposure))
+    parts = np.bincount(pair, reference) + between * share**2
+    sizes = np.bincount(pair, design.given_weights)
+    by_group = _by_group(
+        groups, group, np.bincount(pair, np.maximum(modelled, reference)), parts, sizes
+    )
+
+    # A cluster with the share h of its group's estimate loses 2h - Σh² of its effect's variance to
+    # the fit. The sandwich's small-sample factor restores what clusters of equal shares lose.
+    share = _ratio(share, np.bincount(group, share, groups)[group], 0)
+    usual = np.bincount(group, share**2, groups)[group]
+    lost = np.maximum(2 * share - usual - np.minimum(usual, 1 / (1 + LEAST_FREEDOM)), 0)
+    absorbed = contrast * np.sqrt(between * lost).astype(np.float32)[pair]
+    return Units(_effective(independent + between * exposed**2), *by_group, absorbed)
+
+
+def _between_variance(scores: Any, independent: Any, exposure: Any) -> float:
+    """The maximum-likelihood v in scores ~ N(0, independent + v exposure²), by Fisher scoring."""
+    used = (independent > 0) & (exposure != 0)
+    squares, within = (values[used] / exposure[used] ** 2 for values in (scores**2, independent))
+    between = 0.0
+    for _ in range(10 * used.any()):
+        between = max(float(np.average(squares - within, weights=(within + between) ** -2.0)), 0.0)
+    return between
+
+
+def _by_group(
+    groups: int, group: Integers, known: Any, parts: Any, sizes: Any
+) -> tuple[Floats, Floats, Flags]:
+    """The fields of `Units` that go by group, from each unit's variance (`parts`), the part of it
+    that is known without the unit's own residuals, and its total weight."""
+    total = np.bincount(group, parts, groups)
+    shares = _ratio(parts, total[group], 0)
+    dominated = np.zeros(groups, bool)
+    for unit in () if sizes is None else np.flatnonzero(shares > 0.5):
+        typical = np.quantile(sizes[group == group[unit]], 0.9, method="lower")
+        dominated[group[unit]] = sizes[unit] > _DOMINANT_WEIGHT * typical
+    effective = _ratio(np.ones(groups), np.bincount(group, np.square(shares), groups), np.inf)
+    explained = _ratio(np.bincount(group, known, groups), total, 1)
+    # The other units cannot show that the working model holds for one that dominates them.
+    return effective, np.where(dominated, 1, np.maximum(1 - explained, 0)), dominated
+
+
+def _effective(parts: Any) -> float:
+    """Satterthwaite's number of units. The parts are all 0 where the effects are fixed."""
     total = float(parts.sum(dtype=float))
-    return total, 1 / float(np.square(parts / total).sum()) if total else np.inf
+    return 1 / float(np.square(parts / total).sum()) if total else np.inf
+
+
+def _ratio(above: Any, below: Any, undefined: float) -> Floats:
+    return np.divide(above, below, out=np.full(len(above), float(undefined)), where=below > 0)
 
 
 def student_quantile(level: float, freedom: Any) -> Any:
-    """Of a central interval, by Cornish and Fisher's expansion. SciPy's is slow to import."""
-    z, freedom = NormalDist().inv_cdf((1 + level) / 2), np.maximum(freedom, LEAST_FREEDOM)
-    terms = [
-        (z**3 + z) / 4,
-        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
-        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
-    ]
-    return z + sum(term / freedom**k for k, term in enumerate(terms, start=1))
+    """The upper end of a central interval of Student's t distribution."""
+    from scipy.special import stdtrit  # slow to import, and most commands never need it
+
+    return stdtrit(np.maximum(freedom, LEAST_FREEDOM), (1 + level) / 2)
 
 
 def sandwich_variances(residuals: Residuals, *weights: Floats) -> Floats:
-    """Of the errors' sum, with each of these (N,) weights."""
-    cluster = residuals.likelihood.equation.rows.design.cluster
-    count = 0 if cluster is None else int(cluster.max()) + 1
-    sums, squares = np.zeros((len(weights), count, residuals.width)), np.zeros(len(weights))
+    """The robust variance of the errors' sum under each of these (N,) weights."""
+    ways = residuals.likelihood.equation.rows.design.cluster_terms()
+    sums = [np.zeros((len(weights), int(codes.max()) + 1, residuals.width)) for codes in ways]
+    squares = np.zeros(len(weights))
     for chunk, errors in residuals:
         for k, by_row in enumerate(weights):
             terms = by_row[chunk.index, None] * errors
-            if cluster is None:
-                squares[k] += np.square(terms).sum()
-            else:
-                add_by(sums[k], cluster[chunk.index], terms)
-    return squares + np.einsum("kcd,kcd->k", sums, sums)
+            squares[k] += np.square(terms).sum()
+            for codes, totals in zip(ways, sums, strict=True):
+                add_by(totals[k], codes[chunk.index], terms)
+    variances = [np.einsum("kcd,kcd->k", totals, totals) for totals in sums] or [squares]
+    if len(variances) == 1:
+        return variances[0]
+    first, second, both = variances
+    return np.maximum(first + second - both, (first + second) / 2)

@@ -9,19 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
-from hgprdd_stan.inference.robust.influence import (
-    LEAST_FREEDOM,
-    Influence,
-    sandwich_variances,
-    student_quantile,
-)
-from hgprdd_stan.likelihood.at_rows import Residuals, precisions
+from hgprdd_stan.inference.robust.influence import LEAST_FREEDOM, Influence, Units
+from hgprdd_stan.inference.robust.two_way import two_way_roots
+from hgprdd_stan.likelihood.at_rows import Chunk, Residuals, precisions
 from hgprdd_stan.likelihood.marginal import Likelihood
 
 # More clusters than this share multipliers, with random signs. That adds about 1.5% of error to a
 # standard deviation, and bounds time and memory.
 _MULTIPLIERS, _FEWEST_MULTIPLIERS = 2048, 256
 _MOST_NUMBERS = 2**24
+_MOST_FREEDOM = 1000.0  # beyond it, Student's distribution is as good as normal
 
 
 @dataclass(frozen=True)
@@ -30,16 +27,15 @@ class Sandwich:
 
     roots: list[Floats]  # (multipliers, J, n)
     gaussian: list[Floats]  # (J, n, n) projects on the part of the noise that stays the model's
-    effective_clusters: float
+    freedom: Floats  # (J,) each group's degrees of freedom
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Floats]:
         """(count, J, n) each. They follow a t distribution, since the variance is estimated."""
         multipliers = rng.standard_normal((count, len(self.roots[0])), np.float32)
-        if np.isfinite(freedom := max(self.effective_clusters - 1, LEAST_FREEDOM)):
-            multipliers *= np.sqrt(freedom / rng.chisquare(freedom, (count, 1)))
+        scales = _student_scales(self.freedom, count, rng)[..., None]
         drawn = []
         for root, gaussian in zip(self.roots, self.gaussian, strict=True):
-            noise = np.tensordot(multipliers, root, 1).astype(float)
+            noise = scales * np.tensordot(multipliers, root, 1)
             some = np.flatnonzero(gaussian.any(axis=(1, 2)))
             normals = rng.standard_normal((len(some), root.shape[-1], count))
             noise[:, some] += np.moveaxis(gaussian[some] @ normals, -1, 0)
@@ -47,71 +43,101 @@ class Sandwich:
         return drawn
 
 
+def _student_scales(freedom: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """(count, J) draws of √(ν / χ²). The groups share their χ² terms as far as their ν allow."""
+    # ν is rounded, so that the order of the rows cannot change the course of the random numbers.
+    order = np.argsort(freedom := np.round(freedom, 1), kind="stable")
+    own = np.random.default_rng(rng.integers(2**63))
+    steps = 2 * own.standard_gamma(np.diff(freedom[order], prepend=0) / 2, (count, len(order)))
+    return np.sqrt(freedom / steps.cumsum(axis=1)[:, np.argsort(order)])
+
+
 def sandwich(fits: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
     """From each equation's likelihood, typical θ and average effect, the outcome's first."""
-    cluster = _clusters(fits[0][0])
-    effective = min(average.effective_clusters for _, _, average in fits)
+    design = fits[0][0].equation.rows.design
+    terms = design.cluster_terms() or [_observations(fits[0][0])]
     unknowns = sum(fit.equation.groups * fit.group_size for fit, _, _ in fits)
     count = int(np.clip(_MOST_NUMBERS // unknowns, _FEWEST_MULTIPLIERS, _MULTIPLIERS))
-    roots: list[Floats] = []
+    added: list[Floats] = []
+    subtracted: list[Floats] = []
     gaussian: list[Floats] = []
     for likelihood, theta, average in fits:
-        residuals = Residuals(likelihood, theta)
-        root = _root(residuals, theta, cluster, count)
-        root *= _few_clusters(residuals, average)[:, None]
-        root, projection = _split(likelihood, root)
-        roots.append(root)
+        roots = _roots(Residuals(likelihood, theta), theta, terms, average.units, count)
+        for root, units in zip(roots, average.units, strict=False):
+            root *= np.sqrt(1 + units.unexplained / _own_freedom(units))[:, None]
+        root, projection = _split(likelihood, np.concatenate(roots[:2]))
+        added.append(root)
+        subtracted += [_split(likelihood, both)[0] for both in roots[2:]]
         gaussian.append(projection)
-    return Sandwich(_reduced(roots), gaussian, effective)
+    if subtracted:
+        added = two_way_roots([fit[:2] for fit in fits], added, subtracted)
+    freedom = np.min([_freedom(units) for *_, average in fits for units in average.units], axis=0)
+    return Sandwich(_reduced(added), gaussian, freedom)
 
 
-def _few_clusters(residuals: Residuals, average: Influence) -> Floats:
-    """(J,) factors on the noise of groups with few clusters.
+def _own_freedom(units: Units) -> Floats:
+    return np.clip(units.effective_by_group - 1, LEAST_FREEDOM, _MOST_FREEDOM)
+
+
+def _freedom(units: Units) -> Floats:
+    """(J,) the average effect's degrees of freedom, unless a group's own units say otherwise.
 
     Leverage is made up for only as far as the working model explains the variance. The rest is
-    estimated from a group's own clusters, so it gets CR1's factor, and their degrees of freedom.
+    estimated from a group's own units, so it gets CR1's factor, and their degrees of freedom. A
+    unit that dominates the average does not lower those of the groups that it is not in.
     """
-    if np.isinf(average.effective_by_group).all():
-        return np.ones(len(average.effective_by_group))
-    (variance,) = sandwich_variances(residuals, average.weights)
-    rest = max(1 - average.noise_variance / variance, 1e-6)
-    freedom = np.maximum(average.effective_by_group - 1, LEAST_FREEDOM)
-    own, common = (
-        student_quantile(0.95, degrees)
-        for degrees in (freedom / rest**2, average.effective_clusters - 1)
-    )
-    return np.sqrt(1 + rest / freedom) * np.maximum(own / common, 1)
+    own = _own_freedom(units)
+    common = np.maximum(min(units.effective - 1, _MOST_FREEDOM), own)
+    return np.minimum(own / np.maximum(units.unexplained, 1e-6) ** 2, common)
 
 
-def _clusters(likelihood: Likelihood) -> Integers:
-    """Without clusters each row is its own, numbered in an order that the file's cannot change."""
-    equation = likelihood.equation
-    if (cluster := equation.rows.design.cluster) is not None:
-        return (np.cumsum(np.bincount(cluster) > 0, dtype=np.int32) - 1)[cluster]
-    order = np.concatenate([block.index for block in equation.partition.blocks])
+def _observations(likelihood: Likelihood) -> Integers:
+    """Each row as its own cluster, numbered in an order that the file's cannot change."""
+    order = np.concatenate([block.index for block in likelihood.equation.partition.blocks])
     cluster = np.empty(len(order), np.int32)
     cluster[order] = np.arange(len(order))
     return cluster
 
 
-def _root(residuals: Residuals, theta: Floats, cluster: Integers, count: int) -> Floats:
-    likelihood, clusters = residuals.likelihood, int(cluster.max()) + 1
-    groups, size, draws = likelihood.equation.groups, likelihood.group_size, residuals.width - 1
+def _roots(
+    residuals: Residuals, theta: Floats, terms: list[Integers], ways: tuple[Units, ...], count: int
+) -> list[Floats]:
+    """For each numbering of clusters, a root of the noise's covariance. It takes one pass."""
+    likelihood, draws = residuals.likelihood, residuals.width - 1
+    groups, size = likelihood.equation.groups, likelihood.group_size
+    absorbed = [*(units.absorbed for units in ways), None]
     # The columns that make up for leverage are small, and can share multipliers more freely.
-    slots = np.minimum(clusters, [count, *[count // (2 * draws)] * draws])
-    first = np.cumsum(slots) - slots
-    signs = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), clusters)
-    scores = np.zeros(slots.sum() * groups * size)
+    limits = [count, *[count // (2 * draws)] * draws]
+    sums = [
+        _Scores(codes, limits + [count // 8] * (extra is not None), groups, size)
+        for codes, extra in zip(terms, absorbed, strict=False)
+    ]
     for chunk, errors in residuals:
-        members = cluster[chunk.index]
-        errors *= (signs[members] * precisions(likelihood, theta, chunk))[:, None]
-        place = ((first + members[:, None] % slots) * groups + chunk.group[:, None]) * size
-        terms = errors[..., None] * chunk.table[:, None]
-        np.add.at(scores, (place[..., None] + chunk.columns).ravel(), terms.ravel())
+        precision = precisions(likelihood, theta, chunk)[:, None]
+        for scores, extra in zip(sums, absorbed, strict=False):
+            columns = errors if extra is None else np.c_[errors, extra[chunk.index]]
+            scores.add(chunk, precision * columns)
     # The noise of the pseudo-observations that has these scores.
     sd = np.sqrt(likelihood.noise_variances(theta[None])[0, likelihood.cell, None])
     inverse = np.linalg.pinv(likelihood.weights / sd, 1e-10)
-    return (scores.reshape(-1, groups, size).swapaxes(0, 1) @ inverse).swapaxes(0, 1)
+    return [(scores.totals.swapaxes(0, 1) @ inverse).swapaxes(0, 1) for scores in sums]
+
+
+class _Scores:
+    """Sums by multiplier, group and unknown. Each column of errors has its own multipliers."""
+
+    def __init__(self, cluster: Integers, limits: list[int], groups: int, size: int) -> None:
+        clusters = int(cluster.max()) + 1
+        self._cluster, self._slots = cluster, np.minimum(clusters, limits)
+        self._signs = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), clusters)
+        self.totals = np.zeros((self._slots.sum(), groups, size))
+
+    def add(self, chunk: Chunk, errors: Floats) -> None:
+        members, (_, groups, size) = self._cluster[chunk.index, None], self.totals.shape
+        multiplier = np.cumsum(self._slots) - self._slots + members % self._slots
+        place = ((multiplier * groups + chunk.group[:, None]) * size)[..., None] + chunk.columns
+        terms = (errors * self._signs[members])[..., None] * chunk.table[:, None]
+        np.add.at(self.totals.reshape(-1), place.ravel(), terms.ravel())
 
 
 def _split(likelihood: Likelihood, root: Floats) -> tuple[Floats, Floats]:

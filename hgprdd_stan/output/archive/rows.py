@@ -19,9 +19,10 @@ _COLUMNS = {
     "weights": "weight",
     "sampling_weights": "sampling_weight",
     "cluster": "cluster",
+    "second_cluster": "second_cluster",
     "takeup": "takeup",
 }
-_TYPES = {"treated": np.bool_, "cluster": np.int32}
+_TYPES = {"treated": np.bool_, "cluster": np.int32, "second_cluster": np.int32}
 _PIECE = 2**17  # rows in memory at once
 _MILLISECONDS_A_DAY = 86_400_000
 

@@ -134,6 +134,7 @@ def _facts_of(result: Result) -> dict[str, Any]:
         "Treated rows": treated,
         "Rows left out": sum(result.record.left_out.values()),
         "Clusters": errors and errors.clusters,
+        "Clusters, second column": errors and errors.second_clusters,
         "Effective clusters": effective and round(effective),
     }
 

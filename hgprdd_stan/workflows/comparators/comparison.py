@@ -105,6 +105,13 @@ def run_comparison(
     settings = seeded(Settings.from_options(options))
     names = _applicable(settings, estimators)
     design, seed = prepare(data, settings), settings.seed or 0
+    if design.second_cluster is not None and (
+        peers := [n for n in names if n not in HGPR_VARIANTS]
+    ):
+        raise InputError(
+            f"{', '.join(peers)} cannot cluster errors in two ways. Give one column of clusters, "
+            f"or compare only {', '.join(HGPR_VARIANTS)}."
+        )
     cautions = [*design.warnings, *_ignored(settings, names)]
     tables, results, lines = [], {}, {}
     for name in names:
