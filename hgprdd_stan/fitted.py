@@ -190,7 +190,8 @@ class Fit:
     ) -> "Checks":
         """Run the checks placebo, balance, donut, window, priors and manipulation, or `only` some.
 
-        A fit of the robust model also gets the check roughness.
+        A fit of the robust model also gets the check roughness. A fit of several groups also gets
+        the check alone, which sets each large group beside a fit to its own observations.
         `data` is the table or file that was fitted. It is needed for a fit saved without rows,
         for `balance` columns that are not covariates of the fit, and for windows wider than its
         own. `placebos` are values of the running variable; `donuts` and `windows` are half-widths.

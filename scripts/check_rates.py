@@ -8,9 +8,10 @@ import pandas as pd
 
 import hgprdd_stan as hg
 
-FAULTS = ("placebo", "balance", "donut", "window", "priors", "manipulation")
+FAULTS = ("placebo", "balance", "donut", "window", "priors", "alone", "manipulation")
 _FIXED: dict[str | None, dict[str, float]] = {
     "priors": {"r_delta": 0},  # equal effects, which they are not
+    "alone": {"r_delta": 0},
     "window": {"l_g": 2, "r_g": 2, "l_f": 2},  # too stiff for the steep stretch
     "placebo": {"l_g": 1, "l_f": 1},  # curves that chase the second jump are slow to fit
 }
@@ -47,10 +48,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sound", type=int, default=200, help="replications without a fault")
     parser.add_argument("--faulty", type=int, default=10, help="replications of each fault")
+    parser.add_argument("--only", nargs="+", choices=FAULTS, default=FAULTS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", hg.FitWarning)
-    for fault, count in (*((f, arguments.faulty) for f in FAULTS), (None, arguments.sound)):
-        summaries = [fit_simulated(seed, fault).check(fault).summary() for seed in range(count)]
+    for fault, count in (*((f, arguments.faulty) for f in arguments.only), (None, arguments.sound)):
+        only = fault or arguments.only
+        summaries = [fit_simulated(seed, fault).check(only).summary() for seed in range(count)]
         for check, rows in pd.concat(summaries).groupby("check", sort=False) if count else ():
             verdicts = rows["verdict"].value_counts().to_dict()
             print(f"{'faulty' if fault else 'sound':8}{check:14}{verdicts}", flush=True)

@@ -15,7 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_archive(parser, level=False)
     add_format(parser)
     lists = {
-        "--only": ("CHECKS", "some of placebo,balance,donut,window,priors,roughness,manipulation"),
+        "--only": (
+            "CHECKS",
+            "some of placebo,balance,donut,window,priors,roughness,alone,manipulation",
+        ),
         "--data": ("FILE", "the data that were fitted (default: the archive's rows)"),
         "--placebos": ("VALUES", "false cutoffs, as values of the running variable"),
         "--balance": ("COLUMNS", "pre-treatment columns (default: the fit's covariates)"),

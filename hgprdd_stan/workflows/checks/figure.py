@@ -25,6 +25,7 @@ from hgprdd_stan.output.figures.intervals import (
 )
 from hgprdd_stan.output.figures.running_axis import positions, running_label, set_running_axis
 from hgprdd_stan.results.wording import BY_DENSITY, change_name, effect_name, group_names
+from hgprdd_stan.workflows.checks.alone import ALONE
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, Finding
 
 _AXIS_LABELS = {"placebo": "Jump in {}", "balance": "Jump, in standard deviations of the column"}
@@ -36,7 +37,35 @@ _KINK_LABELS = {
 
 def draw_finding(finding: Finding, result: Result) -> Figure:
     with journal_style():
-        return (_histogram if finding.name == "manipulation" else _refits)(finding, result)
+        draw = {"manipulation": _histogram, ALONE: _pairs}.get(finding.name, _refits)
+        return draw(finding, result)
+
+
+def _pairs(finding: Finding, result: Result) -> Figure:
+    table, names = finding.table, dict(zip(result.labels, group_names(result), strict=True))
+    lines, groups = pd.factorize(table["group"])
+    table = table.assign(y=lines + np.where(table["variant"] == ALONE, 0.18, -0.18))
+    notes = [f"Estimates with marginal {100 * result.settings.level:g}% intervals."]
+    notes += ["What is flagged is ringed."] * bool(table["flagged"].any())
+    labels = [wrapped(names[group], 36, 2) for group in groups]
+    figure = new_figure(PAGE_WIDTH, len(labels) * (line_height(labels) + 0.14) + 0.7, notes)
+    axes = figure.add_subplot()
+    set_interval_axes(axes, len(labels), interval_limits(table["conf.low"], table["conf.high"]))
+    keys = []
+    for name, (colour, marker) in zip((AS_FITTED, ALONE), SERIES, strict=False):
+        columns = table.loc[table["variant"] == name, ["y", "estimate", "conf.low", "conf.high"]]
+        draw_intervals(axes, *columns.to_numpy().T, colour=colour, marker=marker)
+        keys.append(Line2D([], [], color=colour, marker=marker, ms=4, label=name))
+    _ring_flagged(axes, table)
+    figure.legend(handles=keys, loc="outside right upper")
+    axes.set_yticks(range(len(labels)), labels, size=7.5)
+    axes.set_xlabel(wrapped(effect_name(result.settings), 55))
+    return figure
+
+
+def _ring_flagged(axes: Axes, table: pd.DataFrame) -> None:
+    rows = table[table["flagged"]]
+    axes.plot(rows["estimate"], rows["y"], "o", mfc="none", color=RED, ms=9, mew=0.9)
 
 
 def _refits(finding: Finding, result: Result) -> Figure:
@@ -81,8 +110,7 @@ def _refits(finding: Finding, result: Result) -> Figure:
     draw_intervals(axes, table["y"][table["group"].isna()], overall["estimate"], *ends)
     if len(groups):
         keys += _mark_groups(axes, table[table["group"].notna()], result, told_apart)
-    flagged = table[table["flagged"]]
-    axes.plot(flagged["estimate"], flagged["y"], "o", mfc="none", color=RED, ms=9, mew=0.9)
+    _ring_flagged(axes, table)
     figure.legend(*zip(*keys, strict=True), loc="outside right upper")
     axes.set_yticks(range(len(labels)), labels, size=7.5)
     settings = result.settings

@@ -50,6 +50,11 @@ WORDING = {
         "The effects moved no more than chance allows",
         "The effects depend on the roughness allowed for",
     ),
+    "alone": Wording(
+        "Each group's effect in the joint fit, and in a fit to its observations alone",
+        "No group's estimate differs from that of its fit alone by more than chance allows",
+        "A group's own observations contradict what it borrows from the other groups",
+    ),
     "manipulation": Wording(
         "The jump in the density of the running variable, treated minus control (rddensity)",
         "No jump was found in the density of the running variable",

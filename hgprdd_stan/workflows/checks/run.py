@@ -12,8 +12,15 @@ from hgprdd_stan.inference.result import Result, model_was_revised
 from hgprdd_stan.results.wording import BY_DENSITY
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.workflows.checks import judge
+from hgprdd_stan.workflows.checks.alone import ALONE, alone_finding, alone_variants
 from hgprdd_stan.workflows.checks.balance import balance_variants
-from hgprdd_stan.workflows.checks.context import CheckContext, Variant, make_context, refit
+from hgprdd_stan.workflows.checks.context import (
+    FEWEST_ROWS,
+    CheckContext,
+    Variant,
+    make_context,
+    refit,
+)
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, WORDING, Finding, make_finding
 from hgprdd_stan.workflows.checks.manipulation import NotRun, density_table, running_histogram
 from hgprdd_stan.workflows.checks.outcome import Findings
@@ -32,6 +39,7 @@ _PLANS: dict[str, Callable[[CheckContext, Any], list[Variant]]] = {
     "window": window_variants,
     "priors": prior_variants,
     "roughness": roughness_variants,
+    ALONE: alone_variants,
 }
 _OF_THE_CHANGE = ("The p-values are for the change from the fit, not for the effect.",)
 _READING = {
@@ -43,6 +51,7 @@ _READING = {
 _NOTHING_TO_TRY = {
     "balance": "The fit has no covariates. Name pre-treatment columns (--balance with --data).",
     "roughness": "Only the robust model has one, and only while r_break_g is not fixed.",
+    ALONE: f"It needs several groups, and one with {FEWEST_ROWS} observations on each side.",
 }
 
 
@@ -57,6 +66,8 @@ def run_checks(
     names = _chosen(only, choices)
     if only is None and result.settings.model != "robust":
         names.remove("roughness")
+    if only is None and len(result.labels) == 1:
+        names.remove(ALONE)
     context = make_context(result, data, method)
     # All are planned first, so that a mistake in the last costs no refits.
     plans = {name: _PLANS[name](context, choices.get(name)) for name in names if name in _PLANS}
@@ -119,6 +130,8 @@ def _run(
         nothing = _NOTHING_TO_TRY.get(name, "There was nothing to try.")
         more = [f"So were {len(skipped) - 2} more."] * (len(skipped) > 2)
         return Finding(name, "not run", " ".join([*skipped[:2], *more]) or nothing)
+    if name == ALONE:
+        return alone_finding(context, tables, skipped)
     table = pd.concat(tables, ignore_index=True)
     if expects_zero:
         table = judge.against_zero(table, level)
