@@ -36,6 +36,16 @@ def test_the_table_and_the_figure_show_each_groups_own_jump(rows):
         assert above[above[:, 0].argmax(), 1] < at_cutoff[1]
 
 
+def test_the_average_at_the_cutoff_stands_beside_the_pooled_local_lines(rows):
+    options = COLUMNS | {"treated": "below", "method": "laplace"}
+    comparison = compare(rows, estimators="HGPR,LLR-IK,GPR", **options)
+    pooled = compare(rows, estimators="LLR-IK", **options | {"group": None}).table
+    ours = hg.fit(rows, **options).average("cutoff")
+    assert comparison.average["estimator"].tolist() == ["HGPR", "LLR-IK"]
+    assert comparison.average["conf.low"].tolist() == [ours["conf.low"][0], pooled["conf.low"][0]]
+    assert repr(comparison).startswith("The average effect at the cutoff")
+
+
 def test_the_command_reports_a_group_on_which_an_estimator_fails(rows, tmp_path, capsys):
     rows[(rows["site"] != "a") | (rows["score"] < 50)].to_csv(tmp_path / "rows.csv", index=False)
     words = ["compare", str(tmp_path / "rows.csv"), "--estimators", "GPR,HRDD"]

@@ -2,12 +2,15 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.groups import ONE_GROUP
 from hgprdd_stan.data.plain_arrays import name_arrays
 from hgprdd_stan.data.prepare import prepare
 from hgprdd_stan.errors import FitWarning, InputError
@@ -15,10 +18,11 @@ from hgprdd_stan.inference.analyse import analyse, design_and_settings, seeded
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.sheet import Sheet, readable
 from hgprdd_stan.results.curves import curves_table
+from hgprdd_stan.results.differences import averages_by_table
 from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.text import estimate_rows
-from hgprdd_stan.results.wording import effect_name
+from hgprdd_stan.results.wording import BY_DENSITY, effect_name
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
 from hgprdd_stan.workflows.comparators.heterogeneous import rdhte_slopes
@@ -57,6 +61,26 @@ class Comparison:
     _lines: dict[str, dict[int, Lines]]
     moderators: pd.DataFrame | None = None
 
+    @cached_property
+    def average(self) -> pd.DataFrame:
+        """The average effect at the cutoff, with a row for each HGPR fit and local linear method.
+
+        The local linear methods estimate it from all observations, without the groups.
+        """
+        settings, design = self._settings, self._design
+        pooled = replace(design, group=np.zeros_like(design.group), labels=(ONE_GROUP,))
+        rows = []
+        for name in self.table["estimator"].unique():
+            if name in self._results:
+                table = averages_by_table(self._results[name], "cutoff", None, settings.level)
+            elif name in LOCAL_LINEAR:
+                found = run_comparator(name, pooled, settings.level, self.seed, settings.deriv)
+                table = pd.DataFrame(found.columns())
+            else:
+                continue
+            rows.append({"term": "average", "estimator": name, "failure": "", **table.iloc[0]})
+        return pd.DataFrame(rows, columns=["term", "estimator", *NUMBERS, "failure"])
+
     def __repr__(self) -> str:
         return readable(self._sheets(), "text")
 
@@ -68,6 +92,9 @@ class Comparison:
         title = f"{effect_name(settings)} at the cutoff of {settings.running}, by estimator"
         notes = [*_ignored(settings, list(self.table["estimator"].unique())), f"Seed: {self.seed}"]
         sheets = [self._sheet(title, self.table, notes)]
+        if len(self._design.labels) > 1 and len(self.average):
+            note = f"HGPR weights the groups {BY_DENSITY}. The other estimators ignore the groups."
+            sheets.insert(0, self._sheet("The average effect at the cutoff", self.average, [note]))
         if self.moderators is not None:
             title = "How the effect changes with the moderators"
             sheets.append(self._sheet(title, self.moderators, []))
