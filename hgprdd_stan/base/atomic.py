@@ -6,37 +6,52 @@ import hashlib
 import os
 import shutil
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 # A file's bytes, or a function that writes them piece by piece.
 Content = bytes | Callable[[BinaryIO], None]
 
+_STALE_SECONDS = 3600
 _AT_FDCWD = -100
 _EXCHANGE = 2  # Linux's RENAME_EXCHANGE and macOS's RENAME_SWAP
 _UNSUPPORTED = {errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EPERM, errno.EXDEV}
 
 
-def staging_path(folder: Path, role: str = "probe") -> Path:
+def staging_path(folder: Path, role: str = "draft") -> Path:
     return _sibling(folder, f"{role}-{os.urandom(6).hex()}")
 
 
 @contextmanager
 def staging(folder: Path) -> Iterator[Path]:
-    """An empty hidden folder beside `folder`, removed afterwards with whatever is in it."""
+    """A scratch folder that is to take the place of `folder`."""
     folder.parent.mkdir(parents=True, exist_ok=True)
+    if folder.exists():
+        shutil.rmtree(parked_path(folder), ignore_errors=True)
+    with scratch_folder(folder) as draft:
+        if folder.is_dir():
+            shutil.copymode(folder, draft)  # a private archive stays private
+        yield draft
+
+
+@contextmanager
+def scratch_folder(folder: Path) -> Iterator[Path]:
+    """An empty hidden folder beside `folder`, removed afterwards with whatever is in it."""
     _remove_abandoned(folder)
-    draft = staging_path(folder, "draft")
-    draft.mkdir()
-    try:
-        with _claim(draft):
-            if folder.is_dir():
-                shutil.copymode(folder, draft)  # a private archive stays private
-            yield draft
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+    while True:
+        draft = staging_path(folder)
+        draft.mkdir()
+        try:
+            with _claim(draft, wait=True):
+                # Until it was claimed, another writer could take it for an abandoned one.
+                if draft.exists():
+                    yield draft
+                    return
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
 
 
 def write_durably(path: Path, content: Content) -> None:
@@ -125,35 +140,31 @@ def _exchange(first: Path, second: Path) -> bool:
 
 def _remove_abandoned(folder: Path) -> None:
     """Drafts of killed writers may hold confidential rows."""
-    prefix = _sibling(folder, "draft-").name
-    with suppress(OSError):
-        for draft in folder.parent.glob(prefix + "*"):
-            # An empty draft may belong to a writer that is about to claim it.
-            if any(draft.iterdir()):
-                with _claim(draft) as abandoned:
-                    if abandoned:
-                        shutil.rmtree(draft, ignore_errors=True)
-    if folder.exists():
-        shutil.rmtree(parked_path(folder), ignore_errors=True)
+    own = _sibling(folder, "").name
+    for role in ("draft", "probe"):  # earlier releases left probes
+        for draft in folder.parent.glob(f".hgprdd-*-{role}-*"):
+            with suppress(OSError), _claim(draft) as abandoned:
+                if abandoned and draft.name.startswith(own):
+                    shutil.rmtree(draft, ignore_errors=True)
+                # Another archive's writer may be on another host, where its lock is not seen.
+                elif time.time() - draft.stat().st_mtime > _STALE_SECONDS:
+                    draft.rmdir()  # only if it is empty
 
 
 @contextmanager
-def _claim(draft: Path) -> Iterator[bool]:
+def _claim(draft: Path, wait: bool = False) -> Iterator[bool]:
     """Try for a lock that the system drops when its holder dies."""
-    if sys.platform == "win32":
-        yield False
-        return
-    import fcntl
-
-    descriptor = os.open(draft, os.O_RDONLY)
-    try:
+    with ExitStack() as stack:
         claimed = False
-        with suppress(OSError):
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            claimed = True
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                descriptor = os.open(draft, os.O_RDONLY)
+                stack.callback(os.close, descriptor)
+                fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+                claimed = True
         yield claimed
-    finally:
-        os.close(descriptor)
 
 
 def _sync(folder: Path) -> None:

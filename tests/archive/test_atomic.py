@@ -1,12 +1,14 @@
 """Really kills the writer, and really lets its writes fail."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
 
 import pytest
 
+from hgprdd_stan.base import atomic
 from hgprdd_stan.output.archive.read import read_archive
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and SIGKILL")
@@ -57,7 +59,7 @@ for last in itertools.count(1):
         atomic.restore_parked(folder)  # as the next writer does first
     state = found()
     write("later")
-    print(json.dumps([status, state, [path.name for path in parent.rglob("[ab]")]]))
+    print(json.dumps([status, state, [path.name for path in parent.rglob("*")]]))
     shutil.rmtree(parent)
     if status == 0:
         break
@@ -82,7 +84,37 @@ def test_a_kill_at_any_step_leaves_the_old_or_the_new(tmp_path, case):
     assert statuses.count(9) == len(statuses) - 1 > 15
     assert set(states) == {"absent" if case == "new" else "old old", "new new"}
     # The next writer clears away what the killed one left.
-    assert all(sorted(names) == ["a", "b"] for names in files)
+    assert all(sorted(names) == ["a", "archive", "b", "manifest.json"] for names in files)
+
+
+def test_only_abandoned_drafts_are_cleared(tmp_path):
+    own, other = tmp_path / "own", tmp_path / "other"
+    cleared = [
+        atomic.staging_path(own),
+        atomic.staging_path(own, "probe"),
+        atomic.staging_path(other),
+    ]
+    recent, filled = atomic.staging_path(other), atomic.staging_path(other)
+    for draft in (*cleared, recent, filled, filled / "part"):
+        draft.mkdir()
+    for draft in (cleared[-1], filled):
+        os.utime(draft, (0, 0))
+    with atomic.staging(own) as first, atomic.staging(own) as second:
+        assert set(tmp_path.iterdir()) == {first, second, recent, filled}
+
+
+def test_a_draft_that_is_cleared_before_it_is_claimed_is_made_again(tmp_path, monkeypatch):
+    claim = atomic._claim
+
+    def after_another_writer(draft, wait):
+        monkeypatch.setattr(atomic, "_claim", claim)
+        with atomic.staging(tmp_path / "a"):
+            assert not draft.exists()
+        return claim(draft, wait)
+
+    monkeypatch.setattr(atomic, "_claim", after_another_writer)
+    with atomic.staging(tmp_path / "a") as draft:
+        assert draft.is_dir()
 
 
 def save_over_a_copy(archive, tmp_path, trouble):

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from hgprdd_stan.base.atomic import restore_parked, staging_path
+from hgprdd_stan.base.atomic import restore_parked, scratch_folder
 from hgprdd_stan.errors import ArchiveError
 from hgprdd_stan.output.archive.index import ARCHIVE, FolderKind, parse_index
 
@@ -77,11 +77,5 @@ def _check_replaceable(folder: Path, names: set[str], overwrite: bool, kind: Fol
 def _try_writing_beside(folder: Path) -> None:
     # Permission bits do not tell of read-only mounts, quotas or names that are too long.
     first_new = next(path for path in (folder, *folder.parents) if path.parent.exists())
-    probe = staging_path(first_new)
-    probe.mkdir()
-    try:
+    with scratch_folder(first_new) as probe:
         (probe / folder.name).write_bytes(b"probe")
-    finally:
-        for entry in probe.iterdir():
-            entry.unlink()
-        probe.rmdir()
