@@ -158,6 +158,13 @@ def _crossed_terms(settings: Settings, labels: tuple[str, ...]) -> dict[str, Flo
             )[1]
             name = "r_effect_" + "_".join(str(k + 1) for k in chosen)
             terms[name] = 1.0 * (levels[:, None] == np.arange(levels.max() + 1))
+            # Each further column doubles the number of interactions, so count as they are made.
+            if sum(term.shape[1] for term in terms.values()) > MOST_TERMS:
+                raise InputError(
+                    f"Crossed effects are limited to {MOST_TERMS} levels of main effects and "
+                    f"interactions, and the {len(columns)} group columns make more. Give fewer or "
+                    "coarser columns, or combine them into one."
+                )
     return terms
 
 

@@ -83,3 +83,9 @@ def test_only_combinations_that_occur_are_groups_and_missing_rows_are_counted(ro
 def test_mistakes_are_named(rows, group, settings, message):
     with pytest.raises(hg.InputError, match=message):
         design_of(rows, group, **settings)
+
+
+def test_thirty_columns_are_refused_before_their_billion_interactions_are_made():
+    columns = {f"g{k}": np.resize(["a", "b"], 60) for k in range(30)}
+    with pytest.raises(hg.InputError, match=r"limited to 300 .* the 30 group columns"):
+        hg.fit(sharp(rows=60).assign(**columns), outcome="y", running="z", group=list(columns))
