@@ -3,6 +3,7 @@
 import operator
 import re
 import unicodedata
+from bisect import bisect_right
 from collections.abc import Mapping
 from datetime import datetime
 from functools import reduce
@@ -10,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.data.durations import in_unit_of
 from hgprdd_stan.data.groups import listed
 from hgprdd_stan.data.moments import days_in_zone
 from hgprdd_stan.data.reading.column import Labels, Numbers
 from hgprdd_stan.data.reading.kinds import Kind
+from hgprdd_stan.data.reading.numbers import EXACT_BELOW
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings.condition import Column, Comparison, Condition, Operand, comparisons
 
@@ -28,6 +31,7 @@ _SIGNS = {
 }
 # Three-valued logic, as in SQL and R: false is 0, true is 1, and a missing value lies between.
 UNKNOWN = 0.5
+_WHOLE = re.compile(r"([-+]?[0-9]+)(?:[.,]0*)?")
 
 Columns = Mapping[str, Numbers | Labels]
 
@@ -63,9 +67,9 @@ def _key(column: Column, test: Comparison) -> str:
 
 def _kind(test: Comparison) -> Kind:
     if not test.values:
-        return "identifier" if test.sign == "missing" else "flag"
-    if all(isinstance(value, float) for value in test.values):
-        return "number"
+        return "identifier" if test.sign == "missing" else "number"
+    if all(isinstance(value, int | float) for value in test.values):
+        return "code"
     if all(isinstance(value, Column) or _moment(value) for value in test.values):
         return "score"
     if not all(isinstance(value, str) for value in test.values):
@@ -110,8 +114,36 @@ def _compared(test: Comparison, columns: Columns, notes: list[str]) -> Floats:
             )
         return np.where(absent, UNKNOWN, values)
     compare = _SIGNS.get(test.sign, operator.eq)
-    answers = (np.where(absent | np.isnan(x), UNKNOWN, compare(values, x)) for x in others)
-    return reduce(np.maximum, answers)
+    answers = np.zeros(len(values))
+    for operand, other in zip(test.values, others, strict=True):
+        answer = np.where(absent | np.isnan(other), UNKNOWN, compare(values, other))
+        # Rounding keeps the order of long numbers, but it makes neighbours equal.
+        ties = np.flatnonzero((values == other) & (np.abs(values) >= EXACT_BELOW))
+        if ties.size and not isinstance(operand, float):
+            left, right = (_exact(side, ties, test, columns) for side in (test.column, operand))
+            answer[ties] = list(map(compare, left, right))
+        answers = np.maximum(answers, answer)
+    return answers
+
+
+def _exact(operand: Operand, rows: Integers, test: Comparison, columns: Columns) -> list[Any]:
+    """The operand's values at `rows` with all their digits."""
+    if not isinstance(operand, Column):
+        return [operand] * len(rows)
+    column = columns[_key(operand, test)]
+    assert isinstance(column, Numbers)
+    starts, found = list(column.long_cells), []
+    for row in rows.tolist():
+        start = starts[bisect_right(starts, row) - 1]
+        cell = column.long_cells[start][row - start]
+        cell = cell.as_py() if hasattr(cell, "as_py") else cell
+        if isinstance(cell, float) or not (digits := _WHOLE.fullmatch(str(cell).strip())):
+            raise InputError(
+                f"The subset needs every digit of {operand.name!r}, but it holds {cell!r}, a "
+                "rounded number that its neighbours share. Store it as integers or as their digits."
+            )
+        found.append(int(digits[1]))
+    return found
 
 
 def _code(label: str, name: str, column: Labels) -> int:
@@ -127,15 +159,15 @@ def _code(label: str, name: str, column: Labels) -> int:
 
 
 def _number(value: Operand, test: Comparison, columns: Columns, notes: list[str]) -> Any:
-    if isinstance(value, float):
-        return value
+    if isinstance(value, int | float):
+        return float(value)
     name, column = test.column.name, columns[_key(test.column, test)]
     assert isinstance(column, Numbers)
     if isinstance(value, Column):
         other = columns[_key(value, test)]
         assert isinstance(other, Numbers)
         if (column.dates, column.zone is None) == (other.dates, other.zone is None):
-            return other.values
+            return in_unit_of(other, column)
     elif column.dates and (moment := _moment(value)):
         return days_in_zone(moment, "subset's date", name, column.zone, notes)
     raise InputError(

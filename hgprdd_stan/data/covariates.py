@@ -67,7 +67,7 @@ def _codes_note(name: str, column: Numbers, role: str) -> list[str]:
     return [
         f"The {role} {name!r} was used as a number, and has only {len(values)} values, from "
         f"{values[0]:.0f} to {values[-1]:.0f}. If they are codes of categories, list it under "
-        "factors too."
+        "--factors too."
     ]
 
 
@@ -78,7 +78,7 @@ def _check_size(widths: dict[str, int], role: str) -> None:
     detail = (
         f", {widths[widest]} of them for the levels of {widest!r}" if widths[widest] > 1 else ""
     )
-    instead = "fixed_effects" if role == "covariate" else "group"
+    instead = "--fixed-effects" if role == "covariate" else "--group"
     raise InputError(
         f"The {role}s make {sum(widths.values())} columns{detail}. The limit is "
         f"{most}: use fewer {role}s, or give columns with many levels as {instead}."

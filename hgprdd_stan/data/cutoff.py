@@ -4,6 +4,7 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats
 from hgprdd_stan.data.design import Axis
+from hgprdd_stan.data.durations import in_unit_of
 from hgprdd_stan.data.moments import days_in_zone
 from hgprdd_stan.data.reading.column import Numbers
 from hgprdd_stan.data.roles import cutoff_date
@@ -26,7 +27,7 @@ def find_axis(
         raise InputError(
             f"The cutoff {settings.cutoff!r} is a date, but the running variable "
             f"{settings.running!r} holds numbers such as {running.values[0]:.15g}. Save them as "
-            "dates, give date_format if they spell dates (such as %Y%m%d), or give the cutoff as "
+            "dates, give --date-format if they spell dates (such as %Y%m%d), or give the cutoff as "
             "a number."
         )
     if running.dates:
@@ -37,6 +38,7 @@ def find_axis(
                 f"Only one of {settings.running!r} and {settings.cutoff!r} has a time zone. Give "
                 "both one, or neither."
             )
+        cutoffs.values, cutoffs.unit = in_unit_of(cutoffs, running), running.unit
         return Axis(None, running.dates)
     if moment is None:
         return Axis(float(settings.cutoff))
@@ -73,9 +75,9 @@ def check_sides(distance: Floats, treated: Flags, axis: Axis, settings: DataSett
         low, high = (_shown(end + axis.cutoff, axis) for end in ends)
         extent = f"runs from {low} to {high}, and the cutoff is {_shown(axis.cutoff, axis)}"
     other = "control" if treated[0] else "treated"
-    remedy = "Set cutoff to the threshold, in the units of the running variable."
+    remedy = "Give the threshold as --cutoff, in the units of the running variable."
     if 0 in ends and ends[0] < ends[1]:
-        remedy += f" If rows exactly at it belong to the other side, set at_cutoff to {other}."
+        remedy += f" If rows exactly at it belong to the other side, give --at-cutoff {other}."
     raise InputError(f"There are no {other} rows: {settings.running!r} {extent}. {remedy}")
 
 
@@ -92,8 +94,8 @@ def assignment_notes(distance: Floats, axis: Axis, settings: DataSettings) -> li
     if ties := np.count_nonzero(distance == 0):
         other = "control" if settings.at_cutoff == "treated" else "treated"
         notes.append(
-            f"Rows exactly at the cutoff: {ties:,}. They count as {settings.at_cutoff}; set "
-            f"at_cutoff to {other} to change that."
+            f"Rows exactly at the cutoff: {ties:,}. They count as {settings.at_cutoff}; give "
+            f"--at-cutoff {other} to change that."
         )
     return notes
 

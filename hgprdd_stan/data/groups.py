@@ -56,7 +56,7 @@ def make_groups(
         raise InputError(
             f"The group column {settings.group!r} has {len(order):,} distinct values in {rows:,} "
             f"rows ({listed([groups.labels[k] for k in order], 3)}), so it looks like an "
-            "identifier or a measurement. Choose a coarser column, or cut it with breaks."
+            "identifier or a measurement. Choose a coarser column, or cut it with --breaks."
         )
     for k in order:
         if counts[k] == 1 and groups.labels[k].lower() in _SUMMARY_ROWS:
@@ -88,11 +88,11 @@ def _order(labels: tuple[str, ...], counts: np.ndarray, settings: DataSettings) 
     for label in settings.group_order:
         if label not in position:
             raise InputError(
-                f"group_order names {label!r}, which is not a group of {settings.group!r}."
+                f"--group-order names {label!r}, which is not a group of {settings.group!r}."
                 f"{suggestion(label, labels)} The groups are {listed(list(labels), 10)}."
             )
     if unnamed := [labels[k] for k in present if labels[k] not in settings.group_order]:
-        raise InputError(f"group_order leaves out {listed(unnamed)}. Name every group.")
+        raise InputError(f"--group-order leaves out {listed(unnamed)}. Name every group.")
     return [position[label] for label in settings.group_order if counts[position[label]]]
 
 

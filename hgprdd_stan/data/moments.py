@@ -5,8 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hgprdd_stan.data.reading.column import MIXED_OFFSETS
-from hgprdd_stan.data.reading.dates import days_since_1970
+from hgprdd_stan.data.reading.dates import MIXED_OFFSETS, days_since_1970
 from hgprdd_stan.errors import InputError
 
 

@@ -19,14 +19,15 @@ _ROLES = (
 )
 # Roles of several columns, and how those without a name are called.
 _SEVERAL = {"covariates": "x", "fixed_effects": "factor"}
+_LONGEST_LIST = 20  # beside a table, a longer one is taken for a column
 
 
 def name_arrays(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Turn arrays among the options into a table and column names. Rows match by position."""
     arrays = {role: options[role] for role in _ROLES if _is_array(options.get(role))}
-    for role in ("group", "cluster"):
-        if data is not None and _is_names(arrays.get(role)):
-            del arrays[role]
+    if data is not None:
+        # The settings know whether each role takes a list, and refuse it if not.
+        arrays = {role: value for role, value in arrays.items() if not _is_list(role, value)}
     several = {
         role: columns
         for role, prefix in _SEVERAL.items()
@@ -57,8 +58,14 @@ def _is_array(value: Any) -> bool:
     return hasattr(value, "__len__") and not scalar
 
 
-def _is_names(value: Any) -> bool:
-    return _is_array(value) and all(isinstance(name, str) for name in value) and _few_names(value)
+def _is_list(role: str, value: Any) -> bool:
+    """Whether it lists names or values for a setting, and is not a column."""
+    if hasattr(value, "columns") or isinstance(value, dict):
+        return False
+    if all(isinstance(name, str) for name in value) and _few_names(value):
+        return role in ("group", "cluster") or len(value) <= _LONGEST_LIST
+    is_short = isinstance(value, list | tuple) and len(value) <= _LONGEST_LIST
+    return is_short and not any(map(_is_array, value))
 
 
 def _columns(value: Any, prefix: str) -> dict[str, Any]:

@@ -54,15 +54,15 @@ def wanted_columns(
             "ways. Of two nested columns, name only the coarser."
         )
     if len(groups) > 1 and settings.breaks:
-        raise InputError("breaks can cut only one group column. Cut it in the table beforehand.")
-    group_kind: Kind = "number" if settings.breaks else "label"
+        raise InputError("--breaks can cut only one group column. Cut it in the table beforehand.")
+    group_kind: Kind = "code" if settings.breaks else "label"
     own_cutoffs = isinstance(settings.cutoff, str) and cutoff_date(settings) is None
     roles: dict[str, tuple[str | None, Kind]] = {
         "outcome": (settings.outcome, "number"),
         "running": (settings.running, "score"),
         "cutoff": (str(settings.cutoff) if own_cutoffs else None, "score"),
         **{GROUP + name: (name, group_kind) for name in groups},
-        "treatment": (settings.treatment, "flag"),
+        "treatment": (settings.treatment, "number"),
         "weights": (settings.weights, "number"),
         "sampling_weights": (settings.sampling_weights, "number"),
         **{CLUSTER + name: (name, "identifier") for name in clusters},

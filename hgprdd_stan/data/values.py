@@ -25,7 +25,7 @@ def check_values(role: str, name: str, values: Floats, place: Place) -> None:
     refuse(np.isinf(values), "which is infinite. Correct it, or make it a missing value.")
     refuse(
         (values > _LARGEST) | (values < -_LARGEST),
-        "which is too large to compute with. Rescale the column, or list the value under missing.",
+        "which is too large to compute with. Rescale the column, or list it under --missing.",
     )
     if role.endswith("weights"):
         refuse(values < 0, "but a weight cannot be negative. Correct it.")
@@ -41,6 +41,6 @@ def code_warnings(name: str, values: Floats) -> list[str]:
         if low < high and max(low - extreme, extreme - high) > high - low:
             found.append(
                 f"In {name!r}, {extreme:.0f} was used as a number, though all other values lie "
-                f"from {low:.6g} to {high:.6g}. If it means no value, list it under missing."
+                f"from {low:.6g} to {high:.6g}. If it means no value, list it under --missing."
             )
     return found

@@ -41,12 +41,14 @@ class Settings(ModelSettings, DataSettings):
         DataSettings.check(self)
         ModelSettings.check(self)
         if self.coordinate is not None and self.effect_prior != "kernel":
-            raise InputError("coordinate has no meaning without effect_prior kernel. Give both.")
+            raise InputError(
+                "A coordinate has no meaning without --effect-prior kernel. Give both."
+            )
         if self.covariate_pooling == "partial" and not self.covariates:
-            raise InputError("covariate_pooling has no meaning without covariates. Give both.")
+            raise InputError("Partial pooling has no meaning without --covariates. Give both.")
         for name in ("cluster", "sampling_weights"):
             if self.errors == "gaussian" and getattr(self, name) is not None:
-                raise InputError(f"{name} needs robust errors. Leave errors out, or give robust.")
+                raise InputError(f"{name} needs robust errors. Give --errors robust.")
 
     @property
     def robust_errors(self) -> bool:

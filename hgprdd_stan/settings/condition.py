@@ -13,7 +13,7 @@ class Column:
     name: str
 
 
-Operand = Column | float | str
+Operand = Column | float | int | str  # a number is an int only if a float may round it
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ def comparisons(condition: Condition) -> list[Comparison]:
 def _token(match: re.Match[str]) -> tuple[str, Any]:
     kind, spelled = match.lastgroup, match[0]
     if kind == "number":
-        return "value", float(spelled)
+        is_long = spelled.lstrip("+-").isdecimal() and 2**53 <= abs(float(spelled)) < 1e300
+        return "value", int(spelled) if is_long else float(spelled)
     if kind in ("text", "quoted"):
         return "value", spelled[1:-1] if kind == "text" else Column(spelled[1:-1])
     if spelled.lower() in ("true", "false"):

@@ -248,10 +248,10 @@ class DataSettings:
         }
         for name, needed in needs.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
-                raise InputError(f"{name} has no meaning without {needed}. Give both, or neither.")
+                raise InputError(f"{name} has no meaning without {needed}. Give --{needed} too.")
         if self.weights is not None and self.sampling_weights is not None:
             raise InputError(
-                "Give weights or sampling_weights, not both. With sampling weights, the "
+                "Give --weights or --sampling-weights, not both. With sampling weights, the "
                 "precisions are estimated."
             )
         if self.breaks and self.break_labels and len(self.break_labels) != len(self.breaks) + 1:

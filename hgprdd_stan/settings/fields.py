@@ -53,7 +53,13 @@ def choice(help: str, *allowed: str, optional: bool = False) -> Any:
 
 def column(help: str, default: Any = None) -> Any:
     """A field that names a column. In Python, an array may stand in its place."""
-    return option(text, help, default, "COLUMN", accepts="str | ArrayLike")
+
+    def convert(value: Any) -> str:
+        if not isinstance(value, str):
+            raise ValueError("the name of one column")
+        return value
+
+    return option(convert, help, default, "COLUMN", accepts="str | ArrayLike")
 
 
 def text(value: Any) -> str:
@@ -64,7 +70,9 @@ def text(value: Any) -> str:
 
 def number(value: Any) -> float:
     try:
-        parsed = math.nan if isinstance(value, bool) else float(value)
+        # NumPy would give a duration as its count of nanoseconds.
+        is_duration = str(getattr(value, "dtype", "")).startswith("timedelta")
+        parsed = math.nan if isinstance(value, bool) or is_duration else float(value)
     except (TypeError, ValueError):
         parsed = math.nan
     if not math.isfinite(parsed):

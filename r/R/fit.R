@@ -11,8 +11,9 @@
 #' @section Data:
 #' A factor keeps the order of its levels. Rows with `NA` in a column that is used are left out and
 #' counted. With dates and times, distances are in days; a cutoff that names no time zone is in that
-#' of the running variable. A column with haven's value labels counts as a factor if it is a group
-#' or a covariate and every value has a label, and as numbers otherwise.
+#' of the running variable. A `difftime` column keeps its units. A column with haven's value labels
+#' counts as a factor if it is a group, or a covariate or moderator whose values all have labels.
+#' As an outcome or a treatment, the labels yes and no mean 1 and 0.
 #'
 #' @section How effects differ:
 #' * `group = c("period", "sex")` crosses the columns, and pools main effects and interactions.
@@ -82,13 +83,12 @@ hgprdd <- function(data, outcome, running, ..., seed = NULL, out = NULL, overwri
     outcome = outcome, running = running, ...,
     seed = seed %||% sample.int(.Machine$integer.max, 1), overwrite = overwrite
   ))
-  command <- find_command()
+  settings <- with_plain_durations(settings, data)
   folder <- tempfile("hgprdd-")
   dir.create(folder, mode = "0700")
   on.exit(unlink(folder, recursive = TRUE))
 
   if (is.data.frame(data)) {
-    settings$cutoff <- cutoff_in_zone(settings[["cutoff"]], data, running)
     settings$data <- write_rows(data, settings, file.path(folder, "data"))
   } else if (is_text(data)) {
     settings$data <- absolute_path(data)
@@ -98,7 +98,9 @@ hgprdd <- function(data, outcome, running, ..., seed = NULL, out = NULL, overwri
   if (!is.null(out) && !is_text(out)) refuse("out must be the path of a folder.")
   settings$out <- absolute_path(out %||% file.path(folder, "archive"))
 
-  warnings <- run_analysis(command, write_analysis(settings, folder), progress)
+  analysis <- write_analysis(settings, folder)
+  command <- find_command()
+  warnings <- run_analysis(command, analysis, progress)
   fit <- suppressWarnings(read_hgprdd(settings$out), classes = "hgprdd_warning")
   # The archive has the fit's warnings whole. The command printed them too, among any of its own.
   is_archived <- vapply(warnings, function(text) any(startsWith(fit$warnings, text)), NA)

@@ -15,11 +15,17 @@ model_performance.hgprdd <- function(model, ...) {
   rows <- c(
     list(nobs = nobs(model)),
     nclusters = model$manifest[["errors"]][["clusters"]],
-    std.error.type = errors_name(model),
+    vcov.type = errors_name(model),
     Model = model_name(model),
     specification(model)
   )
   structure(data.frame(rows, check.names = FALSE), class = c("hgprdd_footer", "data.frame"))
+}
+
+# With vcov = "iid", modelsummary keeps the fit's standard errors, so the footer keeps their name.
+#' @exportS3Method modelsummary::glance_custom_internal
+glance_custom_internal.hgprdd <- function(x, vcov_type = NULL, ...) {
+  if (!is.null(x$manifest) && !is.null(vcov_type)) data.frame(vcov.type = errors_name(x))
 }
 
 # The default would put the footer's labels in lower case.

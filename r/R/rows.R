@@ -1,6 +1,5 @@
-# Hands a data frame to the command, as Parquet.
+# Hands a data frame to the command as an .rds file, so that one reader serves frames and files.
 
-# Every column goes, since only the command knows which settings name columns.
 write_rows <- function(data, settings, file) {
   if (nrow(data) == 0) refuse("The data have no rows.")
   # As in `weights = data$w`, which other models take. A short vector may match by chance.
@@ -8,39 +7,47 @@ write_rows <- function(data, settings, file) {
   if (length(per_row) > 0 && nrow(data) > 20) {
     refuse(per_row[1], " has one value for each row. Make it a column, and give its name in quotes.")
   }
-  categories <- c(
-    if (is.null(settings[["breaks"]])) column_names(settings[["group"]]),
-    column_names(settings[["covariates"]])
-  )
-  columns <- Map(
-    function(column, name) plain_column(column, name %in% categories, settings[["missing"]]),
-    as.list(data), names(data)
-  )
-  unusable <- vapply(columns, is.null, NA)
-  named <- intersect(names(data)[unusable], column_names(Filter(is.character, settings)))
-  if (length(named) > 0) {
-    refuse("The column ", listed(named[1]), " must hold one number, date or label in each row.")
-  }
+  # Every name goes, so that the command can suggest one for a misspelling.
+  columns <- rep(list(list()), length(data))
   names(columns) <- to_utf8(names(data))
-  nanoparquet::write_parquet(list2DF(columns[!unusable]), file)
+  used <- may_be_named(names(columns), settings)
+  columns[used] <- lapply(as.list(data)[used], portable_column)
+  # Version 2 writes out the vectors that packages such as arrow and vroom keep in their own forms.
+  saveRDS(structure(columns, class = "data.frame"), file, compress = FALSE, version = 2)
   file
 }
 
-column_names <- function(values) {
-  values <- as.character(unlist(values))
-  c(values, trimws(unlist(strsplit(values, ",", fixed = TRUE))))
+# Only the command knows which settings name columns, and it overlooks case, spaces and the form of
+# accents. So a column is kept if its plain letters and digits occur in any setting.
+may_be_named <- function(names, settings) {
+  text <- to_utf8(paste(unlist(lapply(settings, as.character)), collapse = ""))
+  is_ascii <- function(text) !grepl("[^ -~]", text, useBytes = TRUE)
+  if (!is_ascii(text)) return(rep(TRUE, length(names)))
+  bare <- function(text) chartr(toString(LETTERS), toString(letters), gsub("[^A-Za-z0-9]", "", text))
+  vapply(names, function(name) !is_ascii(name) || grepl(bare(name), bare(text), fixed = TRUE), NA)
 }
 
-# NULL for a column that Parquet cannot hold flat, such as a list.
-plain_column <- function(column, is_category, missing_codes) {
-  if (inherits(column, "POSIXt")) return(time_text(column))
-  if (!is.atomic(column) || NCOL(column) > 1 || is.complex(column) || is.raw(column)) return(NULL)
-  if (is.factor(column)) return(factor(to_utf8(as.character(column)), to_utf8(levels(column))))
-  if (inherits(column, "Date")) return(.Date(replace(as.numeric(column), !is.finite(column), NA)))
-  if (inherits(column, "difftime")) return(as.numeric(column, units = "days"))
-  if (inherits(column, "integer64")) return(bit64::as.character.integer64(column))
-  if (inherits(column, "haven_labelled")) return(unlabelled(column, is_category, missing_codes))
-  if (is.character(column)) to_utf8(as.vector(column)) else as.vector(unclass(column))
+# The column with what only this session knows: the encoding of its text, and the local time zone.
+portable_column <- function(column) {
+  if (inherits(column, "POSIXlt")) column <- as.POSIXct(column)
+  if (!is.atomic(column)) return(list())
+  about <- lapply(attributes(column), function(value) {
+    if (!is.null(names(value))) names(value) <- to_utf8(names(value))
+    if (is.character(value)) to_utf8(value) else value
+  })
+  if (inherits(column, "POSIXct") && !nzchar(about[["tzone"]][1] %||% "")) {
+    zone <- suppressWarnings(Sys.timezone())
+    about$tzone <- if (is.na(zone)) format(Sys.time(), "%Z") else zone
+  }
+  attributes(column) <- NULL
+  if (is.character(column)) column <- to_utf8(column)
+  if (is.character(column) && length(about) == 0) {
+    # The command reads each string of an .rds file slowly, so each distinct one is written once.
+    distinct <- unique(column[!is.na(column)])
+    return(structure(match(column, distinct), levels = distinct, class = "hgprdd_text"))
+  }
+  attributes(column) <- about
+  column
 }
 
 # In the C locale, as under cron, enc2utf8 would spoil text that is UTF-8 already.
@@ -52,38 +59,26 @@ to_utf8 <- function(text) {
   enc2utf8(text)
 }
 
-# The command's own rules for Stata's and SPSS's value labels.
-unlabelled <- function(column, is_category, missing_codes) {
-  values <- as.vector(unclass(column))
-  codes <- sort(attr(column, "labels", exact = TRUE))
-  missing_codes <- column_names(missing_codes)
-  absent <- values %in% c(attr(column, "na_values"), codes[names(codes) %in% missing_codes]) |
-    as.character(values) %in% missing_codes
-  span <- attr(column, "na_range")
-  if (!is.null(span)) absent <- absent | (values >= span[1] & values <= span[2])
-  values[absent] <- NA
-  if (!is_category || !all(is.na(values) | values %in% codes)) return(values)
-  labels <- names(codes)
-  shared <- labels %in% labels[duplicated(labels)]
-  labels[shared] <- sprintf("%s (%s)", labels, codes)[shared]
-  factor(values, codes, to_utf8(labels))
+# A difftime among the settings counts in the unit of the running variable, which is a day for dates.
+with_plain_durations <- function(settings, data) {
+  durations <- vapply(settings, inherits, NA, "difftime")
+  if (!any(durations)) return(settings)
+  loose <- function(names) tolower(gsub("\\s", "", names))
+  unit <- "days"
+  for (frame in frames_in(data)) {
+    at <- match(settings$running, names(frame), match(loose(settings$running), loose(names(frame))))
+    if (!is.na(at) && inherits(frame[[at]], "difftime")) unit <- units(frame[[at]])
+  }
+  settings[durations] <- lapply(settings[durations], as.numeric, units = unit)
+  settings
 }
 
-# With its offset from UTC, because nanoparquet drops the time zone. format() truncates, so half a
-# microsecond is added.
-time_text <- function(times) {
-  text <- format(as.POSIXct(times) + 5e-7, "%Y-%m-%d %H:%M:%OS6%z")
-  sub(".000000", "", text, fixed = TRUE)
-}
-
-cutoff_in_zone <- function(cutoff, data, running) {
-  if (!inherits(data[[running]], "POSIXt") || length(cutoff) != 1) return(cutoff)
-  if (!is.character(cutoff) && !inherits(cutoff, "Date")) return(cutoff)
-  text <- as.character(cutoff)
-  if (!grepl("^\\d{4}-\\d\\d-\\d\\d([T ]\\d\\d:\\d\\d(:[0-9.]+)?)?$", text)) return(cutoff)
-  zone <- attr(data[[running]], "tzone")[1] %||% ""
-  tryCatch(
-    as.POSIXct(chartr("T", " ", text), tz = zone),
-    error = function(error) refuse("The cutoff ", text, " is not a date. Write it as YYYY-MM-DD.")
-  )
+# The data frames in a frame or a file. Only R's own formats can hold a difftime.
+frames_in <- function(data) {
+  if (is_text(data)) {
+    attempt <- function(code) tryCatch(suppressWarnings(code), error = function(error) NULL)
+    workspace <- new.env()
+    data <- attempt(readRDS(data)) %||% attempt(mget(load(data, workspace), workspace))
+  }
+  if (is.data.frame(data)) list(data) else Filter(is.data.frame, data)
 }

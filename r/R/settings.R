@@ -38,7 +38,11 @@ correlation_setting <- function(value) {
 
 toml_value <- function(value, name) {
   if (inherits(value, "POSIXt")) value <- time_text(value)
-  if (inherits(value, "difftime")) value <- as.numeric(value, units = "days")
+  if (inherits(value, "difftime")) refuse("Within a list, give ", name, " as plain numbers.")
+  if (inherits(value, "formula")) {
+    text <- if (name == "subset") deparse1(value[[length(value)]]) else all.vars(value)
+    refuse(name, " takes text in quotes, not a formula. Write ", name, " = ", deparse1(text), ".")
+  }
   if (is.factor(value) || inherits(value, "Date")) value <- as.character(value)
   if (!is.list(value) && !is.character(value) && !is.numeric(value) && !is.logical(value)) {
     refuse(name, " must be text, numbers or dates, not a ", class(value)[1], ". Put it in quotes.")
@@ -48,6 +52,12 @@ toml_value <- function(value, name) {
   if (is.character(value)) return(toml_string(value))
   # Whole numbers come out as integers, which counts such as `chains` must be.
   tolower(if (is.logical(value)) value else sprintf("%.17g", as.numeric(value)))
+}
+
+# With its offset from UTC. format() truncates, so half a microsecond is added.
+time_text <- function(times) {
+  text <- format(as.POSIXct(times) + 5e-7, "%Y-%m-%d %H:%M:%OS6%z")
+  sub(".000000", "", text, fixed = TRUE)
 }
 
 toml_collection <- function(values, name) {

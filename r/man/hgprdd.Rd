@@ -53,8 +53,9 @@ path, or to a command line such as \verb{python3 -m hgprdd_stan}.
 
 A factor keeps the order of its levels. Rows with \code{NA} in a column that is used are left out and
 counted. With dates and times, distances are in days; a cutoff that names no time zone is in that
-of the running variable. A column with haven's value labels counts as a factor if it is a group
-or a covariate and every value has a label, and as numbers otherwise.
+of the running variable. A \code{difftime} column keeps its units. A column with haven's value labels
+counts as a factor if it is a group, or a covariate or moderator whose values all have labels.
+As an outcome or a treatment, the labels yes and no mean 1 and 0.
 }
 
 \section{How effects differ}{

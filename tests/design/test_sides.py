@@ -63,7 +63,7 @@ def test_a_column_of_cutoffs():
     ("frame", "options", "words"),
     [
         (SCORES, {"cutoff": 50}, "no treated rows: 'z' runs from -2 to 2, and the cutoff is 50"),
-        (SCORES, {"cutoff": -2}, "set at_cutoff to control"),
+        (SCORES, {"cutoff": -2}, 'at_cutoff="control"'),
         (SCORES, {"cutoff": -1}, "too few to tell a jump from a slope"),
         (SCORES, {"cutoff": "0,5"}, "decimal point"),
         (FRAME.assign(y=3), {}, "'y' is constant (3)"),

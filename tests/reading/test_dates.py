@@ -60,7 +60,7 @@ def test_a_mixture_of_dates_and_times_keeps_the_times(read):
 @pytest.mark.parametrize(
     ("cells", "words"),
     [
-        (["01/02/2024", "03/04/2024"], "%d/%m/%Y or %m/%d/%Y"),
+        (["01/02/2024", "03/04/2024"], "'%d/%m/%Y' or '%m/%d/%Y'"),
         (["13/02/2024", "02/13/2024"], "'02/13/2024' in row 2"),
         (["2024-02-01", "2024-02-30"], "'2024-02-30' in row 2"),
         (["2024-02-01", "today"], "'today' in row 2"),

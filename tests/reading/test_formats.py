@@ -104,6 +104,13 @@ def test_stata_floats_missing_values_and_dates(tmp_path):
         ("%td", [-1, 2936549], ["1959-12-31", "9999-12-31"]),
         ("%tdDD/NN/CCYY", [0, 366], ["1960-01-01", "1961-01-01"]),
         ("%tc", [-86400000, 172800000], ["1959-12-31", "1960-01-03"]),
+        # There had been 23 leap seconds by 2006, and 27 by 2017.
+        ("%tC", [-86400000, 16802 * 86400000 + 23000], ["1959-12-31", "2006-01-01"]),
+        ("%tCHH:MM", [0, 20820 * 86400000 + 27000], ["1960-01-01", "2017-01-01"]),
+        ("DTDATE9.", [0, 86400], ["1960-01-01", "1960-01-02"]),
+        ("YYMMDDN8.", [0, 1], ["1960-01-01", "1960-01-02"]),
+        ("E8601DA.", [0, 1], ["1960-01-01", "1960-01-02"]),
+        *((own, [1, 2], ["1", "2"]) for own in ("DTYPE.", "DATEGRP.", "YYQTR8.", "DATE2F.")),
         ("%tw", [-1, 53], ["1959-12-24", "1961-01-08"]),
         ("%tm", [-1, 13], ["1959-12-01", "1961-02-01"]),
         ("%tq", [-1, 5], ["1959-10-01", "1961-04-01"]),
@@ -151,7 +158,7 @@ def test_the_encoding_of_a_stata_file(tmp_path, write, version, labelled):
     )
     path = write((tmp_path / "data").read_bytes().replace(b"AAAA", "Łódź".encode("cp1250")))
     assert row_labels(design_of(path, group="g", encoding="cp1250"))[:2] == ["Łódź", "Kielce"]
-    assert said(design_of(path, group="g").warnings, "set encoding")
+    assert said(design_of(path, group="g").warnings, "set --encoding")
     assert "not valid utf-8" in refusal(path, group="g", encoding="utf-8")
 
 

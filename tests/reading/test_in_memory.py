@@ -3,6 +3,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+import hgprdd_stan as hg
 from hgprdd_stan.data.plain_arrays import name_arrays
 from hgprdd_stan.data.reading import source
 from hgprdd_stan.errors import InputError
@@ -111,3 +112,18 @@ def test_column_names_are_not_taken_for_arrays():
 )
 def test_unusable_tables(data, words):
     assert words in refusal(data)
+
+
+@pytest.mark.parametrize(
+    ("role", "value", "expected"),
+    [
+        ("outcome", ["y", "w"], "the name of one column"),
+        ("treatment", ["w"], "the name of one column"),
+        ("weights", pd.Index(["y", "w"]), "the name of one column"),
+        ("cutoff", (0, 1), "a finite number"),
+        ("window", np.timedelta64(5, "ns"), "ik, a positive half-width"),
+    ],
+)
+def test_a_setting_of_the_wrong_form_is_named(role, value, expected):
+    with pytest.raises(hg.InputError, match=f"^{role} must be {expected}"):
+        hg.fit(sample().assign(w=1), **{"outcome": "y", "running": "z", role: value})

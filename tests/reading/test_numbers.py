@@ -64,7 +64,7 @@ def test_other_columns_settle_it_with_a_warning(write):
     assert design.outcome.tolist() == [987, 1234, 12500, 3]
     assert said(design.warnings, "'1.234' was read as 1234")
     assert design_of(write(rows.format(".5"))).outcome.tolist() == [987, 1.234, 12.5, 3]
-    assert "Set decimal" in refusal(write(rows.format("")))
+    assert 'decimal="comma"' in refusal(write(rows.format("")))
 
 
 @pytest.mark.parametrize("cells", [["-99.0", "1"], [-99, 1], np.float32([-99, 1]), ["none", "1"]])

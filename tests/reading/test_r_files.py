@@ -75,8 +75,9 @@ def test_each_class_of_column(written_by_r):
     for running, days in (("day", 2), ("time", 1)):
         dated = design_of(path, running=running, cutoff="2020-02-01")
         np.testing.assert_array_equal(dated.distance, days * design.distance)
-    for running in ("wait", "scaled"):
-        np.testing.assert_array_equal(design_of(path, running=running).distance, design.distance)
+    for running, units in (("wait", 24), ("scaled", 1)):
+        found = design_of(path, running=running)
+        np.testing.assert_array_equal(found.distance, units * design.distance)
 
 
 def test_refusals(written_by_r):

@@ -9,12 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hgprdd_stan.base.arrays import Floats, Integers
-from hgprdd_stan.data.reading.missing import MISSING
 from hgprdd_stan.data.reading.source import Cells, Source
+from hgprdd_stan.data.reading.spelling import MISSING
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
-
-MIXED_OFFSETS = "offsets"
 
 
 @dataclass
@@ -22,7 +20,10 @@ class Numbers:
     values: Floats  # NaN where missing
     single: bool = False  # stored as float32
     dates: bool = False  # days since 1970, in UTC if there is a zone
-    zone: str | None = None  # a time zone, or MIXED_OFFSETS where each value has its own
+    zone: str | None = None  # a time zone, or dates.MIXED_OFFSETS where each value has its own
+    unit: str = ""  # of a duration, as R names it
+    # The chunks with numbers too long for float64 to tell from their neighbours, by first row.
+    long_cells: dict[int, Cells] = field(default_factory=dict)
 
 
 @dataclass
@@ -38,8 +39,6 @@ class Context:
     name: str
     source: Source
     settings: DataSettings
-    # The decimal marks that the source's columns have proved, shared among them.
-    marks: set[str] = field(default_factory=set)
 
     @property
     def own_missing(self) -> tuple[str, ...]:
@@ -55,6 +54,12 @@ class Context:
     @property
     def value_labels(self) -> dict[str, str]:
         return self.source.value_labels.get(self.name, {})
+
+    def warn(self, message: str) -> None:
+        self.source.warnings.append(f"In {self.name!r}, {message}")
+
+    def note(self, message: str) -> None:
+        self.source.notes.append(f"{self.name!r} {message}")
 
     def refuse(self, cell: Any, row: int, problem: str) -> NoReturn:
         shown = repr(str(cell)[:60])
@@ -78,10 +83,6 @@ class Growing:
 
     def array(self) -> Any:
         return np.frombuffer(self._bytes, self._dtype)
-
-
-def is_text(kind: pa.DataType) -> bool:
-    return kind in (pa.string(), pa.large_string())
 
 
 def plain(cells: Cells) -> Cells:

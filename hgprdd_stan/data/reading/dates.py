@@ -1,6 +1,7 @@
 """Reads a column of dates or times as days since 1970."""
 
 import re
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
 
@@ -9,20 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.data.reading.column import (
-    MIXED_OFFSETS,
-    Context,
-    Growing,
-    Numbers,
-    is_text,
-    plain,
-    present_text,
-)
-from hgprdd_stan.data.reading.source import Cells
+from hgprdd_stan.data.reading.column import Context, Growing, Numbers, plain, present_text
+from hgprdd_stan.data.reading.source import Cells, is_text
 from hgprdd_stan.data.reading.stored_types import is_dated
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
+MIXED_OFFSETS = "offsets"
 _ISO = "ISO8601"
 _ISO_START = r"^\d{4}[-/]\d\d?(?:[-/]\d|$)"
 _OFFSET = r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
@@ -32,7 +26,7 @@ _DAYS = (
     *("%b %d, %Y", "%B %d, %Y", "%Y.%m.%d"),
 )
 _PATTERNS = tuple(day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S"))
-_REMEDY = "Write dates as YYYY-MM-DD, or give date_format, such as %d/%m/%Y."
+_REMEDY = "Write dates as YYYY-MM-DD, or give a pattern such as --date-format '%d/%m/%Y'."
 
 
 def days_since_1970(moments: Any) -> Floats:
@@ -54,11 +48,9 @@ def _patterns_of(text: str) -> list[str]:
 
 
 def _fits(text: str, pattern: str) -> bool:
-    try:
-        datetime.strptime(text, pattern)
-    except ValueError:
-        return False
-    return True
+    with suppress(ValueError):
+        return bool(datetime.strptime(text, pattern))
+    return False
 
 
 class DateReader:
@@ -127,19 +119,18 @@ class DateReader:
                 self._context.refuse(
                     self._first,
                     int(np.argmin(np.isnan(days))),
-                    "and no row shows whether the day or the month comes first. Set date_format "
-                    f"to {pattern} or {other}.",
+                    "and no row shows whether the day or the month comes first. Give "
+                    f"--date-format {pattern!r} or {other!r}.",
                 )
         name = self._context.name
         if len(self._zones) > 1:
             raise InputError(f"The parts of {name!r} differ in time zone. Save them all in one.")
         if np.any(days >= days_since_1970("9999-01-01")):
-            self._context.source.warnings.append(
-                f"In {name!r}, a day in the year 9999 was used as a date. If it means no value, "
-                "list it under missing."
+            self._context.warn(
+                "a day in the year 9999 was used. If it means no value, list it under --missing."
             )
         if pattern != _ISO:
-            self._context.source.notes.append(f"{name!r} was read as {pattern}.")
+            self._context.note(f"was read as {pattern}.")
         return Numbers(days, dates=True, zone=next(iter(self._zones), None))
 
 

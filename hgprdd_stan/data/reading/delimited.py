@@ -7,6 +7,8 @@ and accounts for each of their lines.
 import csv
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from hgprdd_stan.data.reading.layout import Layout, find_layout, records, split_lines
+from hgprdd_stan.data.reading.layout import Layout, find_layout, records
 from hgprdd_stan.data.reading.source import Chunk, Source
 from hgprdd_stan.data.reading.text_file import LONGEST_ROW, TextFile
 from hgprdd_stan.errors import InputError
@@ -28,12 +30,12 @@ def open_delimited(
     path: Path, open_bytes: Callable[[], Any], wanted: Sequence[str], settings: DataSettings
 ) -> Source:
     notes: list[str] = []
-    with TextFile(path, open_bytes, settings.encoding) as file:
+    with closing(TextFile(path, open_bytes, settings.encoding)) as file:
         layout = find_layout(file, wanted, settings.delimiter, notes)
     blocks = _Blocks(layout)
 
     def chunks() -> Iterator[Chunk]:
-        with TextFile(path, open_bytes, settings.encoding) as file:
+        with closing(TextFile(path, open_bytes, settings.encoding)) as file:
             yield from blocks.read(file)
             source.guessed_encoding = file.guessed
 
@@ -102,7 +104,7 @@ class _Blocks:
 
     def _irregular(self, text: str, file: TextFile) -> tuple[Chunk, Any]:
         layout = self._layout
-        lines = split_lines(text)
+        lines = StringIO(text).readlines()
         own_lines = len(lines)
 
         def feed() -> Iterator[str]:
@@ -148,12 +150,8 @@ class _Blocks:
     def _check_quotes(self, lines: list[str], number: int) -> None:
         """Refuse a row of several lines if a stray quote has swallowed other rows."""
         mark = self._layout.delimiter
-        try:
-            with records(lines, mark, strict=True) as reader:
-                list(reader)
-        except csv.Error:
-            pass
-        else:
+        with suppress(csv.Error), records(lines, mark, strict=True) as reader:
+            list(reader)
             if any(line.count(mark) != self._layout.width - 1 for line in lines):
                 return
         raise _open_quote(lines[0], number)

@@ -37,34 +37,23 @@ _DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.
 
 
 def open_file(path: Path, wanted: Sequence[str], settings: DataSettings) -> Source:
-    if path.is_dir():
-        _refuse_sheet(path, settings)
-        return open_parquet_folder(path, wanted, settings)
-    _check_path(path)
-    with _unpacked(path) as stream:
+    if not path.exists():
+        neighbours = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(f"There is no file {path}.{suggestion(path.name, neighbours)}")
+    if not path.is_file() and not path.is_dir():
+        raise InputError(f"{path} is a pipe or device. Give one file: {_FORMATS}.")
+    with io.BytesIO() if path.is_dir() else _unpacked(path) as stream:
         start = stream.read(16)
         reader = next((reader for starts, reader in _READERS if start.startswith(starts)), None)
-        if reader is not workbook.open_workbook:
-            _refuse_sheet(path, settings)
+        if settings.sheet is not None and reader is not workbook.open_workbook:
+            raise InputError(f"--sheet was given, but {path} is not a workbook. Leave it out.")
+        if path.is_dir():
+            return open_parquet_folder(path, wanted, settings)
         if reader is None:
             return open_delimited(path, lambda: _unpacked(path), wanted, settings)
         packed = not isinstance(stream, io.BufferedReader)
         file = io.BytesIO(start + stream.read()) if packed else str(path)
     return reader(file, wanted, settings)
-
-
-def _refuse_sheet(path: Path, settings: DataSettings) -> None:
-    if settings.sheet is not None:
-        raise InputError(f"sheet was given, but {path} is not a workbook. Leave it out.")
-
-
-def _check_path(path: Path) -> None:
-    if path.is_file():
-        return
-    if path.exists():
-        raise InputError(f"{path} is a pipe or device. Give one file: {_FORMATS}.")
-    neighbours = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
-    raise InputError(f"There is no file {path}.{suggestion(path.name, neighbours)}")
 
 
 def _unpacked(path: Path) -> Any:

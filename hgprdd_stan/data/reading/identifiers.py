@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hgprdd_stan.data.reading.column import Context, Growing, Labels, plain, present_text
-from hgprdd_stan.data.reading.missing import PERHAPS_MISSING, SURELY_MISSING
+from hgprdd_stan.data.reading.labels import KEPT_AS_LABEL, cleaned, point_out_spellings
 from hgprdd_stan.data.reading.source import Cells
+from hgprdd_stan.data.reading.spelling import PERHAPS_MISSING, SURELY_MISSING
 from hgprdd_stan.settings.data import label_text
 
 
@@ -19,40 +20,38 @@ class IdentifierReader:
         self._context = context
         self._positions = Growing(np.int32)  # in all the chunks' distinct values, laid end to end
         self._distinct: list[pa.Array] = []
-        self._count = 0
 
     def add(self, cells: Cells) -> None:
         if isinstance(cells, list):
             cells = pa.array(map(label_text, cells), "string")
         encoded = plain(cells).dictionary_encode(null_encoding="encode")
-        self._positions.add(encoded.indices.to_numpy() + self._count)
+        self._positions.add(encoded.indices.to_numpy() + sum(map(len, self._distinct)))
         self._distinct.append(encoded.dictionary.cast(pa.string()))
-        self._count += len(encoded.dictionary)
 
     def finish(self) -> Labels:
-        missing = SURELY_MISSING.union(self._context.own_missing)
-        text = present_text(pa.concat_arrays(self._distinct), missing)
+        encoded = pa.concat_arrays(self._distinct).dictionary_encode()
         self._distinct.clear()
-        encoded = text.dictionary_encode()
         values = self._as_meant(encoded.dictionary)
         ranks = pc.rank(values, tiebreaker="dense").to_numpy().astype(np.int32) - 1
-        present = values.is_valid().to_numpy(zero_copy_only=False)
-        codes = np.r_[np.where(present, ranks, -1), -1].astype(np.int32)
-        by_position = codes[encoded.indices.fill_null(len(values)).to_numpy()]
+        codes = np.r_[np.where(values.is_valid(), ranks, -1), -1]
+        by_position = codes.astype(np.int32)[encoded.indices.fill_null(len(values)).to_numpy()]
         return Labels(by_position[self._positions.array()], ())
 
-    def _as_meant(self, values: pa.Array) -> pa.Array:
+    def _as_meant(self, typed: pa.Array) -> pa.Array:
         """Among numbers, NA is missing and 1.50 is 1.5. Whole numbers stay as they were typed."""
+        values = present_text(typed, SURELY_MISSING.union(self._context.own_missing))
         sure = present_text(values, PERHAPS_MISSING)
         with suppress(pa.ArrowInvalid):
             numbers = pc.add(sure.cast(pa.float64()), 0.0)  # -0.0 is 0.0
-            return pc.if_else(
-                pc.match_substring_regex(sure, r"\.|[eE][-+]|^-0$"), numbers.cast("string"), sure
-            )
-        if sure.null_count:
-            doubtful = values.filter(sure.is_null())[0]
-            self._context.source.warnings.append(
-                f"In {self._context.name!r}, '{doubtful}' is kept as a label. If it means no "
-                "value, list it under --missing."
-            )
-        return values
+            not_whole = pc.match_substring_regex(sure, r"\.|[eE][-+]|^-0$")
+            values = typed = sure = pc.if_else(not_whole, numbers.cast("string"), sure)
+        if sure.null_count > values.null_count:
+            doubtful = values.filter(sure.is_null()).drop_null()[0].as_py()
+            self._context.warn(f"{doubtful!r} {KEPT_AS_LABEL}")
+        # There may be millions of values, so only those that resemble another are looked at.
+        letters = pc.utf8_upper(pc.replace_substring(pc.utf8_normalize(values, "NFKD"), "ß", "ss"))
+        keys = pc.replace_substring_regex(letters, r"^\+?0*|[\pZ\pC]", "").dictionary_encode()
+        kinds = keys.indices.fill_null(len(keys)).to_numpy()
+        alike = pa.array((np.bincount(kinds)[kinds] > 1) & (kinds < len(keys)))
+        point_out_spellings(self._context, spellings := typed.filter(alike).to_pylist())
+        return pc.replace_with_mask(values, alike, pa.array(map(cleaned, spellings), "string"))

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from hgprdd_stan.data.reading.arrow_files import open_arrow
 from hgprdd_stan.data.reading.names import find_columns
-from hgprdd_stan.data.reading.source import Cells, Source, sliced
+from hgprdd_stan.data.reading.source import Cells, PerCent, Source, sliced
 from hgprdd_stan.errors import InputError
 
 
@@ -17,14 +18,15 @@ def open_table(data: Any, wanted: Sequence[str]) -> Source:
     if _is_a(data, "pandas", "DataFrame"):
         return _open_frame(data, wanted)
     if _is_a(data, "polars", "DataFrame") or _is_a(data, "polars", "LazyFrame"):
-        return _open_polars(data.lazy(), wanted)
+        names = data.collect_schema().names()
+        needed = [names[k] for k in find_columns(names, wanted, []).values()]
+        return open_arrow(data.lazy().select(needed).collect().to_arrow(), wanted)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return open_columns(data.dtype.names, [data[name] for name in data.dtype.names], wanted)
     if isinstance(data, Mapping):
         return open_columns(list(data), list(data.values()), wanted)
-    if hasattr(data, "__arrow_c_stream__") and hasattr(data, "columns"):
-        return open_arrow(data, wanted)
-    if isinstance(data, pa.RecordBatchReader):
+    is_table = hasattr(data, "__arrow_c_stream__") and hasattr(data, "columns")
+    if is_table or isinstance(data, pa.RecordBatchReader):
         return open_arrow(data, wanted)
     raise InputError(
         "The data must be a file's path, a pandas, Polars or Arrow table, or a dict of arrays, "
@@ -45,17 +47,7 @@ def _open_frame(frame: Any, wanted: Sequence[str]) -> Source:
         level = k - frame.shape[1]
         values = frame.iloc[:, k] if level < 0 else frame.index.get_level_values(levels[level])
         columns[name] = as_cells(values, name)
-
-    def place(row: int) -> str:
-        return f"row {row + 1} (index {frame.index[row]})"
-
-    return Source(sliced(columns), place, notes=notes)
-
-
-def _open_polars(frame: Any, wanted: Sequence[str]) -> Source:
-    names = frame.collect_schema().names()
-    needed = [names[k] for k in find_columns(names, wanted, []).values()]
-    return open_arrow(frame.select(needed).collect().to_arrow(), wanted)
+    return Source(sliced(columns), lambda k: f"row {k + 1} (index {frame.index[k]})", notes=notes)
 
 
 def open_columns(names: Sequence[Any], arrays: Sequence[Any], wanted: Sequence[str]) -> Source:
@@ -82,20 +74,14 @@ def as_cells(values: Any, name: str) -> Cells:
         return (values.cast(str) if str(values.dtype) == "Categorical" else values).to_arrow()
     if isinstance(values, list | tuple):
         return python_cells(values)
-    if _has_odd_categories(values):
-        values = getattr(values, "array", values).rename_categories(str)
-    if not isinstance(getattr(values, "dtype", None), np.dtype) and hasattr(values, "isna"):
-        try:
-            return pa.array(values, from_pandas=True)
-        except (pa.ArrowException, TypeError):
-            values = np.asarray(values)
-    return _numpy_cells(np.asanyarray(values), name)
-
-
-def _has_odd_categories(values: Any) -> bool:
-    """Whether the categories are of a type that Arrow has no labels for."""
     categories = getattr(getattr(values, "dtype", None), "categories", None)
-    return categories is not None and categories.inferred_type in ("mixed", "mixed-integer")
+    if categories is not None and categories.inferred_type in ("mixed", "mixed-integer"):
+        values = getattr(values, "array", values).rename_categories(str)  # Arrow needs one type
+    if not isinstance(getattr(values, "dtype", None), np.dtype) and hasattr(values, "isna"):
+        with suppress(pa.ArrowException, TypeError):
+            return pa.array(values, from_pandas=True)
+        values = np.asarray(values)
+    return _numpy_cells(np.asanyarray(values), name)
 
 
 def _numpy_cells(values: np.ndarray, name: str) -> Cells:
@@ -119,11 +105,7 @@ def _numpy_cells(values: np.ndarray, name: str) -> Cells:
 def python_cells(values: Sequence[Any]) -> Cells:
     """An Arrow array if all the values are of one type; Arrow would coerce a mixture."""
     kinds = set(map(type, values)) - {type(None)}
-    if len(kinds) == 1 or kinds == {int, float}:
-        try:
-            cells = pa.array(values, from_pandas=True)
-        except (pa.ArrowException, OverflowError, TypeError):
-            pass
-        else:
-            return cells
+    if (len(kinds) == 1 and PerCent not in kinds) or kinds == {int, float}:
+        with suppress(pa.ArrowException, OverflowError, TypeError):
+            return pa.array(values, from_pandas=True)
     return [value.item() if isinstance(value, np.number | np.bool_) else value for value in values]

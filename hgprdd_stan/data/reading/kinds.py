@@ -1,30 +1,29 @@
 """Chooses how to read a column, from what it is wanted for and from its first value."""
 
+import re
 from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
 
-from hgprdd_stan.data.reading.column import Context, Labels, Numbers, is_text, plain, present_text
+from hgprdd_stan.data.reading.column import Context, Labels, Numbers, plain, present_text
 from hgprdd_stan.data.reading.dates import DateReader, looks_like_date
 from hgprdd_stan.data.reading.identifiers import IdentifierReader
 from hgprdd_stan.data.reading.labels import LabelReader
 from hgprdd_stan.data.reading.numbers import NumberReader
-from hgprdd_stan.data.reading.source import Cells
+from hgprdd_stan.data.reading.source import Cells, is_text
 from hgprdd_stan.data.reading.spelling import TRUTH_WORDS, read_number
 from hgprdd_stan.data.reading.stored_types import usable_dates, without_extension
-from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
-# A score is a number or a date, a flag a number or yes/no, and a covariate is a number or a label.
-# Text is a label with no limit on the number of values.
-Kind = Literal["number", "score", "flag", "label", "text", "covariate", "identifier"]
+# A number takes the value labels yes and no for 1 and 0, and a code stays as stored.
+# A score may be a date, and a covariate a label. Text is a label with any number of values.
+Kind = Literal["number", "code", "score", "label", "text", "covariate", "identifier"]
 
 _MIXED = (
-    "so it mixes numbers and words. List it under factors if its values are categories, or list "
-    "the word under missing."
+    "so it mixes numbers and words. List it under --factors if its values are categories, or list "
+    "the word under --missing."
 )
-_NOT_A_FLAG = "which is not a number, true/false or yes/no. Recode it."
 
 
 class ColumnReader:
@@ -38,21 +37,10 @@ class ColumnReader:
             self._reader = LabelReader(context, limited=kind == "label")
         elif kind == "identifier":
             self._reader = IdentifierReader(context)
-        elif kind == "flag":
-            self._reader = NumberReader(context, _NOT_A_FLAG)
-        elif kind == "number":
+        elif kind in ("number", "code"):
             self._reader = NumberReader(context)
 
     def add(self, cells: Cells) -> None:
-        try:
-            self._add(cells)
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OverflowError) as error:
-            raise InputError(
-                f"The column {self._context.name!r} cannot be read: {error}. Convert it to "
-                "numbers or text."
-            ) from error
-
-    def _add(self, cells: Cells) -> None:
         extension = self._context.source.extensions.get(self._context.name)
         cells = without_extension(cells, extension, as_labels=self._names_levels(cells))
         cells = usable_dates(cells, self._context, self._rows)
@@ -107,21 +95,35 @@ class ColumnReader:
     def _with_value_labels(self, column: Numbers) -> Numbers | Labels:
         context, names = self._context, self._context.value_labels
         codes = list(map(label_text, np.unique(column.values[~np.isnan(column.values)]).tolist()))
-        named = [code for code in codes if code in names]
+        named = {code: names[code] for code in codes if code in names}
         if not named:
             return column
-        if named != codes:
-            context.source.warnings.append(
-                f"In {context.name!r}, the value {named[-1]} is labelled {names[named[-1]]!r} "
-                "but was used as a number. If it means no value, list it under missing."
-            )
-        elif self._kind == "covariate":
+        if self._kind == "covariate" and list(named) == codes:
             reader = LabelReader(context)
             reader.add(pa.array(column.values))
             return reader.finish()
-        elif self._kind == "flag" and all(names[code].lower() in TRUTH_WORDS for code in codes):
-            values = np.full(len(column.values), np.nan)
-            for code in codes:
-                values[column.values == float(code)] = TRUTH_WORDS[names[code].lower()]
-            return Numbers(values)
+        if self._kind in ("code", "score") and list(named) == codes:
+            return column
+        # Stata's numlabel writes "1. Yes".
+        words = {code: re.sub(r"^[\W\d]+", "", name).lower() for code, name in named.items()}
+        truth = {float(c): TRUTH_WORDS[word] for c, word in words.items() if word in TRUTH_WORDS}
+        if self._kind == "number" and len(truth) == len(codes):
+            yes = np.isin(column.values, [code for code in truth if truth[code]])
+            context.note("was read by its labels, with yes as 1 and no as 0.")
+            return Numbers(np.where(np.isnan(column.values), np.nan, yes))
+        if self._kind == "number" and list(truth.values()) == [1, 0]:
+            other = next(code for code in codes if float(code) not in truth)
+            row = int(np.argmax(column.values == float(other)))
+            problem = "which is neither yes nor no. Recode it, or list it under --missing."
+            context.refuse(names.get(other, other), row, problem)
+        # Only 0 and 1, or the even steps of a scale, are surely meant as numbers.
+        steps = np.diff([float(code) for code in codes])
+        scale = list(named) == codes and len(codes) > 2 and not np.ptp(steps) and len(truth) < 2
+        if not scale and codes != ["0", "1"]:
+            last = reversed(list(named.items())[-3:])
+            shown = ", ".join(f"{code} is labelled {name!r}" for code, name in last)
+            context.warn(
+                f"{shown}, but the codes were used as numbers. Check their direction, and list any "
+                "that means no value under --missing."
+            )
         return column

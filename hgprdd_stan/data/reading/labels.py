@@ -3,20 +3,27 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from hgprdd_stan.data.reading.column import Context, Growing, Labels, plain, widened
-from hgprdd_stan.data.reading.missing import PERHAPS_MISSING, SURELY_MISSING
 from hgprdd_stan.data.reading.names import folded
 from hgprdd_stan.data.reading.source import Cells
-from hgprdd_stan.data.reading.spelling import TRUTH_WORDS, read_number
+from hgprdd_stan.data.reading.spelling import (
+    PERHAPS_MISSING,
+    SURELY_MISSING,
+    TRUTH_WORDS,
+    read_number,
+)
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
 MOST_LABELS = 2000
+KEPT_AS_LABEL = "is kept as a label. If it means no value, list it under --missing."
 _INVISIBLE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\u200b\ufeff"
 
 
@@ -34,16 +41,12 @@ class LabelReader:
         if isinstance(cells, list):
             cells = pa.array([c if isinstance(c, str) else label_text(c) for c in cells], "string")
         if pa.types.is_nested(cells.type):
-            raise InputError(
-                f"The column {self._context.name!r} is of the type {cells.type}. "
-                "Convert it to text or numbers."
-            )
-        if pa.types.is_dictionary(cells.type):
-            distinct = _python_values(cells.dictionary)
-            self._levels |= dict.fromkeys(map(_cleaned, distinct))
-        else:
-            cells = plain(cells).dictionary_encode()
-            distinct = _python_values(cells.dictionary)
+            raise pa.ArrowInvalid(f"it is of the type {cells.type}")
+        is_factor = pa.types.is_dictionary(cells.type)
+        cells = cells if is_factor else plain(cells).dictionary_encode()
+        levels = plain(cells.dictionary)
+        distinct = (widened(levels) if pa.types.is_floating(levels.type) else levels).to_pylist()
+        self._levels |= dict.fromkeys(map(cleaned, distinct if is_factor else ()))
         positions = cells.indices.cast(pa.int32()).fill_null(len(distinct)).to_numpy()
         codes = np.full(len(distinct) + 1, -1, np.int32)
         for position in np.flatnonzero(np.bincount(positions)[: len(distinct)]):
@@ -51,33 +54,32 @@ class LabelReader:
         self._codes.add(codes[positions])
 
     def _code(self, cell: Any) -> int:
-        label = _cleaned(cell)
+        label = cleaned(cell)
         if label in self._missing:
             return -1
-        if isinstance(cell, str):
-            self._spellings[label].add(unicodedata.normalize("NFC", cell))
+        self._spellings[label].add(cell if isinstance(cell, str) else label)
         code = self._code_of.setdefault(label, len(self._code_of))
         if code >= MOST_LABELS and self._limited:
             examples = ", ".join(map(repr, list(self._code_of)[:3]))
             raise InputError(
                 f"The column {self._context.name!r} has more than {MOST_LABELS:,} distinct values "
                 f"({examples}, ...), which is the limit. It looks like an identifier or a "
-                "measurement. Choose a coarser column, or cut a numeric group column with breaks."
+                "measurement. Choose a coarser column, or cut a numeric group column with --breaks."
             )
         return code
 
     def finish(self) -> Labels:
         labels = self._in_order(self._without_missing(list(self._code_of)))
-        self._point_out(labels)
+        point_out_spellings(self._context, chain(*map(self._spellings.__getitem__, labels)))
         positions = np.full(len(self._code_of) + 1, -1, np.int32)
         positions[[self._code_of[label] for label in labels]] = np.arange(len(labels))
         codes = positions[self._codes.array()]
         names = self._named(labels) if self._context.value_labels else tuple(labels)
         foreign = [name for name in names if not name.isascii()]
         if foreign and self._context.source.guessed_encoding:
-            self._warn(
+            self._context.warn(
                 f"{foreign[0]!r} was read as cp1252, because the file is not UTF-8. If it looks "
-                "wrong, set encoding."
+                "wrong, set --encoding."
             )
         return Labels(codes, names)
 
@@ -88,9 +90,7 @@ class LabelReader:
             return labels
         if all(_number(label) is not None or label.lower() in TRUTH_WORDS for label in others):
             return others
-        self._warn(
-            f"{min(doubtful)!r} is kept as a label. If it means no value, list it under --missing."
-        )
+        self._context.warn(f"{min(doubtful)!r} {KEPT_AS_LABEL}")
         return labels
 
     def _in_order(self, labels: list[str]) -> list[str]:
@@ -105,35 +105,30 @@ class LabelReader:
     def _named(self, labels: list[str]) -> tuple[str, ...]:
         """Value labels in place of codes. Codes that share a name stay apart."""
         known = self._context.value_labels
-        names = [_cleaned(known.get(code)) or code for code in labels]
+        names = [cleaned(known.get(code)) or code for code in labels]
         return tuple(
             name if names.count(name) == 1 else f"{name} ({code})"
             for name, code in zip(names, labels, strict=True)
         )
 
-    def _point_out(self, labels: list[str]) -> None:
-        padded = [self._spellings[label] for label in labels if len(self._spellings[label]) > 1]
-        if padded:
-            self._warn(f"labels that differ in invisible spaces count as one: {_listed(padded)}.")
-        alike = defaultdict(set)
-        for label in labels:
-            number = _number(label) if len(label) < 16 else None
-            alike[folded(label) if number is None else number].add(label)
-        if twins := [names for names in alike.values() if len(names) > 1]:
-            self._warn(
-                f"labels that differ only in case, spaces or zeros stay apart: {_listed(twins)}. "
-                "If they mean the same, spell them alike."
-            )
 
-    def _warn(self, message: str) -> None:
-        self._context.source.warnings.append(f"In {self._context.name!r}, {message}")
-
-
-def _python_values(cells: pa.Array) -> list[Any]:
-    return list((widened(cells) if pa.types.is_floating(cells.type) else plain(cells)).to_pylist())
+def point_out_spellings(context: Context, spellings: Iterable[str]) -> None:
+    typed, alike = defaultdict(set), defaultdict(set)
+    for spelling in sorted(spellings):
+        label = cleaned(spelling)
+        typed[label].add(unicodedata.normalize("NFC", spelling))
+        number = _number(label) if len(label) < 16 else None
+        alike[folded(label) if number is None else number].add(label)
+    if padded := _listed(typed.values()):
+        context.warn(f"labels that differ in invisible spaces count as one: {padded}.")
+    if twins := _listed(alike.values()):
+        context.warn(
+            f"labels that differ only in case, spaces or zeros stay apart: {twins}. If they mean "
+            "the same, spell them alike."
+        )
 
 
-def _cleaned(cell: Any) -> str:
+def cleaned(cell: Any) -> str:
     return unicodedata.normalize("NFC", label_text(cell)).strip(_INVISIBLE).replace("\xa0", " ")
 
 
@@ -149,6 +144,7 @@ def _natural(label: str) -> tuple[list[Any], str]:
     return [int(part) if k % 2 else part for k, part in enumerate(parts)], label
 
 
-def _listed(sets: list[set[str]]) -> str:
+def _listed(spellings: Iterable[set[str]]) -> str:
+    sets = [names for names in spellings if len(names) > 1]
     shown = "; ".join(" and ".join(map(repr, sorted(names))) for names in sets[:3])
     return shown + (f"; and {len(sets) - 3} more" if len(sets) > 3 else "")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from io import StringIO
 from itertools import islice, pairwise
 from typing import Any
 
@@ -39,17 +40,12 @@ def records(lines: Iterable[str], delimiter: str, strict: bool = False) -> Itera
         csv.field_size_limit(limit)
 
 
-def split_lines(text: str) -> list[str]:
-    # str.splitlines would also split at form feeds and other rare characters.
-    return [line + "\n" for line in text.split("\n")[:-1]]
-
-
 def find_layout(
     file: TextFile, wanted: Sequence[str], delimiter: str | None, notes: list[str]
 ) -> Layout:
     text = file.lines(_SAMPLE_CHARACTERS)
     _check_text(text, file)
-    lines = split_lines(text)
+    lines = StringIO(text).readlines()  # splitlines would also split at form feeds
     best: Any = None
     for mark in delimiter or _DELIMITERS:
         with records(lines, mark) as reader:
@@ -69,7 +65,7 @@ def find_layout(
     try:
         positions = find_columns(names, wanted, notes)
     except InputError as error:
-        hint = " The file is not UTF-8: if the names look wrong, set encoding."
+        hint = " The file is not UTF-8: if the names look wrong, set --encoding."
         error.args = (f"{error}{hint if file.guessed else ''}",)
         raise
     notes += titles_note([row for row, _ in rows[:k]])
@@ -77,12 +73,14 @@ def find_layout(
     check_width(max(map(len, body), default=0))
     shift = _has_row_names(names, body, lines[header_end:])
     named = max(k for k, name in enumerate(names) if name.strip()) + 1 + shift
+    if body and all(len(row) == len(names) + shift for row in body[:5]):
+        named = len(names) + shift  # a column that the rows share needs no name
     quoted_header = re.fullmatch(rf'("[^"]*"[{re.escape(mark)}\n])+', lines[header_end - 1])
     return Layout(
         delimiter=mark,
         header_end=header_end,
         width=max(named, len(body[0]) if body else 0),
-        named_width=max(named, _filled_width(body, len(names) + shift)),
+        named_width=named,
         positions={name: position + shift for name, position in positions.items()},
         quotes_text=bool(quoted_header) and '"' in "".join(lines[header_end:]),
     )
@@ -101,11 +99,6 @@ def _check_text(text: str, file: TextFile) -> None:
     raise InputError(f"{file.path} is {kind}. Save the table as CSV or Parquet.")
 
 
-def _filled_width(body: list[list[str]], header_width: int) -> int:
-    """The header's width if rows share it: a column needs no name to be a column."""
-    return header_width if body and all(len(row) == header_width for row in body[:5]) else 0
-
-
 def _has_row_names(names: list[str], body: list[list[str]], lines: list[str]) -> bool:
     """Whether each row begins with a name that has no cell in the header, as R writes them."""
     rows = body[:-1] or body  # the sample may end within a row
@@ -119,9 +112,7 @@ def _has_row_names(names: list[str], body: list[list[str]], lines: list[str]) ->
                 "row name in front or an empty cell at the end. Give the header a name for it."
             )
         return False  # a delimiter ends each row
-    if len(set(firsts)) < len(firsts):
-        return False
     if lines[0].startswith('"'):
-        return True
+        return len(set(firsts)) == len(firsts)
     # Bare row names must count up, or a decimal comma could pass for one.
     return all(map(str.isdecimal, firsts)) and all(int(a) < int(b) for a, b in pairwise(firsts))

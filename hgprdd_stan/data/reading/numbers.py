@@ -10,22 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.data.reading.column import (
-    Context,
-    Growing,
-    Numbers,
-    is_text,
-    plain,
-    present_text,
-    widened,
-)
-from hgprdd_stan.data.reading.source import Cells
+from hgprdd_stan.data.reading.column import Context, Growing, Numbers, plain, present_text, widened
+from hgprdd_stan.data.reading.source import Cells, PerCent, is_text
 from hgprdd_stan.data.reading.spelling import TRUTH_WORDS, Spelled, read_number
-from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.data import label_text
 
+EXACT_BELOW = 2**53
 _MARK_NAMES = {".": "point", ",": "comma"}
 _CELL_BY_CELL = 128
-NOT_A_NUMBER = "which is not a number. Correct it, or list it under missing if it means no value."
+_STORED = "stored"  # the unit of a number that is stored as one, among cells of text
+NOT_A_NUMBER = "which is not a number. Correct it, or list it under --missing if it means no value."
 
 
 class NumberReader:
@@ -44,26 +38,28 @@ class NumberReader:
         self._open_cell: dict[str, tuple[str, int]] = {}
         self._unit_cell: dict[str, tuple[str, int]] = {}
         self._word_cell: tuple[str, int] | None = None
+        self._long_cells: dict[int, Cells] = {}
 
     def add(self, cells: Cells) -> None:
-        cells = plain(cells)
+        cells, start = plain(cells), len(self._values)
         if isinstance(cells, list):
-            self._add_each(cells)
+            self._values.add([self._value(cell, row) for row, cell in enumerate(cells, start)])
         elif is_text(cells.type):
             self._add_text(present_text(cells, self._missing))
         else:
             self._values.add(self._stored(cells).cast(pa.float64()).to_numpy(zero_copy_only=False))
+        is_long = np.abs(self._values.array()[start:]) >= EXACT_BELOW
+        if self._context.settings.subset and is_long.any():
+            self._long_cells[start] = cells
 
     def _stored(self, cells: pa.Array) -> pa.Array:
         kind, types = cells.type, pa.types
         if types.is_duration(kind):
-            self._context.source.notes.append(f"{self._context.name!r} is counted in days.")
+            self._context.source.units[self._context.name] = "days"
             return pa.array(cells.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D"))
         numeric = (types.is_integer, types.is_floating, types.is_decimal, types.is_boolean)
         if not any(test(kind) for test in (*numeric, types.is_null)):
-            raise InputError(
-                f"The column {self._context.name!r} is of the type {kind}. Convert it to numbers."
-            )
+            raise pa.ArrowInvalid(f"it is of the type {kind}")
         self._single |= types.is_float32(kind)
         return widened(cells)
 
@@ -76,7 +72,7 @@ class NumberReader:
                 self._unit_cell[""] = (text[first].as_py(), len(self._values) + first)
             self._values.add(values)
         elif len(text) <= _CELL_BY_CELL:
-            self._add_each(text.to_pylist())
+            self.add(text.to_pylist())
         else:
             self._add_text(text[: len(text) // 2])
             self._add_text(text[len(text) // 2 :])
@@ -98,27 +94,23 @@ class NumberReader:
             return None
         return pa.array(list(meanings.values())).take(found).to_numpy(zero_copy_only=False)
 
-    def _add_each(self, cells: list[Any]) -> None:
-        start = len(self._values)
-        self._values.add([self._value(cell, row) for row, cell in enumerate(cells, start)])
-
     def _value(self, cell: Any, row: int) -> float:
-        if not isinstance(cell, str) and isinstance(cell, Real | Decimal):
-            return float(cell)
-        text = "" if cell is None else str(cell).strip()
-        if text in self._missing:
+        if (text := label_text(cell)) in self._missing:
             return math.nan
-        if text.lower() in TRUTH_WORDS:
+        if isinstance(cell, Real | Decimal):
+            spelled = Spelled(float(cell), unit=_STORED)
+        elif isinstance(cell, PerCent):
+            spelled = Spelled(float(text[:-1]), unit="%")
+        elif text.lower() in TRUTH_WORDS:
             self._word_cell = self._word_cell or (text, row)
             return TRUTH_WORDS[text.lower()]
-        spelled = read_number(text)
-        if spelled is None:
-            self._context.refuse(text, row, self._remedy)
+        else:
+            spelled = read_number(text) or self._context.refuse(text, row, self._remedy)
         self._learn(spelled, text, row)
         return spelled.value
 
     def _learn(self, spelled: Spelled, text: str, row: int) -> None:
-        if spelled.value:
+        if abs(spelled.value) > 0:
             self._unit_cell.setdefault(spelled.unit, (text, row))
         if spelled.open_mark:
             self._open_rows[spelled.open_mark].add([row])
@@ -126,7 +118,7 @@ class NumberReader:
         elif spelled.mark and not self._mark:
             self._mark = spelled.mark
             self._mark_proof = f"{self._context.source.place(row)} holds {text!r}"
-            self._context.marks.add(spelled.mark)
+            self._context.source.marks.add(spelled.mark)
         elif spelled.mark not in ("", self._mark):
             self._context.refuse(
                 text,
@@ -144,11 +136,15 @@ class NumberReader:
                 values[values == spelled.value] = np.nan
         if self._word_cell and not np.isin(values[~np.isnan(values)], (0, 1)).all():
             self._context.refuse(*self._word_cell, self._remedy)
-        return Numbers(values, single=self._single)
+        if unit := self._context.source.units.get(self._context.name, ""):
+            self._context.note(f"is counted in {unit}.")
+        return Numbers(values, self._single, unit=unit, long_cells=self._long_cells)
 
     def _settle_open_marks(self, values: Floats) -> None:
         context = self._context
-        decimal = self._mark or ("".join(context.marks) if len(context.marks) == 1 else "")
+        decimal = self._mark or (
+            "".join(context.source.marks) if len(context.source.marks) == 1 else ""
+        )
         if not decimal and "," not in self._open_cell and not context.source.points_may_group:
             decimal = "."
         for mark, (text, row) in self._open_cell.items():
@@ -157,7 +153,7 @@ class NumberReader:
                     text,
                     row,
                     f"and nothing shows whether that {_MARK_NAMES[mark]} marks decimals or "
-                    "thousands. Set decimal to point or comma.",
+                    "thousands. Give --decimal point or --decimal comma.",
                 )
             if mark != decimal:
                 rows = self._open_rows[mark].array()
@@ -167,15 +163,17 @@ class NumberReader:
                 remarks.append(
                     f"In {context.name!r}, {text!r} was read as {values[row]:.0f}, since the "
                     f"decimal mark is a {_MARK_NAMES[decimal]}"
-                    + ("." if self._mark else " in other columns. If that is wrong, set decimal.")
+                    + ("." if self._mark else " in other columns. If that is wrong, set --decimal.")
                 )
 
     def _check_units(self) -> None:
         context = self._context
+        if "%" not in self._unit_cell:  # 0.3 may be 30%, but a currency has one scale
+            self._unit_cell.pop(_STORED, None)
         if len(self._unit_cell) > 1:
             (text, row), second, *_ = self._unit_cell.values()
             context.refuse(
                 *second, f"but {text!r} in {context.source.place(row)}. Use one unit throughout."
             )
         if "%" in self._unit_cell:
-            context.source.notes.append(f"{context.name!r} is in per cent: 5% was read as 5.")
+            context.note("is in per cent: 5% was read as 5.")

@@ -15,8 +15,8 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from hgprdd_stan.data.reading.arrow_files import open_parquet
-from hgprdd_stan.data.reading.names import AbsentColumnError, find_columns
-from hgprdd_stan.data.reading.source import Chunk, Source
+from hgprdd_stan.data.reading.names import find_columns
+from hgprdd_stan.data.reading.source import Chunk, Source, file_bytes
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
 
@@ -40,22 +40,16 @@ def parquet_parts(folder: Path) -> list[Path]:
                 "Save its current rows as Parquet."
             )
         folders[:] = [name for name in folders if "=" in name or not name.startswith(("_", "."))]
-        for name in files:
-            if not name.startswith(("_", ".")) and name not in _LITTER:
-                parts.append(_checked(Path(parent, name), folder))
+        kept = (name for name in files if not name.startswith(("_", ".")) and name not in _LITTER)
+        parts += [Path(parent, name) for name in kept]
+    if other := next((part for part in parts if file_bytes(str(part), 4) != b"PAR1"), None):
+        raise InputError(
+            f"{folder} is a folder, and {other.relative_to(folder)} in it is not Parquet. Give "
+            "one file, or a folder of Parquet parts alone."
+        )
     if not parts:
         raise InputError(f"{folder} is a folder with no Parquet parts. Give one file.")
     return sorted(parts, key=lambda part: re.sub(r"\d+", lambda n: n[0].zfill(20), part.as_posix()))
-
-
-def _checked(part: Path, folder: Path) -> Path:
-    with part.open("rb") as file:
-        if file.read(4) != b"PAR1":
-            raise InputError(
-                f"{folder} is a folder, and {part.relative_to(folder)} in it is not Parquet. Give "
-                "one file, or a folder of Parquet parts alone."
-            )
-    return part
 
 
 def open_parquet_folder(folder: Path, wanted: Sequence[str], settings: DataSettings) -> Source:
@@ -70,11 +64,9 @@ def open_parquet_folder(folder: Path, wanted: Sequence[str], settings: DataSetti
                 for chunk in _part_chunks(part, folder, wanted, settings, source):
                     rows += len(chunk[wanted[0]])
                     yield chunk
-            except AbsentColumnError as error:
-                error.args = (f"{part} cannot be read: {error}",)
-                raise
             except (InputError, pa.ArrowInvalid) as error:
-                raise InputError(f"{part} cannot be read: {error}") from None
+                error.args = (f"{part} cannot be read: {error}",)
+                raise error if isinstance(error, InputError) else InputError(*error.args) from None
 
     def place(row: int) -> str:
         k = bisect_right(first_rows, row) - 1

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from hgprdd_stan.data.reading.in_memory import open_columns
+from hgprdd_stan.data.reading.in_memory import as_cells
 from hgprdd_stan.data.reading.names import find_columns, header_merit
-from hgprdd_stan.data.reading.source import Source, file_bytes
+from hgprdd_stan.data.reading.source import Source, file_bytes, sliced
 from hgprdd_stan.data.reading.stored_types import DAY, timestamps
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import DataSettings
@@ -22,7 +22,6 @@ R_STARTS = (
     *(start.replace(b"\n", end) for start in (b"A\n2\n", b"A\n3\n") for end in (b"\n", b"\r\n")),
     *(f"RD{form}{version}{end}".encode() for form in "XAB" for version in "23" for end in "\r\n"),
 )
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": DAY, "weeks": 7 * DAY}
 _VECTORS = ("LGL", "INT", "REAL", "STR")
 _SAVE_ONE = "Save one data frame with saveRDS(as.data.frame(x), file)."
 
@@ -64,8 +63,8 @@ def open_r(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
             f"The R file holds {len(fitting)} data frames with these columns. {_SAVE_ONE}"
         )
     names, nodes = max(found, key=lambda frame: header_merit(frame[0], wanted))
-    columns, labels = {}, {}
-    for name, k in find_columns(names, wanted, []).items():
+    columns, source = {}, Source(iter(()))
+    for name, k in find_columns(names, wanted, source.notes).items():
         about = attributes(nodes[k])
         if nodes[k].info.type.name not in _VECTORS or np.prod(about.get("dim", ())[1:]) > 1:
             raise InputError(
@@ -73,14 +72,13 @@ def open_r(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
             )
         cells = values(nodes[k])
         kind = next((kind for kind in about.get("class", ()) if kind in _CONSTRUCTORS), None)
-        columns[names[k]] = _CONSTRUCTORS[kind](cells, about) if kind else cells
+        columns[name] = as_cells(_CONSTRUCTORS[kind](cells, about) if kind else cells, name)
+        if "difftime" in about.get("class", ()):
+            source.units[name] = str(about["units"][0])
         if kind == "haven_labelled" and "labels" in about:
             words = attributes(dict(_pairs(nodes[k].attributes))["labels"]).get("names", ())
-            labels[name] = dict(zip(about["labels"].tolist(), map(str, words), strict=True))
-    source = open_columns(list(columns), list(columns.values()), wanted)
-    for name, own in labels.items():
-        source.add_value_labels(name, own)
-    return source
+            source.add_value_labels(name, zip(about["labels"].tolist(), words, strict=True))
+    return replace(source, chunks=sliced(columns))
 
 
 def _pairs(node: Any) -> Iterator[tuple[str, Any]]:
@@ -106,11 +104,6 @@ def _time(seconds: Any, attributes: Any) -> pa.Array:
     return timestamps(_floats(seconds), 1).cast(pa.timestamp("us", zone))
 
 
-def _duration(values: Any, attributes: Any) -> pa.Array:
-    since_1970 = timestamps(_floats(values), _SECONDS[str(attributes["units"][0])])
-    return since_1970.view(pa.duration("us"))
-
-
 def _integer64(values: Any, attributes: Any) -> pa.Array:
     # The bit64 package keeps integers in the bits of doubles.
     integers = np.asarray(values, np.float64).view(np.int64)
@@ -128,9 +121,9 @@ def _without_user_missing(values: Any, attributes: Any) -> Any:
 
 _CONSTRUCTORS: dict[str, Any] = {
     "factor": _factor,
+    "hgprdd_text": lambda *column: _factor(*column).dictionary_decode(),  # see r/R/rows.R
     "Date": lambda days, attributes: timestamps(_floats(days), DAY),
     "POSIXct": _time,
-    "difftime": _duration,
     "integer64": _integer64,
     "haven_labelled": _without_user_missing,
 }

@@ -52,6 +52,8 @@ def parse_r(content: bytes) -> Any:
 def _as_character(state: RObject) -> Any:
     """R writes numbers as text with 15 digits. rdata's 17 would split a group in two."""
     node = state.value[0]
+    if node.info.type is RObjectType.INT:
+        state.value[1].value = 99  # R's scipen, since an integer is written with no exponent
     numbers = np.ma.filled(node.value.astype(np.float64), np.nan)
     node.value = [float(f"{number:.15g}") for number in numbers]
     return DEFAULT_ALTREP_MAP[b"deferred_string"](state)

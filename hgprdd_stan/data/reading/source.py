@@ -19,24 +19,32 @@ Place = Callable[[int], str]
 Extension = tuple[str, bytes]
 
 
-def row_number(position: int) -> str:
-    return f"row {position + 1}"
+class PerCent(str):
+    """A number that a workbook shows in per cent, as text with a decimal point."""
 
 
 @dataclass
 class Source:
     chunks: Iterator[Chunk]
-    place: Place = row_number  # where the user finds the row at a position
+    place: Place = lambda position: f"row {position + 1}"  # where the user finds a row
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by each code's text
     factors: set[str] = field(default_factory=set)  # categorical, though not stored as such
     extensions: dict[str, Extension] = field(default_factory=dict)  # that Arrow did not restore
+    units: dict[str, str] = field(default_factory=dict)  # of durations that are not in days
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    marks: set[str] = field(default_factory=set)  # the decimal marks that its columns have proved
     points_may_group: bool = False  # whether 1.234 may well mean 1234 in such a file
     guessed_encoding: bool = False
 
-    def add_value_labels(self, name: str, labels: Mapping[Any, str]) -> None:
-        self.value_labels[name] = {label_text(code): label for code, label in labels.items()}
+    def add_value_labels(self, name: str, labels: Any) -> None:
+        self.value_labels[name] = {
+            label_text(code): str(text) for code, text in dict(labels).items()
+        }
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string())
 
 
 def file_bytes(file: Any, count: int | None = None) -> bytes:

@@ -1,11 +1,19 @@
-"""Reads one number, as people write it."""
+"""How people write numbers, yes and no, and missing values."""
 
 import re
+from string import ascii_lowercase
 from typing import NamedTuple
 
-TRUTH_WORDS = dict.fromkeys(("true", "t", "yes", "y"), 1.0) | dict.fromkeys(
-    ("false", "f", "no", "n"), 0.0
+# Stata and SAS, spreadsheets, pandas and databases.
+SURELY_MISSING = frozenset(
+    {"", ".", "..", *(f".{letter}" for letter in ascii_lowercase)}
+    | {"#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#NULL!", "#REF!", "#NAME?"}
+    | {"NaN", "nan", "NaT", "<NA>", "\\N"}
 )
+# Missing among numbers, but among words they may be meant: NA is also Namibia.
+PERHAPS_MISSING = frozenset({"NA", "na", "N/A", "n/a", "n.a.", "NULL", "null", "None"})
+MISSING = SURELY_MISSING | PERHAPS_MISSING
+TRUTH_WORDS = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
 
 _PLAIN_CHARACTERS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}

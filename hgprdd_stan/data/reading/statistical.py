@@ -40,7 +40,7 @@ class _Format:
                 source.guessed_encoding = encoding != given
                 return source
         raise InputError(
-            f"The file's text is not valid {given or 'UTF-8'}. Set encoding to the file's own, "
+            f"The file's text is not valid {given or 'UTF-8'}. Name its own with --encoding, "
             "such as cp1250 or gbk. In Stata, also recast a strL column as str."
         )
 
@@ -78,7 +78,8 @@ class _Format:
         display = about.original_variable_types[values.name] or ""
         for pattern, seconds in self.seconds_by_display.items():
             if re.match(pattern, display):
-                return timestamps(numbers, seconds, self.epoch)
+                counts = _without_leap_seconds(numbers) if pattern == "%-?tC" else numbers
+                return timestamps(counts, seconds, self.epoch)
         for pattern, periods in self.periods_a_year_by_display.items():
             if re.match(pattern, display):
                 return _period_starts(numbers, periods, self.epoch)
@@ -93,17 +94,28 @@ def _period_starts(counts: Any, periods_a_year: int, epoch: str) -> pa.Array:
     return timestamps(np.where(np.isnan(counts), np.nan, days.astype(np.int64)), DAY)
 
 
+def _without_leap_seconds(milliseconds: Any) -> Any:
+    ends = (np.array(_AFTER_LEAP_SECONDS, "M8[ms]") - np.datetime64("1960")).astype(float)
+    return milliseconds - 1000 * np.searchsorted(ends + 1000 * np.arange(27), milliseconds, "right")
+
+
+_AFTER_LEAP_SECONDS = sorted(
+    [f"{year}-01" for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
+    + [f"{year}-07" for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)]
+)
+# Whole names with their widths, since a user's own format may start as one of these does.
 _SAS_SECONDS: dict[str, float] = {
-    r"(?i)DATETIME|DATEAMPM|MDYAMPM|NLDATM|DT[DMWY]|([BE]|IS)8601D[NTXZ]": 1,
-    r"(?i)(NL)?DATE|DDMMYY|MMDDYY|MMYY|MONYY|YY[MQ]|WEEKDAT|WORDDAT|JULIAN|([BE]|IS)8601DA": DAY,
+    r"(?i)(DATETIME|(DATE|MDY)AMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|([BE]|IS)8601(D[NTXZ]|LX)"
+    r"|NLDATM(AP|DT|MN|T[MZ]|W[NZ]?|Y[RW]|Z|(MD|Y[MQ])?[LMS]?))[\d.]*$": 1,
+    r"(?i)(DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON|(WEEK|WORD)DAT[EX]"
+    r"|JULIAN|([BE]|IS)8601DA|NLDATE(MN|WN?|Y[RW]|(MD|Y[MQ])?[LMS]?))[\d.]*$": DAY,
 }
 _STATA = _Format(
     "read_dta",
     "1960-01-01",
-    {"%-?t?d": DAY, "%-?tc": 0.001},
+    {"%-?t?d": DAY, "%-?tc": 0.001, "%-?tC": 0.001},
     {"%-?tw": 52, "%-?tm": 12, "%-?tq": 4, "%-?th": 2},
 )
-_SAS_TRANSPORT = _Format("read_xport", "1960-01-01", _SAS_SECONDS)
 open_spss = _Format("read_sav", "1582-10-14", {"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR": 1}).open
 open_sas = _Format("read_sas7bdat", "1960-01-01", _SAS_SECONDS).open
 
@@ -122,4 +134,4 @@ def open_sas_transport(file: Any, wanted: Sequence[str], settings: DataSettings)
         raise EOFError("it ends within a record")
     if (tables := content.count(b"HEADER RECORD*******MEMB")) > 1:
         raise InputError(f"The SAS transport file holds {tables} data sets. Export one alone.")
-    return _SAS_TRANSPORT.open(file, wanted, settings)
+    return _Format("read_xport", "1960-01-01", _SAS_SECONDS).open(file, wanted, settings)

@@ -90,6 +90,6 @@ def usable_dates(cells: Cells, context: Context, first_row: int) -> Cells:
         context.refuse(
             local_days[row],
             first_row + row,
-            "which is outside the years 1 to 9999. Correct it, or list it under missing.",
+            "which is outside the years 1 to 9999. Correct it, or list it under --missing.",
         )
     return cells.take(pa.array(np.arange(len(days)), mask=listed)) if listed.any() else cells

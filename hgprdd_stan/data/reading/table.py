@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from hgprdd_stan.data.reading.column import Context, Labels, Numbers
 from hgprdd_stan.data.reading.files import open_file, read_errors
 from hgprdd_stan.data.reading.in_memory import open_table
@@ -29,9 +31,8 @@ def read_table(data: Any, wanted: Mapping[str, tuple[str, Kind]], settings: Data
     path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
     with read_errors(path):
         source = open_table(data, names) if path is None else open_file(path, names, settings)
-    marks: set[str] = set()
     readers = {
-        key: ColumnReader(Context(name, source, settings, marks), kind)
+        key: ColumnReader(Context(name, source, settings), kind)
         for key, (name, kind) in wanted.items()
     }
     rows = 0
@@ -42,7 +43,12 @@ def read_table(data: Any, wanted: Mapping[str, tuple[str, Kind]], settings: Data
             break
         rows += len(chunk[names[0]])
         for key, reader in readers.items():
-            reader.add(chunk[wanted[key][0]])
+            try:
+                reader.add(chunk[name := wanted[key][0]])
+            except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OverflowError) as error:
+                raise InputError(
+                    f"The column {name!r} cannot be read: {error}. Convert it to numbers or text."
+                ) from error
     if not rows:
         raise InputError(f"{path or 'The table'} has column names but no rows.")
     columns = {key: readers.pop(key).finish() for key in wanted}

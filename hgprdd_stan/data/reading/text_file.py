@@ -22,23 +22,19 @@ _AS_CP1252 = {
 
 
 class TextFile:
-    """A context manager. Line ends of every kind become "\\n"."""
+    """Line ends of every kind become "\\n"."""
 
     def __init__(self, path: Path, open_bytes: Callable[[], Any], encoding: str | None) -> None:
         with open_bytes() as stream:
             start = stream.read(1024)
         self.path = path
         self.guessed = False
-        self._encoding = _marked_encoding(start) or encoding or _unmarked_encoding(start)
+        marked = next((name for marks, name in _BYTE_ORDER_MARKS if start.startswith(marks)), None)
+        self._encoding = marked or encoding or _unmarked_encoding(start)
         lenient = encoding is None and self._encoding.startswith("utf-8")
         errors = "surrogateescape" if lenient else "strict"
         self._stream = io.TextIOWrapper(open_bytes(), self._encoding, errors)
-
-    def __enter__(self) -> "TextFile":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stream.close()
+        self.close = self._stream.close
 
     def lines(self, characters: int = 0) -> str:
         """About so many characters, up to the end of a line. Empty at the end of the file."""
@@ -46,8 +42,8 @@ class TextFile:
             text, rest = self._stream.read(characters), self._stream.readline(LONGEST_ROW + 1)
         except UnicodeError as error:
             raise InputError(
-                f"{self.path} is not valid {self._encoding}: {error}. Set encoding to the file's "
-                "own, or save it as UTF-8."
+                f"{self.path} is not valid {self._encoding}: {error}. Name its own encoding with "
+                "--encoding, or save it as UTF-8."
             ) from None
         if len(rest) > LONGEST_ROW:
             raise InputError(
@@ -62,10 +58,6 @@ class TextFile:
                 self.guessed = True
                 text = text.translate(_AS_CP1252)
         return text if not text or text.endswith("\n") else text + "\n"
-
-
-def _marked_encoding(start: bytes) -> str | None:
-    return next((name for marks, name in _BYTE_ORDER_MARKS if start.startswith(marks)), None)
 
 
 def _unmarked_encoding(start: bytes) -> str:

@@ -28,20 +28,6 @@ test_that("a cutoff is in the time zone of the running variable", {
   expect_equal(glance(fit)$n.treated, sum(hours >= 0))
 })
 
-test_that("columns of other classes become what Parquet holds", {
-  labelled <- structure(
-    c(2, 1, 9, 8), labels = c(yes = 2, no = 1, refused = 9), na_values = 8, class = "haven_labelled"
-  )
-  expect_equal(
-    plain_column(labelled, TRUE, "refused"), factor(c("yes", "no", NA, NA), c("no", "yes", "refused"))
-  )
-  expect_equal(plain_column(labelled, FALSE, NULL), c(2, 1, 9, NA))
-  expect_equal(plain_column(scale(1:3), FALSE, NULL), c(-1, 0, 1))
-  expect_equal(plain_column(as.difftime(12, units = "hours"), FALSE, NULL), 0.5)
-  skip_if_not_installed("bit64")
-  expect_equal(plain_column(bit64::as.integer64(c(5, NA)), FALSE, NULL), c("5", NA))
-})
-
 test_that("settings arrive as they were given", {
   rows <- pupils
   awkward <- 'a "b" \\ \u00e9,\tc'
@@ -63,7 +49,7 @@ test_that("settings arrive as they were given", {
   expect_equal(fit$labels, sort(regions))
   expect_equal(glance(fit)$seed, 2^32 - 1)
   expect_null(fit$data)
-  expect_error(fit_pupils(out = file.path(folder, "kept")), "already holds")
+  expect_error(fit_pupils(out = file.path(folder, "kept")), "already holds.*overwrite = TRUE")
 })
 
 test_that("a run shows progress, raises each warning once, and leaves no files", {
@@ -97,11 +83,13 @@ test_that("the command's errors become conditions", {
 test_that("what the command could not be told is refused in R", {
   expect_error(fit_pupils(outcome = pupils$earnings), "name of a column")
   expect_error(fit_pupils(weights = pupils$score), "one value for each row")
-  expect_error(fit_pupils(subset = ~ score > 1), "in quotes")
-  expect_error(fit_pupils(cutoff = NA), "holds NA")
+  refused <- function(fit, words) expect_error(fit, words, class = "hgprdd_input_error")
+  refused(fit_pupils(subset = ~ score > 1), '^subset .* Write subset = "score > 1"')
+  refused(fit_pupils(cluster = ~school), '^cluster .* Write cluster = "school"')
+  refused(fit_pupils(cutoff = NA), "^cutoff holds NA")
   expect_error(fit_pupils(as.matrix(pupils)), "data frame")
   expect_error(fit_pupils(pupils[0, ]), "no rows")
-  expect_error(fit_pupils(transform(pupils, region = I(as.list(score))), group = "region"), "each row")
+  expect_error(fit_pupils(transform(pupils, region = I(as.list(score))), group = "region"), "not a vector")
   expect_error(hgprdd(pupils, "earnings", "score", "region"), "Name every setting")
 })
 
