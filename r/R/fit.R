@@ -20,7 +20,7 @@
 #' * `moderators` names columns that the effect may depend on. `tidy(fit, component = "moderators")`
 #'   gives its slope on each.
 #' * `effect_prior = "student"` lets a few groups stand out, and `"unpooled"` shares only the curves.
-#'   The columns `unpooled` and `shrinkage` of `tidy(fit)` show how far each group was pulled.
+#'   The columns `unpooled`, `shrinkage` and `borrowing` of `tidy(fit)` show what each group borrows.
 #' * `deriv = 1` fits a kink: the slope on the treated side less that on the control side.
 #'
 #' @section Conditions:
@@ -63,9 +63,9 @@
 #' confint(fit, level = 0.9)
 #' coef(fit, "covariates")
 #'
-#' # Do two regions differ, and what is the effect over all pupils?
+#' # Do two regions differ, and what is the average effect at the cutoff?
 #' hgprdd_contrast(fit, "South", "North")
-#' hgprdd_average(fit, "rows")
+#' hgprdd_average(fit, "cutoff")
 #'
 #' plot(fit)
 #' plot(fit, "forest")

@@ -65,7 +65,7 @@ As an outcome or a treatment, the labels yes and no mean 1 and 0.
 \item \code{moderators} names columns that the effect may depend on. \code{tidy(fit, component = "moderators")}
 gives its slope on each.
 \item \code{effect_prior = "student"} lets a few groups stand out, and \code{"unpooled"} shares only the curves.
-The columns \code{unpooled} and \code{shrinkage} of \code{tidy(fit)} show how far each group was pulled.
+The columns \code{unpooled}, \code{shrinkage} and \code{borrowing} of \code{tidy(fit)} show what each group borrows.
 \item \code{deriv = 1} fits a kink: the slope on the treated side less that on the control side.
 }
 }
@@ -96,9 +96,9 @@ summary(fit)
 confint(fit, level = 0.9)
 coef(fit, "covariates")
 
-# Do two regions differ, and what is the effect over all pupils?
+# Do two regions differ, and what is the average effect at the cutoff?
 hgprdd_contrast(fit, "South", "North")
-hgprdd_average(fit, "rows")
+hgprdd_average(fit, "cutoff")
 
 plot(fit)
 plot(fit, "forest")

@@ -70,6 +70,7 @@ def from_netcdf_alone(archive, tmp_path_factory):
 
 def assert_same(columns, table):
     ours = pd.DataFrame(columns).rename(columns={"term": "group"})
+    ours = ours.astype(dict.fromkeys(ours.columns[ours.isna().all()], float))  # NA comes as None
     pd.testing.assert_frame_equal(ours, table, check_dtype=False, check_like=True, rtol=1e-12)
 
 
