@@ -194,7 +194,9 @@ def joint_test_columns(result: Result, level: float, covariance: str) -> Columns
             p_value = getattr(tests, name)
             # 1 - 0.9 is less than 0.1 in binary, and a Monte Carlo p-value can be exactly 0.1.
             rejected = p_value <= round(1 - level, 12)
-            error = math.sqrt(level * (1 - level) / tests.draws)
+            # Šidák's combination about doubles a p-value of half the size, and so its variance.
+            combined = name == "sharp_null" and len(labels) > 1
+            error = math.sqrt((1 + combined) * level * (1 - level) / tests.draws)
             borderline = abs(p_value - (1 - level)) < 2 * error
         else:
             p_value, rejected = math.nan, statistic > critical

@@ -18,6 +18,7 @@
 #' * `tests`, `curves`, `data`, `moderators`: those Parquet files, or `NULL`.
 #' * `manifest`: the settings and the record of the run, or `NULL` for `posterior.nc` alone.
 #' @seealso [hgprdd()] for a worked example.
+#' @importFrom nanoparquet read_parquet
 #' @export
 read_hgprdd <- function(path, parquet = TRUE) {
   if (!is.character(path) || length(path) != 1) refuse("path must name one archive.")
