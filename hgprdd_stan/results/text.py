@@ -130,6 +130,7 @@ def summary_text(
     simultaneous: bool = False,
     covariance: str = "sample",
     notes: Sequence[str] = (),
+    width: int = WIDTH,
 ) -> str:
     level = level or result.settings.level
     effects = effect_columns(result, level, simultaneous)
@@ -137,7 +138,7 @@ def summary_text(
 
     def wrapped(*paragraphs: str) -> list[str]:
         texts = (printable(for_caller(text)) for text in paragraphs)
-        return [line for text in texts for line in textwrap.wrap(text, WIDTH)]
+        return [line for text in texts for line in textwrap.wrap(text, width)]
 
     borrowed = ["* rests on the other groups"] * bool(effects["borrowed"].any())
     moderators = []

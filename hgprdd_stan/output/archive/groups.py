@@ -10,6 +10,7 @@ from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.result import DIMENSIONS, Result
 from hgprdd_stan.output.archive.index import ARCHIVE
 from hgprdd_stan.results.columns import Columns
+from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.version import __version__
 
 _SAMPLE = ("chain", "draw")
@@ -56,6 +57,7 @@ def summary_groups(result: Result, effects: Columns) -> dict[str, Group]:
         "effects_columns": ",".join(effects),
         "posterior_variables": ",".join(result.posterior),
         "level": settings.level,
+        "estimates": "medians" if is_ratio(result) else "means",
         "outcome": settings.outcome,
         "running": settings.running,
         "model": str(settings.model),

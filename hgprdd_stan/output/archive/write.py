@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from hgprdd_stan.advice import called_from_command
 from hgprdd_stan.base.atomic import Content
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.curve_draws import CURVE_DRAWS_FILE, curve_draws_bytes
@@ -28,6 +29,7 @@ from hgprdd_stan.results.curves import curve_columns
 from hgprdd_stan.results.moderators import moderator_columns
 from hgprdd_stan.results.region import joint_test_columns
 from hgprdd_stan.results.summaries import draw_columns, effect_columns
+from hgprdd_stan.results.text import summary_text
 from hgprdd_stan.version import __version__
 
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "h5py")
@@ -80,6 +82,7 @@ def _entries(result: Result, rows: bool) -> dict[str, Any]:
         "warnings": result.warnings,
         "labels": result.labels,
         "counts": result.counts,
+        "printout": _printout(result),
         "contents": {
             "record": list(record),
             "posterior": list(result.posterior),
@@ -94,6 +97,12 @@ def _entries(result: Result, rows: bool) -> dict[str, Any]:
     if clashes := reserved & record.keys():
         raise ValueError(f"The record uses keys of the manifest: {sorted(clashes)}")
     return {"versions": _versions()} | record | entries
+
+
+def _printout(result: Result) -> list[str]:
+    """The lines that R prints. Paragraphs are not wrapped, and advice is written with flags."""
+    with called_from_command():
+        return summary_text(result, width=sys.maxsize).split("\n")
 
 
 def _versions() -> dict[str, str]:
