@@ -106,7 +106,8 @@ parquet_reader <- function(folder, wanted, settings) {
     if (is.null(package) || !file.exists(file)) return(NULL)
     # In the C locale, as under cron, arrow cannot open a path that is not ASCII.
     source <- if (package == "arrow") readBin(file, "raw", file.size(file)) else file
-    table <- as.data.frame(getExportedValue(package, "read_parquet")(source))
+    read <- if (package == "arrow") getExportedValue(package, "read_parquet") else nanoparquet::read_parquet
+    table <- as.data.frame(read(source))
     if (package == "nanoparquet" && "treated" %in% names(table)) {
       table$treated <- treated_rows(table, name, settings)
     }
