@@ -41,6 +41,7 @@ def test_labels_and_their_order(read, cells, labels, codes):
     [
         (["North", "north"], "'North' and 'north'"),
         (["New York", "NewYork"], "stay apart"),
+        (["North", "North."], "stay apart"),
         (["01", "1"], "'01' and '1'"),
         (["North", "North "], "count as one"),
         (["ZA", "NA"], "'NA' is kept"),

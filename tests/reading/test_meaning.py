@@ -140,6 +140,7 @@ def test_plain_numbers_among_per_cents_are_refused_but_not_among_currencies():
         ["01", "1"],
         ["Straße", "STRASSE"],
         ["North", "North "],
+        ["North", "North."],
         ["a b", "a\xa0b"],
         ["é", "e\u0301"],
         ["a", "a\u200b"],

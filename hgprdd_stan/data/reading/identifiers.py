@@ -50,7 +50,7 @@ class IdentifierReader:
             self._context.warn(f"{doubtful!r} {KEPT_AS_LABEL}")
         # There may be millions of values, so only those that resemble another are looked at.
         letters = pc.utf8_upper(pc.replace_substring(pc.utf8_normalize(values, "NFKD"), "ß", "ss"))
-        keys = pc.replace_substring_regex(letters, r"^\+?0*|[\pZ\pC]", "").dictionary_encode()
+        keys = pc.replace_substring_regex(letters, r"^\+?0*|[.\pZ\pC]", "").dictionary_encode()
         kinds = keys.indices.fill_null(len(keys)).to_numpy()
         alike = pa.array((np.bincount(kinds)[kinds] > 1) & (kinds < len(keys)))
         point_out_spellings(self._context, spellings := typed.filter(alike).to_pylist())

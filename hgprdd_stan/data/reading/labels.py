@@ -118,13 +118,13 @@ def point_out_spellings(context: Context, spellings: Iterable[str]) -> None:
         label = cleaned(spelling)
         typed[label].add(unicodedata.normalize("NFC", spelling))
         number = _number(label) if len(label) < 16 else None
-        alike[folded(label) if number is None else number].add(label)
+        alike[folded(label).rstrip(".") if number is None else number].add(label)
     if padded := _listed(typed.values()):
         context.warn(f"labels that differ in invisible spaces count as one: {padded}.")
     if twins := _listed(alike.values()):
         context.warn(
-            f"labels that differ only in case, spaces or zeros stay apart: {twins}. If they mean "
-            "the same, spell them alike."
+            f"labels that differ only in case, spaces, zeros or a full stop stay apart: {twins}. "
+            "If they mean the same, spell them alike."
         )
 
 
