@@ -23,6 +23,10 @@ transformed data {
   for (i in 1:M) {
     membership[i, group[i]] = 1;
   }
+  matrix[M, M] K_own = rep_matrix(0, M, M);
+  for (k in 1:n_own) {
+    K_own += diag_pre_multiply(membership * col(own_variance, k), own_shapes[k]);
+  }
   matrix[M, J] H = diag_pre_multiply(col(regressors, 1), membership);
   // The columns of the shared coefficients, of the effects, then of each covariate by group.
   matrix[M, C] design = rep_matrix(0, M, C);

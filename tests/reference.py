@@ -39,9 +39,11 @@ class Dense:
     effect_correlation: object = None
     mean_degree: int | None = None
     priors: dict | None = None
+    fixed: dict | None = None  # already in `theta`
     moderators: tuple = ()
     deriv: int = 0
     group: object = "group"
+    curve_pooling: str = "partial"
 
     def __post_init__(self):
         table, theta = self.table, self.theta
@@ -80,7 +82,7 @@ class Dense:
         self.noise = np.where(self.treated, treated, control) ** 2 / self.w
         self.covariance = (
             self.K_g(self.z, self.z)
-            + same * self.K_1(self.z, self.z)
+            + same * self.K_1(self.z, self.z, self.group[:, None])
             + self.H @ self.K_delta @ self.H.T
             + np.diag(self.noise)
             + self._covariates(same)
@@ -126,6 +128,9 @@ class Dense:
         return gram * ((10 * self.sd) ** 2 + same * self.theta.get("r_beta", 0) ** 2)
 
     def K_g(self, a, b):
+        return self._shared_kernel(a, b) * (self.curve_pooling == "partial")
+
+    def _shared_kernel(self, a, b):
         theta, u, v = self.theta, a / self.reach, b / self.reach
         kernel = theta["r_g"] ** 2 * squared_exponential(a, b, theta["l_g"])
         if self.model == "robust":
@@ -135,6 +140,8 @@ class Dense:
             control = theta.get("r_break_g_control", theta["r_break_g"])
             kernel += np.where(v >= 0, theta["r_break_g"], control) ** 2 * self._rough(u, v)
             kernel += theta["r_bias"] ** 2 * np.outer(a >= 0, b >= 0)
+        elif self.deriv:
+            kernel += (10 * self.sd) ** 2 * np.outer(a >= 0, b >= 0)
         for power in range(0 if self.mean_degree is None else self.mean_degree + 1):
             kernel = kernel + (10 * self.sd) ** 2 * np.outer(u, v) ** power
         return kernel
@@ -152,11 +159,22 @@ class Dense:
         integral = (end / 2 * weights * (a - t) ** 2 * (b - t) ** 2 / 4).sum(axis=-1)
         return np.equal.outer(u >= 0, v >= 0) * integral
 
-    def K_1(self, a, b):
-        kernel = self.theta["r_f"] ** 2 * squared_exponential(a, b, self.theta["l_f"])
-        return kernel + self.theta.get("r_break_f", 0) ** 2 * self._by_side(
-            a, b, (1, 2, 3)[self.deriv :]
+    def K_1(self, a, b, group):
+        """A group's departure, at the roughness of `group`, which may have a row for each of a."""
+        theta, same_side = self.theta, np.equal.outer(a >= 0, b >= 0)
+        kernel = theta["r_f"] ** 2 * squared_exponential(a, b, theta["l_f"])
+        kernel += theta.get("r_jump", 0) ** 2 * np.outer(a >= 0, b >= 0)
+        if self.curve_pooling == "none":
+            kernel += self._shared_kernel(a, b)
+        u, v = (np.log(1 + abs(z) / self.reach / 0.2) / np.log(6) for z in (a, b))
+        bend = self._rough(u, v) + 0.09 * np.outer(u, v) ** 2
+        bend += 0.01 * np.outer(u, v) * (1 - self.deriv)
+        control, treated = (
+            np.broadcast_to(theta.get(f"roughness_{side}", 1), self.groups)[group]
+            for side in ("control", "treated")
         )
+        amplitude = theta.get("r_break_f", 0) * np.where((a >= 0)[:, None], treated, control)
+        return kernel + amplitude**2 * bend * same_side
 
     def log_likelihood(self):
         root = stats.Covariance.from_cholesky(linalg.cholesky(self.covariance, lower=True))
@@ -182,8 +200,8 @@ class Dense:
             prior += self.mu_sd**2 * np.outer(t, t)
             cross += self.mu_sd**2 * np.outer(t, self.jump(self.z))
         else:
-            prior += self.K_1(z, z) + self.K_delta[group, group] * np.outer(t, t)
-            cross += self.K_1(z, self.z) * (self.group == group)
+            prior += self.K_1(z, z, group) + self.K_delta[group, group] * np.outer(t, t)
+            cross += self.K_1(z, self.z, group) * (self.group == group)
             cross += np.outer(t, self.H @ self.K_delta[group])
             own = self.group_m[group]
             prior += own @ self.m_precision @ own * self._K_moderator(z, z)
@@ -220,6 +238,7 @@ VARIANTS = {
         "group": ("a", "b"),
         "moderators": ("x1",),
     },
+    "separate curves": {"model": "robust", "errors": "gaussian", "curve_pooling": "none"},
 }
 # Its scales cannot be fixed, so it has no closed form.
 SAMPLED_VARIANTS = VARIANTS | {"student": {"effect_prior": "student", "group": ("a", "b")}}
@@ -229,7 +248,12 @@ def some_theta(variant):
     theta = {"r_delta": 1.5, "r_g": 6.0, "l_g": 25.0, "r_f": 1.2, "l_f": 14.0}
     theta |= {"sigma_control": [1.0, 0.7, 1.4, 0.9], "sigma_treated": [0.8, 1.1, 1.3, 2.0]}
     if variant.get("model") == "robust":
-        theta |= {"r_mean": 40.0, "r_break_g": 9.0, "r_break_f": 0.4, "r_bias": 0.3}
+        theta |= {"r_mean": 40.0, "r_break_g": 9.0, "r_bias": 0.3}
+        theta |= {"r_break_f": 2.0, "roughness_treated": [1.0, 0.5, 6.0, 2.0]}
+    if variant.get("curve_pooling") == "none":
+        theta["r_g"] = 0
+    if variant.get("deriv"):
+        theta["r_jump"] = 0.9
     if variant.get("effect_prior") == "kernel":
         theta["l_delta"] = 1.3
     if variant.get("covariate_pooling") == "partial":

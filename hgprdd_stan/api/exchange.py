@@ -57,6 +57,7 @@ def export_stan(
     effect_prior: Literal["independent", "kernel", "student", "unpooled"] | None = "independent",
     effect_correlation: str | os.PathLike[str] | ArrayLike | Mapping[str, Any] | None = None,
     mean_degree: int | None = None,
+    curve_pooling: Literal["partial", "none"] | None = "partial",
     covariate_pooling: Literal["shared", "partial"] | None = "shared",
     prior_preset: Literal["scaled", "paper"] | None = "scaled",
     priors: str | Mapping[str, ArrayLike] | None = None,
@@ -112,6 +113,8 @@ def export_stan(
             out; unpooled shares only the curves.
         effect_correlation: a CSV file of the effects' prior correlations.
         mean_degree: the degree of a polynomial mean for the shared curve.
+        curve_pooling: partial draws the groups' curves towards a shared one; none gives each a
+            curve of its own.
         covariate_pooling: whether the covariates' coefficients may differ by group.
         prior_preset: priors scaled by the data, or the paper's.
         priors: prior medians in the data's units, as r_delta=2,mu=MEAN:SD.

@@ -45,6 +45,7 @@ def compressed_job(equation: Equation, compressed: Compressed, whitening: Whiten
     pseudo[:, -1] -= equation.priors.mu_mean * pseudo[:, compressed.basis.size]
     edges = np.searchsorted(compressed.cell, cell_of(np.arange(equation.groups + 1), 0))
     data = _model_data(equation, compressed.basis.points, whitening) | {
+        "only_jumps_vary": int(equation.model.fixed_within_groups is not None),
         "n_pseudo": len(pseudo),
         "pseudo": pseudo,
         "least_log_determinant": LEAST_LOG_DETERMINANT,
@@ -138,6 +139,8 @@ def _kernel_data(equation: Equation, points: Points) -> dict[str, Any]:
         family = "fixed_shape" if smooth is None else "smooth" if smooth.side is None else "pinned"
         families.append(_FAMILIES[family])
         lengths.append(position(smooth.length if smooth else None))
+    named, size = equation.layout.named(equation.priors.median[None]), len(points.z)
+    own = curves.own_variances(named)[0] if curves.own else np.empty((equation.groups, 0))
     return {name.upper(): code for name, code in _FAMILIES.items()} | {
         "M": len(points.z),
         "z": points.z,
@@ -149,5 +152,8 @@ def _kernel_data(equation: Equation, points: Points) -> dict[str, Any]:
         "length_position": np.array(lengths),
         "n_shapes": len(shapes),
         "shape_number": np.cumsum(np.equal(families, _FAMILIES["fixed_shape"])),
-        "shapes": np.reshape(shapes, (len(shapes), len(points.z), len(points.z))),
+        "shapes": np.reshape(shapes, (len(shapes), size, size)),
+        "n_own": len(curves.own),
+        "own_shapes": np.reshape([kernel.shape(points) for kernel in curves.own], (-1, size, size)),
+        "own_variance": own,
     }

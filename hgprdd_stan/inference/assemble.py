@@ -5,13 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.inference.curve_draws import make_curve_draws
 from hgprdd_stan.inference.diagnose import Diagnosis, notes_on, posterior_warnings
 from hgprdd_stan.inference.draws import Draws
+from hgprdd_stan.inference.joint_tests import joint_tests
 from hgprdd_stan.inference.moments import effect_moments
-from hgprdd_stan.inference.pooling import pooling
+from hgprdd_stan.inference.pooling import pooling, unpooled_jumps
 from hgprdd_stan.inference.record import (
     ClosedForm,
     EquationRecord,
@@ -34,11 +36,14 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
     posteriors, outcome = draws.posteriors, draws.posteriors[Role.OUTCOME]
     records = {role: _record(draws, role, settings.level) for role in posteriors}
     notes = [*design.notes, *notes_on(posteriors, settings)]
-    pulled = None
+    rng, tests, pulled, gaps = np.random.default_rng([settings.seed or 0, 4]), None, None, None
     try:
-        pulled = pooling(posteriors) if len(design.labels) > 1 else None
+        unpooled = unpooled_jumps(draws, rng)
+        tests = joint_tests(*unpooled, design.counts().min(axis=1) > 0)
+        if len(design.labels) > 1:
+            pulled, gaps = pooling(draws, *unpooled, rng)
     except np.linalg.LinAlgError:
-        notes.append("Rounding defeated the fit without pooling, so its estimates are left out.")
+        notes.append("Rounding defeated the fit without pooling, so what rests on it is left out.")
     record = Record(
         **vars(replace(records[Role.OUTCOME], smooth_passage=diagnosis.break_test)),
         rows=len(design.outcome),
@@ -47,6 +52,8 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
         errors=_errors(posteriors),
         moments=effect_moments(outcome) if design.takeup is None else None,
         pooling=pulled,
+        joint_tests=tests,
+        cutoff_shares=shares_at_cutoff(design).tolist(),
         moderators=_moderators(outcome.equation.rows),
         robust_average=diagnosis.robust_average,
         takeup=records.get(Role.TAKEUP),
@@ -60,7 +67,7 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
         posterior=draws.named,
         sample_stats=outcome.chains.stats,
         record=record,
-        warnings=(*diagnosis.warnings, *posterior_warnings(draws, settings)),
+        warnings=(*diagnosis.warnings, *posterior_warnings(draws, gaps, settings)),
         make_curves=partial(make_curve_draws, outcome, draws.noise, settings.seed or 0),
         design=design,
         stan_jobs={str(role): f.chains.job for role, f in posteriors.items() if f.chains.job},

@@ -16,6 +16,7 @@ from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import likelihood_on
 from hgprdd_stan.likelihood.resolution import needed_basis
 from hgprdd_stan.model.curves import ROUGHNESS
+from hgprdd_stan.model.layout import FACTOR_NAMES, OWN_ROUGHNESS
 from hgprdd_stan.model.model import choose_model
 from hgprdd_stan.settings import Settings
 
@@ -73,9 +74,12 @@ def calibrated_equation(specification: Specification) -> tuple[Equation, RobustC
     if settings.model == "robust":
         priors, positions = equation.priors, equation.layout.positions()
         fixed = [k for name in overrides.fixed for k in positions.get(name, ())]
-        for name, amplitude in robust.roughened(settings.roughness or ROUGHNESS).items():
-            if (position := priors.layout.position(name)) not in fixed:
-                priors = priors.fixing(position, amplitude)
+        estimates = robust.roughened(settings.roughness or ROUGHNESS)
+        if OWN_ROUGHNESS in overrides.fixed:  # it then holds for every group
+            estimates |= {name: np.ones(1) for name in FACTOR_NAMES if name in estimates}
+        for name, value in estimates.items():
+            if not np.isin(place := priors.layout.places[name], fixed).any():
+                priors = priors.fixing(place, value)
         equation = replace(equation, model=replace(equation.model, priors=priors))
     return equation, robust
 

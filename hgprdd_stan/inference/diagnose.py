@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import pooled
+from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.inference.break_test import break_probability
 from hgprdd_stan.inference.calibrate import Calibration
 from hgprdd_stan.inference.convergence import convergence_warnings
@@ -24,6 +25,7 @@ from hgprdd_stan.settings import Settings
 # The usual rule for instruments: an F statistic under 10.
 WEAK_FIRST_STAGE = 10**0.5
 ROUGH_PASSAGE = 0.01
+CONTRADICTION = 0.05  # the level over all the groups together, by Bonferroni's inequality
 _SLOW_DENSE_ROWS = 300
 _LISTED = 10
 # A length scale is at its limit if its median is within this factor of its least value.
@@ -95,12 +97,21 @@ def _response_warnings(calibrations: dict[Role, Calibration], settings: Settings
         )
 
 
-def posterior_warnings(draws: Draws, settings: Settings) -> Iterator[str]:
+def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) -> Iterator[str]:
+    """`gaps` are the distances of the groups' own estimates from their joint ones."""
     posteriors = draws.posteriors
     design = posteriors[Role.OUTCOME].equation.rows.design
     labels = design.labels
     if settings.robust_errors:
         yield from few_units_warnings(design, [fit.average for fit in posteriors.values()])
+    limit = NormalDist().inv_cdf(1 - CONTRADICTION / 2 / len(labels))
+    if gaps is not None and len(odd := np.flatnonzero(np.abs(gaps) > limit)):
+        yield (
+            f"The observations of {listed([repr(labels[j]) for j in odd])} contradict the joint "
+            f"estimate: alone they give a jump up to {np.abs(gaps).max():.1f} standard errors "
+            "away from it. What is borrowed from the other groups may not hold there. Compare a "
+            "fit with --curve-pooling none and --effect-prior unpooled."
+        )
     if Role.TAKEUP in posteriors:
         first_stage = pooled(draws.named["first_stage"])
         weak = np.abs(first_stage.mean(axis=0)) < WEAK_FIRST_STAGE * first_stage.std(axis=0)

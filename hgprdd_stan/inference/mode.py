@@ -8,6 +8,7 @@ from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.gradient import value_and_gradient
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.kernels import SquaredExponential
+from hgprdd_stan.model.layout import OWN_ROUGHNESS
 from hgprdd_stan.model.priors import log_prior, log_prior_slope, stretch_slope
 
 # (amplitude, length scale) in standard units, from a gentle trend to fast wiggles.
@@ -23,9 +24,6 @@ def starting_point(equation: Equation) -> Floats:
     """A start, from a coarse search on a fine basis: a small one would take wiggles for noise."""
     priors, fits = equation.priors, equation.initial
     theta = np.maximum(1, 1.2 * priors.least)
-    if equation.model.curves.robust:
-        # It starts small, lest it take the place of the smooth curves.
-        theta[priors.layout.position("r_break_f")] = 0.1
     theta[priors.layout.noise] = np.sqrt(
         (fits.residual_squares + 3 * equation.model.errors.pooled_sd**2) / (fits.residual_count + 3)
     )
@@ -44,15 +42,14 @@ def starting_point(equation: Equation) -> Floats:
 
 
 def other_start(equation: Equation, start: Floats) -> Floats:
-    """Where the robust model's cubics, and not its smooth curves, carry the groups' departures.
+    """Where the groups' own roughness, and not their smooth curves, carries their departures.
 
     Steep departures give the posterior a mode for each, and either can be the higher. The values
-    here lie near the cubics' mode in simulations of DGP3.
+    here were chosen in simulations of DGP3.
     """
     priors = equation.priors
     theta = priors.theta_at(start)
-    smooth, length, cubic = map(priors.layout.position, ("r_f", "l_f", "r_break_f"))
-    theta[[smooth, length, cubic]] = 0.3, max(1, 1.2 * priors.least[length]), 0.7
+    theta[list(map(priors.layout.position, ("r_f", OWN_ROUGHNESS)))] = 0.3, 10
     return priors.stretched(theta)
 
 

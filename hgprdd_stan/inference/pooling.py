@@ -1,39 +1,86 @@
-"""How far each group's effect was pulled towards the others'."""
+"""What each group's effect owes to the other groups, and the effects without that pooling."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Floats, pooled
+from hgprdd_stan.inference.condition import draw_coefficients
+from hgprdd_stan.inference.draws import Draws
 from hgprdd_stan.inference.record import Pooling
 from hgprdd_stan.inference.sample import Posterior
-from hgprdd_stan.inference.units import sure_first_stage
-from hgprdd_stan.likelihood.curve_posterior import Smoother
+from hgprdd_stan.inference.units import certain_first_stage, jumps
+from hgprdd_stan.likelihood.curve_posterior import Smoother, effects_alone
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.choose_priors import DIFFUSE
 from hgprdd_stan.model.role import Role
 
-
-def pooling(posteriors: dict[Role, Posterior]) -> Pooling:
-    outcome = posteriors[Role.OUTCOME]
-    design = outcome.equation.rows.design
-    unpooled = {name: _unpooled(fit) for name, fit in posteriors.items()}
-    jump, variance = unpooled[Role.OUTCOME]
-    first_stage = unpooled[Role.TAKEUP][0] if Role.TAKEUP in unpooled else sure_first_stage(design)
-    pooled = Smoother(outcome.likelihood, outcome.typical_theta[None]).effects()
-    shrinkage = np.clip(1 - pooled.variance[0, 1:] / variance, 0, 1)
-    estimates = np.where(design.counts().all(axis=1), jump / first_stage, np.array(None))
-    return Pooling(unpooled=estimates.tolist(), shrinkage=shrinkage.tolist())
+# Of the estimation error, and the values of the hyperparameters that they are spread over.
+ERROR_DRAWS, _VALUES_OF_THETA = 4000, 20
+_NOISE_DRAWS = 500
 
 
-def _unpooled(fit: Posterior) -> tuple[Floats, Floats]:
-    """The effects' means in the user's units, and their variances in standard units."""
-    equation, theta = fit.equation, fit.typical_theta.copy()
-    theta[equation.layout.position("r_delta")] = DIFFUSE
-    effects = equation.model.effects.independent()
-    separate = replace(equation, model=replace(equation.model, effects=effects))
-    given = Smoother(Likelihood(separate, fit.likelihood.compressed), theta[None]).effects()
-    mean, variance = given.mean[:, 1:], given.variance[:, 1:]
-    if not (variance > 0).all():
-        raise np.linalg.LinAlgError("a variance was lost to rounding")
-    return equation.rows.effect_unit * mean[0], variance[0]
+@dataclass(frozen=True)
+class Unpooled:
+    """One equation's jumps if only the curves were shared, in the user's units."""
+
+    estimate: Floats  # (J,)
+    covariance: Floats  # (J, J) under the working model
+    errors: Floats  # (draws, J) with the sandwich where it applies, and jointly over the equations
+
+
+def unpooled_jumps(draws: Draws, rng: np.random.Generator) -> tuple[Unpooled, Unpooled]:
+    """The outcome's, and the first stage, which is 1 in a sharp design."""
+    separate = [_without_pooling(fit) for fit in draws.posteriors.values()]
+    repeated = [
+        (likelihood, theta[1:].repeat(ERROR_DRAWS // _VALUES_OF_THETA, axis=0))
+        for likelihood, theta in separate
+    ]
+    found = []
+    for (likelihood, theta), (mean, deviation) in zip(
+        separate, draw_coefficients(repeated, draws.noise, rng), strict=True
+    ):
+        equation, typical = likelihood.equation, Smoother(likelihood, theta[:1]).effects()
+        estimate = jumps(equation, mean.mean(axis=0))[1:]
+        covariance = equation.rows.effect_unit**2 * typical.covariance[0, 1:, 1:]
+        found.append(
+            Unpooled(estimate, covariance, jumps(equation, mean + deviation)[:, 1:] - estimate)
+        )
+    if not found[1:]:
+        known = certain_first_stage(separate[0][0].equation.rows)[1:]
+        found.append(Unpooled(known, np.zeros(1), np.zeros(1)))
+    return found[0], found[1]
+
+
+def _without_pooling(fit: Posterior) -> tuple[Likelihood, Floats]:
+    """With independent, diffuse effects. The typical θ comes first, and then a sample."""
+    equation, theta = fit.equation, fit.chains.all_theta
+    theta = theta[np.arange(_VALUES_OF_THETA) * len(theta) // _VALUES_OF_THETA]
+    theta = np.vstack([fit.typical_theta, theta])
+    theta[:, equation.layout.position("r_delta")] = DIFFUSE
+    model = replace(equation.model, effects=equation.model.effects.independent())
+    return Likelihood(replace(equation, model=model), fit.likelihood.compressed), theta
+
+
+def pooling(
+    draws: Draws, outcome: Unpooled, first_stage: Unpooled, rng: np.random.Generator
+) -> tuple[Pooling, Floats]:
+    """Also each jump's distance from the estimate by its own group alone, in standard errors."""
+    fit = draws.posteriors[Role.OUTCOME]
+    rows, (likelihood, theta) = fit.equation.rows, _without_pooling(fit)
+    variance = Smoother(fit.likelihood, fit.typical_theta[None]).effects().variance[0, 1:]
+    mean_alone, variance_alone, weights = effects_alone(likelihood, theta[0])
+    both_sides = rows.design.counts().all(axis=1)
+    unpooled = np.where(both_sides, outcome.estimate / first_stage.estimate, np.array(None))
+    shrinkage, borrowing = (
+        np.clip(1 - variance / larger, 0, 1).tolist()
+        for larger in (np.diag(outcome.covariance) / rows.effect_unit**2, variance_alone)
+    )
+    # The noise's part of the variance is taken from the residuals, where errors are robust.
+    noise = (draws.noise(_NOISE_DRAWS, rng)[0] * weights).sum(axis=-1)
+    variance_alone = variance_alone - np.square(weights).sum(axis=-1) + noise.var(axis=0)
+    joint = pooled(jumps(fit.equation, draws.coefficients[Role.OUTCOME]))[:, 1:] / rows.effect_unit
+    # Hausman's variance of the difference. Its floor spares differences too small to matter.
+    of_gap = np.maximum(variance_alone - joint.var(axis=0), variance_alone / 4)
+    gaps = both_sides * (mean_alone - joint.mean(axis=0)) / np.sqrt(of_gap)
+    return Pooling(unpooled=unpooled.tolist(), shrinkage=shrinkage, borrowing=borrowing), gaps

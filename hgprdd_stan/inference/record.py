@@ -101,9 +101,9 @@ class Smoothness(Entries):
 
 @dataclass(frozen=True, kw_only=True)
 class RobustAverage(Entries):
-    """The average effect by rows under the robust model, beside a plain fit.
+    """The average effect at the cutoff under the robust model, beside a plain fit.
 
-    In a fuzzy design it is that of the reduced form.
+    In a fuzzy design it is that of the reduced form. Before version 0.3 it was by rows.
     """
 
     estimate: float

@@ -9,6 +9,7 @@ from hgprdd_stan.data.design import Axis, Design
 from hgprdd_stan.engines.run import StanJob
 from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.inference.record import Record
+from hgprdd_stan.model.layout import FACTOR_NAMES
 from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
 
@@ -19,6 +20,7 @@ DIMENSIONS = {
     "sigma_treated": ("group",),
     "takeup_sigma_control": ("group",),
     "takeup_sigma_treated": ("group",),
+    **{role.prefix + name: ("group",) for role in Role for name in FACTOR_NAMES},
     "first_stage": ("group",),
     "reduced_form": ("group",),
     "t_scale": ("group",),
@@ -71,7 +73,10 @@ class Result:
         return self.make_curves()
 
 
-def model_was_revised(result: Result) -> bool:
-    """Whether it is a robust or fuzzy fit from before version 0.2, whose record names no errors."""
-    robust_or_fuzzy = result.settings.model == "robust" or result.record.takeup is not None
-    return robust_or_fuzzy and result.record.errors is None
+def model_was_revised(result: Result) -> str | None:
+    """The version that last changed the model of this older fit, if any did."""
+    record, settings = result.record, result.settings
+    version = (record.versions or {}).get("hgprdd-stan", "")
+    robust = settings.model == "robust" or record.takeup is not None
+    changed = robust or settings.robust_errors or settings.deriv or settings.fixed_effects
+    return "0.3.0" if changed and version.startswith(("0.1.", "0.2.")) else None

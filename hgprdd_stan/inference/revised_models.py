@@ -8,13 +8,14 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.standardised import standardise
 from hgprdd_stan.inference.calibrate import calibrated_equation
-from hgprdd_stan.inference.result import Result, model_was_revised
+from hgprdd_stan.inference.result import Result
 from hgprdd_stan.inference.specify import specification, specify, uncertain_sides
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood, likelihood_on
 from hgprdd_stan.model.choose_priors import DefaultPrior, PriorOverrides, choose_priors
 from hgprdd_stan.model.kernels import FixedShape, Points, SidePolynomial
+from hgprdd_stan.model.layout import OWN_ROUGHNESS, Layout
 from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
 
@@ -35,10 +36,16 @@ def rebuilt_likelihood(result: Result) -> Likelihood:
     """The outcome's."""
     design, settings = result.design, result.settings
     assert design is not None
-    if model_was_revised(result):
+    if result.record.errors is None and (settings.model == "robust" or result.record.takeup):
         equation = _of_version_0_1(design, settings)
     else:
         equation = calibrated_equation(specify(design, settings)[Role.OUTCOME])[0]
+        if equation.model.curves.own:  # version 0.2 gave each group a cubic on each side
+            cubic = SidePolynomial(OWN_ROUGHNESS, (1, 2, 3)[settings.deriv :], (0, 1))
+            curves = replace(
+                equation.model.curves, own=(), group=(*equation.model.curves.group, cubic)
+            )
+            equation = replace(equation, model=replace(equation.model, curves=curves))
     counts = tuple(result.record.basis.counts)
     return likelihood_on(equation, Basis(equation.partition.panels, counts))
 
@@ -51,7 +58,7 @@ def _of_version_0_1(design: Design, settings: Settings) -> Equation:
         {name: value for name, value in (given or {}).items() if name == "mu"}
         for given in (settings.priors, settings.fixed)
     ]
-    plain = replace(settings, model="hgpr", priors=None, fixed={"sigma": 1.0})
+    plain = replace(settings, model="hgpr")
     if fuzzy and design.takeup is not None:  # take-up was the first regressor
         takeup = standardise(design, design.takeup, treated_above=above, deriv=0)
         whitener = np.pad(rows.whitener, (1, 0))
@@ -63,7 +70,9 @@ def _of_version_0_1(design: Design, settings: Settings) -> Equation:
             regressor_mean=np.r_[takeup.centre, rows.regressor_mean],
             whitener=whitener,
         )
-    equation = specification(Role.OUTCOME, rows, plain).equation
+    equation = specification(
+        Role.OUTCOME, rows, plain, PriorOverrides(False, {}, {"sigma": 1.0})
+    ).equation
     curves, effects = equation.model.curves, equation.model.effects
     defaults = curves.default_priors | effects.default_priors
     if fuzzy:
@@ -77,6 +86,12 @@ def _of_version_0_1(design: Design, settings: Settings) -> Equation:
         curves = replace(curves, shared=(*curves.shared, *shared), group=(*curves.group, group))
         defaults |= dict.fromkeys(("r_break_g", "r_break_f", "r_bias"), DefaultPrior(1, rows.unit))
     overrides = PriorOverrides(False, *of_mu)
-    priors = choose_priors(defaults, False, rows, equation.model.errors, overrides)
+    priors = choose_priors(
+        defaults,
+        Layout(tuple(defaults), len(design.labels)),
+        rows,
+        equation.model.errors,
+        overrides,
+    )
     model = replace(equation.model, curves=curves, effects=effects, priors=priors)
     return replace(equation, model=model)

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.first_stage import known_first_stage
 from hgprdd_stan.data.standardised import Rows, standardise
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.likelihood.basis import even_basis, graded_basis
@@ -44,25 +47,34 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
         )
     above = settings.treated == "above"
     rows = standardise(design, design.outcome, treated_above=above, deriv=settings.deriv)
-    found = {Role.OUTCOME: specification(Role.OUTCOME, rows, settings)}
-    if design.takeup is not None and (sides := uncertain_sides(design)):
+    known = known_first_stage(design, settings.deriv)
+    if known is None:
+        assert design.takeup is not None
         # A kink is told from a slope by the other side, so even a constant one is fitted.
-        sides = (0, 1) if settings.deriv else sides
-        rows = standardise(
+        sides = (0, 1) if settings.deriv else uncertain_sides(design)
+        takeup = standardise(
             design, design.takeup, treated_above=above, deriv=settings.deriv, sides=sides
         )
         # Take-up seldom passes smoothly through the cutoff, and its noise is never even.
         robust = replace(settings, model="robust", errors="robust")
-        found[Role.TAKEUP] = specification(Role.TAKEUP, rows, robust)
-    elif design.takeup is not None and settings.deriv:
+        return {
+            role: specification(role, *parts, _overrides(role, settings))
+            for role, parts in zip(Role, [(rows, settings), (takeup, robust)], strict=True)
+        }
+    if not known.all():
+        where = "" if not known.any() else f" in {design.labels[np.abs(known).argmin()]!r}"
         raise InputError(
-            f"{settings.treatment!r} is constant on each side of the cutoff, so it has no kink to "
-            "divide by. Leave treatment out, or give the dose whose slope changes."
+            f"{settings.treatment!r} follows a rule exactly, and has no "
+            f"{'kink' if settings.deriv else 'jump'} to divide by{where}. Leave treatment out, or "
+            f"{'leave that group out' if where else 'give the dose that changes at the cutoff'}."
         )
-    return found
+    overrides = _overrides(None if design.takeup is None else Role.OUTCOME, settings)
+    return {Role.OUTCOME: specification(Role.OUTCOME, rows, settings, overrides)}
 
 
-def specification(role: Role, rows: Rows, settings: Settings) -> Specification:
+def specification(
+    role: Role, rows: Rows, settings: Settings, overrides: PriorOverrides
+) -> Specification:
     if (wild := wild_outcome(rows)) and wild[1] < 30 * NEGLIGIBLE * rows.unit:
         raise InputError(
             f"{settings.outcome!r} holds the value {wild[0]:.9g}, beside which its other rows are "
@@ -74,7 +86,7 @@ def specification(role: Role, rows: Rows, settings: Settings) -> Specification:
     partition = partition_rows(rows, graded=robust)
     panels = partition.panels
     basis = graded_basis(panels) if robust else even_basis(panels, INITIAL_NODES)
-    initial, overrides = compress(rows, partition, basis), _overrides(role, rows.design, settings)
+    initial = compress(rows, partition, basis)
     noise = pooled_noise(rows, partition, initial)
     if noise < NEGLIGIBLE:
         noise = _without_noise(role, settings, overrides)
@@ -92,9 +104,11 @@ def uncertain_sides(design: Design) -> tuple[int, ...]:
     return tuple(side for side, values in enumerate(sides) if values.min() < values.max())
 
 
-def _overrides(role: Role, design: Design, settings: Settings) -> PriorOverrides:
+def _overrides(role: Role | None, settings: Settings) -> PriorOverrides:
+    """Those of one equation of a fuzzy design, or all of them."""
+
     def of_equation(given: dict[str, object] | None) -> dict[str, object]:
-        if not uncertain_sides(design):
+        if role is None:
             return given or {}
         return {
             name.removeprefix(role.prefix): value

@@ -3,7 +3,8 @@
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.first_stage import known_first_stage
+from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.model.priors import Priors
 from hgprdd_stan.model.role import Role
@@ -15,8 +16,10 @@ def named_hyperparameters(priors: Priors, theta: Floats, prefix: str = "") -> di
 
 
 def standard_theta(priors: Priors, posterior: dict[str, Floats]) -> Floats:
-    """The inverse of `named_hyperparameters`."""
-    return priors.layout.packed(posterior) / priors.unit
+    """The inverse of `named_hyperparameters`. An amplitude that an older archive lacks is 0."""
+    shape = posterior["mu"].shape
+    absent = {name: np.zeros((*shape, *np.shape(k))) for name, k in priors.layout.places.items()}
+    return priors.layout.packed(absent | posterior) / priors.unit
 
 
 def slopes(equation: Equation, coefficients: Floats) -> Floats:
@@ -55,11 +58,11 @@ def leading_coefficients(equation: Equation, posterior: dict[str, Floats]) -> Fl
     return found
 
 
-def sure_first_stage(design: Design) -> float:
-    """The jump in take-up, where it is constant on each side."""
-    if design.takeup is None:
-        return 1.0
-    return float(design.takeup[design.treated.argmax()] - design.takeup[design.treated.argmin()])
+def certain_first_stage(rows: Rows) -> Floats:
+    """(1 + J,) the average and each group's, where take-up has no equation."""
+    known = known_first_stage(rows.design, rows.deriv)
+    assert known is not None
+    return np.r_[np.average(known, weights=rows.design.group_shares()), known]
 
 
 def named_draws(
@@ -69,9 +72,10 @@ def named_draws(
     outcome = equations[Role.OUTCOME]
     design = outcome.rows.design
     jump = jumps(outcome, coefficients[Role.OUTCOME])
-    first_stage = np.full_like(jump, sure_first_stage(design))
     if Role.TAKEUP in equations:
         first_stage = jumps(equations[Role.TAKEUP], coefficients[Role.TAKEUP])
+    else:
+        first_stage = np.broadcast_to(certain_first_stage(outcome.rows), jump.shape)
     effect = jump / first_stage
     named: dict[str, Floats] = {"delta": effect[..., 1:], "mu": effect[..., 0]}
     named |= named_hyperparameters(outcome.priors, theta[Role.OUTCOME])

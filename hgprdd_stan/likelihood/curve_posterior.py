@@ -14,7 +14,6 @@ from hgprdd_stan.likelihood.gaussian import (
     Conditioning,
     covariance_root,
     information_of,
-    solve_lower,
 )
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.kernels import Points
@@ -51,14 +50,15 @@ class Smoother:
         self._theta, self._loadings = theta, likelihood.equation.model.effects.loadings
         self._observed = np.r_[where[: likelihood.nodes], linear]
         self._wanted = np.r_[where[likelihood.nodes :], linear[:count]]
-        self._factors, self._white = likelihood.whitened(theta)
+        self._whitener, self._white = likelihood.whitened(theta)
         self._noise_sd = np.sqrt(likelihood.noise_variances(theta))[:, likelihood.cell, None]
-        self._departures = likelihood.covariance(theta, False, joined)[:, None]
+        self._departures = likelihood.group_covariances(theta, joined)
+        self._joined = joined
         prior = likelihood.covariance(theta, True, joined)
         self._shared = Conditioning(prior, information_of(self._white), self._observed)
 
     def log_likelihood(self) -> Floats:
-        return self._likelihood.from_whitened(self._theta, self._factors, self._shared.information)
+        return self._likelihood.from_whitened(self._theta, self._whitener, self._shared.information)
 
     def effects(self, offsets: Floats | None = None) -> EffectMoments:
         """`offsets` place the groups on their moderators; by default at their own means."""
@@ -91,14 +91,21 @@ class Smoother:
         shared = self._shared.prior_share @ rng.standard_normal(
             (*self._shared.root.shape[:2], draws)
         )
-        normals = rng.standard_normal((batch, groups, self._departures.shape[-1], draws))
-        data = solve_lower(self._factors, self._noise_sd * noise)
-        return self._updated(shared, covariance_root(self._departures) @ normals, data)
+        likelihood, theta, points = self._likelihood, self._theta, self._joined
+        shape = batch, groups, self._departures.shape[-1], draws
+        root = covariance_root(likelihood.covariance(theta, False, points))[:, None]
+        departure = root @ rng.standard_normal(shape)
+        if likelihood.equation.model.curves.own:
+            sd = np.sqrt(likelihood.own_variances(theta))
+            for k, own in enumerate(covariance_root(likelihood.own_shapes(points))):
+                departure += sd[..., k, None, None] * (own @ rng.standard_normal(shape))
+        return self._updated(shared, departure, self._whitener.apply(self._noise_sd * noise))
 
     def covariance_with_average(self, shares: Floats) -> Floats:
         """Of everything with the effects' average by these shares, given the data."""
         root = self._shared.root
-        shared = root[:, self._jump] + shares @ self._loadings @ root[:, self._terms]
+        others = np.hstack([self._likelihood.equation.model.effects.offsets, self._loadings])
+        shared = root[:, self._jump] + shares @ others @ root[:, self._jump :]
         departure = self._departures[..., [self._jump]] * shares[:, None, None]
         return self._updated(shared[..., None], departure, 0.0)
 
@@ -115,6 +122,28 @@ class Smoother:
         jump = -self._likelihood.equation.coefficient_count
         by_group[:, :, jump] += self._loadings @ common[:, 0, self._terms]
         return np.concatenate([common[:, :, self._wanted], by_group], axis=1)
+
+
+def effects_alone(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each independent effect given its own group's data alone, at one θ.
+
+    These are its (J,) mean and variance, and the (J, n) weights of the noise in that mean.
+    """
+    equation, points = likelihood.equation, likelihood.points
+    prior = likelihood.group_covariances(theta[None], points)[0]
+    prior = prior + likelihood.covariance(theta[None], shared=True)
+    white = (
+        likelihood.table
+        / np.sqrt(likelihood.noise_variances(theta[None]))[0, likelihood.cell, None]
+    )
+    shape = equation.groups, *prior.shape[1:]
+    given = Conditioning(np.broadcast_to(prior, shape), information_of(white))
+    effect = np.pad(equation.model.effects.offsets, ((0, 0), (likelihood.nodes, 0)))
+    effect[:, likelihood.nodes] = 1
+    spread = effect[:, None] @ given.root
+    weights = (white[..., :-1] @ given.root @ spread.mT)[..., 0]
+    mean = (weights * white[..., -1]).sum(axis=-1) + equation.priors.mu_mean
+    return mean, np.square(spread).sum(axis=(1, 2)), weights
 
 
 def _joined(nodes: Points, points: Points) -> tuple[Points, Integers]:

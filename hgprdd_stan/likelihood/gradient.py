@@ -7,6 +7,8 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.likelihood.gaussian import Conditioning, information_of
 from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.likelihood.whitening import by_factors
+from hgprdd_stan.model.layout import OWN_ROUGHNESS
 
 _COMPLEX_STEP = 1e-20
 
@@ -35,7 +37,7 @@ def sensitivity(likelihood: Likelihood, theta: Floats) -> Sensitivity:
     loading = weighted[..., :-1]
     fitted = prior @ solved[..., -1:]
     return Sensitivity(
-        log_likelihood=likelihood.from_whitened(theta, factors, information),
+        log_likelihood=likelihood.from_whitened(theta, by_factors(factors), information),
         residual=weighted[..., -1] - (loading @ fitted[:, None])[..., 0],
         precision=whitening.swapaxes(2, 3) @ whitening
         - loading @ posterior_covariance[:, None] @ loading.swapaxes(2, 3),
@@ -57,12 +59,22 @@ def value_and_gradient(likelihood: Likelihood, theta: Floats) -> tuple[Floats, F
 
     # A tiny imaginary step differentiates any kernel exactly.
     layout, priors = likelihood.equation.layout, likelihood.equation.priors
-    free, kernel = priors.free[: priors.free_kernel_count], np.zeros(layout.kernel_count)
+    free, kernel = (
+        np.setdiff1d(priors.free[: priors.free_kernel_count], layout.factors),
+        np.zeros(layout.kernel_count),
+    )
     stepped = theta * (1 + 1j * _COMPLEX_STEP * (free[:, None] == np.arange(layout.size)))
     kernel[free] = sum(
         (likelihood.covariance(stepped, level).imag * slope).sum(axis=(1, 2)) / _COMPLEX_STEP
         for level, slope in ((False, by_group), (True, by_shared))
     )
+
+    if own := likelihood.equation.model.curves.own:
+        by_log = 2 * likelihood.own_variances(theta[None])[0]
+        by_log *= np.einsum("jnm,jknm->jk", by_block, likelihood.own_blocks)
+        kernel[layout.position(OWN_ROUGHNESS)] = by_log.sum()
+        if layout.own_roughness:
+            kernel[layout.factors.reshape(-1, 2)[:, [part.side for part in own]]] = by_log
 
     variance, compressed = theta[layout.noise] ** 2, likelihood.compressed
     diagonal = np.diagonal(by_block, axis1=1, axis2=2)

@@ -1,12 +1,13 @@
 """The compressed likelihood in NumPy, for a batch of hyperparameters at once.
 
 Group j's pseudo-observations are c_j = R_j (s + e_j) + noise, with s ~ N(0, G) shared and
-e_j ~ N(0, P) its departure. Given s they have the covariance S_j = R_j P R_j' + diag(σ²), and all
-they say of s is the information Σ_j [R_j, c_j]' S_j⁻¹ [R_j, c_j]. The effects' terms are part of s.
-This is the density of Y in equation (6) of the paper.
+e_j ~ N(0, P_j) its departure. Given s they have the covariance S_j = R_j P_j R_j' + diag(σ²), and
+all they say of s is the information Σ_j [R_j, c_j]' S_j⁻¹ [R_j, c_j]. The effects' terms are part
+of s. This is the density of Y in equation (6) of the paper.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,9 +21,9 @@ from hgprdd_stan.likelihood.gaussian import (
     Conditioning,
     information_of,
     log_determinants,
-    solve_lower,
 )
 from hgprdd_stan.likelihood.rounding import is_computable
+from hgprdd_stan.likelihood.whitening import Whitener, by_factors, by_rank_one
 from hgprdd_stan.model import kernels
 from hgprdd_stan.model.kernels import Points
 from hgprdd_stan.model.layout import group_of
@@ -74,6 +75,27 @@ class Likelihood:
             covariance[:, independent:, independent:] = model.effects.covariance(named)
         return covariance
 
+    def own_shapes(self, points: Points) -> Floats:
+        """(own kernels, ·, ·) of the curve at the points, with zeros for the coefficients."""
+        padding = 0, self.equation.coefficient_count
+        own = self.equation.model.curves.own
+        return np.array([np.pad(points.shape_of(kernel), padding) for kernel in own])
+
+    def own_variances(self, theta: Floats) -> Floats:
+        return self.equation.model.curves.own_variances(self.equation.layout.named(theta))
+
+    @cached_property
+    def own_blocks(self) -> Floats:
+        """(J, own kernels, n, n) what each adds to S_j at an amplitude of 1."""
+        return self.weights[:, None] @ self.own_shapes(self.points) @ self.weights[:, None].mT
+
+    def group_covariances(self, theta: Floats, points: Points) -> Floats:
+        """(B, J or 1, ·, ·) P_j, which is P with the group's own roughness."""
+        covariance = self.covariance(theta, False, points)[:, None]
+        if self.equation.model.curves.own:
+            return covariance + np.tensordot(self.own_variances(theta), self.own_shapes(points), 1)
+        return covariance
+
     def noise_variances(self, theta: Floats) -> Floats:
         """(B, 2J + 1) of the cells, and of the padding."""
         noise = theta[:, self.equation.layout.noise]
@@ -88,14 +110,34 @@ class Likelihood:
             -1, *weights.shape
         )
         covariance = spread @ weights.swapaxes(1, 2)
+        if self.equation.model.curves.own:
+            variances = self.own_variances(theta)[:, groups]
+            covariance += np.einsum("bjk,jknm->bjnm", variances, self.own_blocks[groups])
         diagonal = np.arange(weights.shape[1])
         covariance[..., diagonal, diagonal] += self.noise_variances(theta)[:, self.cell[groups]]
         return np.linalg.cholesky(covariance)
 
-    def whitened(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The factors, and the table with each group's rows divided by its factor."""
+    def whitened(self, theta: Floats) -> tuple[Whitener, Floats]:
+        """What makes each group's rows independent given s, and the table after it."""
+        fixed = self.equation.model.fixed_within_groups
+        if fixed is None or (theta[:, fixed] != self.equation.priors.median[fixed]).any():
+            whitener = by_factors(self.factors(self.covariance(theta, shared=False), theta))
+            return whitener, whitener.apply(self.table)
+        spread = self.equation.model.effects.departure_sd(self.equation.layout.named(theta))
+        inverse, white, log_determinant = self._without_departures
+        update = by_rank_one(white[..., [self.nodes]], spread[:, 0] ** 2)
+        log_determinant = log_determinant + update.log_determinant
+        whitener = Whitener(lambda rows: update.apply(inverse @ rows), log_determinant)
+        return whitener, update.apply(white)
+
+    @cached_property
+    def _without_departures(self) -> tuple[Floats, Floats, Floats]:
+        """The inverse factors, the whitened table and the log determinant, at an r_delta of 0."""
+        theta = self.equation.priors.median[None].copy()
+        theta[:, self.equation.layout.position("r_delta")] = 0
         factors = self.factors(self.covariance(theta, shared=False), theta)
-        return factors, solve_lower(factors, self.table)
+        inverse = np.linalg.inv(factors)
+        return inverse, inverse @ self.table, log_determinants(factors).sum(axis=1)
 
     def residual_terms(self, theta: Floats) -> Floats:
         """(B, 2J) the log-likelihood of what the pseudo-observations leave of each cell."""
@@ -103,10 +145,10 @@ class Likelihood:
         squares, count = compressed.residual_squares, compressed.residual_count
         return -0.5 * (squares / variance + count * np.log(variance))
 
-    def from_whitened(self, theta: Floats, factors: Floats, information: Floats) -> Floats:
+    def from_whitened(self, theta: Floats, whitener: Whitener, information: Floats) -> Floats:
         values = (
             Conditioning(self.covariance(theta, shared=True), information).log_marginal()
-            - log_determinants(factors).sum(axis=1)
+            - whitener.log_determinant
             + self.residual_terms(theta).sum(axis=1)
             + self.compressed.log_constant
         )
@@ -145,8 +187,8 @@ class Likelihood:
     def _guarded(self, theta: Floats) -> Floats:
         try:
             with np.errstate(all="ignore"):
-                factors, white = self.whitened(theta)
-                return self.from_whitened(theta, factors, information_of(white))
+                whitener, white = self.whitened(theta)
+                return self.from_whitened(theta, whitener, information_of(white))
         except np.linalg.LinAlgError:
             if len(theta) == 1:
                 return np.array([-np.inf])

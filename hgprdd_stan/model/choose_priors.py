@@ -10,7 +10,7 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.model.errors import Errors
-from hgprdd_stan.model.layout import NOISE_NAMES, Layout, side_of
+from hgprdd_stan.model.layout import FACTOR_NAMES, NOISE_NAMES, Layout, side_of
 from hgprdd_stan.model.priors import Priors
 
 # The prior standard deviation of what is meant to be left to the data, in those of the outcome.
@@ -41,13 +41,14 @@ class PriorOverrides:
 
 def choose_priors(
     defaults: dict[str, DefaultPrior],
-    student: bool,
+    layout: Layout,
     rows: Rows,
     errors: Errors,
     overrides: PriorOverrides,
 ) -> Priors:
-    layout = Layout(tuple(defaults), len(rows.design.labels), student)
     kernels = [*defaults.values(), *[DefaultPrior(1.0, 1.0)] * len(layout.t_scales)]
+    modelled = np.isin(side_of(np.arange(len(layout.factors))), rows.sides)
+    kernels += [DefaultPrior(1.0, 1.0, free=bool(side)) for side in modelled]
     cells, noise = layout.cells, errors.pooled_sd
     estimable = ~errors.noiseless & np.isin(side_of(np.arange(cells)), rows.sides)
     estimable &= errors.working_sd is None
@@ -62,7 +63,7 @@ def choose_priors(
     free = np.array([default.free for default in kernels] + list(estimable))
     if overrides.paper:
         median[free], power[:] = 1 / unit[free], 2
-        power[layout.t_scales] = 1
+        power[len(defaults) : layout.kernel_count] = 1
 
     positions = layout.positions()
     for setting, given in (("priors", overrides.priors), ("fixed", overrides.fixed)):
@@ -93,7 +94,7 @@ def _check_names(setting: str, given: Mapping[str, Any], known: list[str]) -> No
 
 def _positive(setting: str, name: str, value: Any, count: int) -> Floats:
     values = np.atleast_1d(np.asarray(value, float))
-    by_group = name in NOISE_NAMES
+    by_group = name in (*NOISE_NAMES, *FACTOR_NAMES)
     if len(values) != 1 and not (by_group and len(values) == count):
         allowed = f", or one for each of the {count} groups" if by_group else ""
         raise InputError(f"{name} in {setting} must be one number{allowed}.")

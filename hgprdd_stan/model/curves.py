@@ -5,26 +5,36 @@ docs/model.md gives the reasons.
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.model.choose_priors import DIFFUSE, DefaultPrior
 from hgprdd_stan.model.kernels import (
     IntegratedWiener,
     Kernel,
     Line,
+    LocalBend,
     Polynomial,
     SidePolynomial,
     SquaredExponential,
 )
-from hgprdd_stan.model.layout import ROUGH_NAMES
+from hgprdd_stan.model.layout import FACTOR_NAMES, OWN_ROUGHNESS, ROUGH_NAMES
 from hgprdd_stan.settings import Settings
 
-# The shortest length scales that the priors allow, as shares of the longer side. They are what
-# each model's largest basis resolves.
-SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1 / 4}
+# The shortest length scales that the priors allow, as shares of the longer side. The paper's is
+# what the largest basis resolves. A shorter one in the robust model would take up a group's bend,
+# which would then get no allowance.
+SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1.0}
 # The robust model allows for this many times the estimated roughness. Its implied bandwidth goes as
 # the amplitude to the power -1/3, so 8 halves it, and divides the bias by about 8. The factor and
 # the amplitude's prior median, which counts where the curve is smooth, were chosen by simulation.
 ROUGHNESS, _ROUGHNESS_MEDIAN = 8.0, 5.0
+# A group's own curve gets this share of that factor. Its slope and curvature on a side are
+# multiples of its roughness: with variances of their own they would absorb a bend, and hide it from
+# the estimate. All these were chosen by simulation.
+OWN_SHARE, _OWN_MEDIAN = 0.5, 1.0
+_OWN_REACH, _OWN_SLOPE, _OWN_CURVATURE = 0.2, 0.1, 0.3
 # With robust errors the paper's curves get a line, as steep as this share of the noise. A slope
 # that the noise hides would otherwise be flattened, and taken up by the jump. A diffuse line would
 # also take the place of the steeper curves, and straighten them. The share was set by simulation.
@@ -39,6 +49,13 @@ class Curves:
     group: tuple[Kernel, ...]  # K_j, of a group's departure from g
     default_priors: dict[str, DefaultPrior]
     robust: bool
+    # The rest of that departure, by side, which each group multiplies by a factor of its own.
+    own: tuple[LocalBend, ...] = ()
+
+    def own_variances(self, theta: dict[str, Floats]) -> Floats:
+        """(B, J, own kernels) the squares of their amplitudes. One group has no factors."""
+        factors = [theta.get(FACTOR_NAMES[kernel.side], np.ones((1, 1))) for kernel in self.own]
+        return np.square(theta[OWN_ROUGHNESS][:, None, None] * np.stack(factors, axis=-1))
 
     @property
     def kernels(self) -> tuple[Kernel, ...]:
@@ -54,6 +71,7 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
     shortest = SHORTEST_LENGTH[settings.model] * longer_side * (settings.likelihood != "dense")
     amplitude, absent = DefaultPrior(1.0, rows.unit), DefaultPrior(0.0, rows.unit, free=False)
     length = DefaultPrior(1.0, abs(rows.distance_unit), is_length=True, least=shortest)
+    unused = replace(length, free=False)
     priors = {"r_g": amplitude, "l_g": length, "r_f": amplitude, "l_f": length}
     if settings.mean_degree is not None:
         degrees = tuple(range(settings.mean_degree + 1))
@@ -65,6 +83,13 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
     elif robust or settings.robust_errors:
         shared.append(Line("r_mean", sides))
         priors["r_mean"] = DefaultPrior(_HIDDEN_SLOPE * noise, rows.unit, free=False)
+    several, own = len(rows.design.labels) > 1, []
+    if rows.deriv:  # any jump is a nuisance, which would otherwise be taken for a change of slope
+        group.append(SidePolynomial("r_jump", (0,), (1,)))
+        priors["r_jump"] = DefaultPrior(noise, rows.unit) if several else absent
+    if rows.deriv and not robust:
+        shared.append(SidePolynomial("r_shared_jump", (0,), (1,)))
+        priors["r_shared_jump"] = DefaultPrior(DIFFUSE, rows.unit, free=False)
     if robust:
         # In a kink design the change of slope is the effect, and a jump is a nuisance.
         shared.append(SidePolynomial("r_mean", (0, 2) if rows.deriv else (1, 2), sides))
@@ -72,16 +97,19 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
         rough = dict(zip(ROUGH_NAMES, reversed(sides), strict=False))
         shared += [IntegratedWiener(name, (one,)) for name, one in rough.items()]
         shared.append(SidePolynomial("r_bias", (0,), sides[-1:]))
-        group.append(SidePolynomial("r_break_f", (1, 2, 3)[rows.deriv :], sides))
-        unused = replace(length, free=False)
+        slope = 0.0 if rows.deriv else _OWN_SLOPE
+        own = [LocalBend(OWN_ROUGHNESS, one, _OWN_REACH, slope, _OWN_CURVATURE) for one in sides]
         priors |= {
             "r_g": absent,
             "l_g": unused,
             "r_mean": DefaultPrior(_DIFFUSE_QUADRATIC, rows.unit, free=False),
             **dict.fromkeys(rough, DefaultPrior(_ROUGHNESS_MEDIAN, rows.unit)),
-            "r_break_f": DefaultPrior(noise, rows.unit),
+            OWN_ROUGHNESS: DefaultPrior(_OWN_MEDIAN, rows.unit),
             "r_bias": absent,
         }
-        if len(rows.design.labels) == 1:  # its own curve would hide the shared one's roughness
-            priors |= {"r_f": absent, "l_f": unused, "r_break_f": absent}
-    return Curves(tuple(shared), tuple(group), priors, robust)
+        if not several:  # its own curve would hide the shared one's roughness
+            priors |= {"r_f": absent, "l_f": unused, OWN_ROUGHNESS: absent}
+    if settings.curve_pooling == "none" and several:
+        shared, group = shared[:1], group + shared[1:]
+        priors |= {"r_g": absent, "l_g": unused}
+    return Curves(tuple(shared), tuple(group), priors, robust, tuple(own))

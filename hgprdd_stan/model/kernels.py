@@ -100,12 +100,32 @@ class IntegratedWiener(FixedShape):
     sides: tuple[int, ...]
 
     def shape(self, points: Points) -> Floats:
-        distance = np.abs(tamed(points.z))
-        near, far = np.minimum.outer(distance, distance), np.maximum.outer(distance, distance)
-        gap = far - near
-        # The integral of (near - t)² (far - t)² / 4 from 0 to near.
-        kernel = near**5 / 20 + gap * near**4 / 8 + gap**2 * near**3 / 12
-        return kernel * _same_side(points, self.sides)
+        return _wiener(np.abs(tamed(points.z))) * _same_side(points, self.sides)
+
+
+@dataclass(frozen=True)
+class LocalBend(FixedShape):
+    """On one side, a slope, a curvature and a twice-integrated Wiener process.
+
+    All three are in the distance log(1 + |z| / reach), so the curve bends most near the cutoff.
+    """
+
+    side: int
+    reach: float
+    slope: float  # these two are multiples of the amplitude
+    curvature: float
+
+    def shape(self, points: Points) -> Floats:
+        distance = np.log1p(np.abs(tamed(points.z)) / self.reach) / np.log1p(1 / self.reach)
+        terms = np.c_[self.slope * distance, self.curvature * distance**2]
+        return (terms @ terms.T + _wiener(distance)) * _same_side(points, (self.side,))
+
+
+def _wiener(distance: Floats) -> Floats:
+    near, far = np.minimum.outer(distance, distance), np.maximum.outer(distance, distance)
+    gap = far - near
+    # The integral of (near - t)² (far - t)² / 4 from 0 to near.
+    return near**5 / 20 + gap * near**4 / 8 + gap**2 * near**3 / 12
 
 
 Kernel = SquaredExponential | FixedShape

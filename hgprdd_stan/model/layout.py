@@ -1,10 +1,12 @@
 """Where each hyperparameter sits in the vector θ (section 3 of the paper), here and in Stan.
 
 The kernels' amplitudes and length scales come first, and with Student effects each group's scale.
-Then comes the noise σ of each cell, a cell being one group on one side of the cutoff.
+Then come, for each cell, the robust model's factor on its roughness, and the noise σ. A cell is one
+group on one side of the cutoff.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,9 @@ SIDE_NAMES = ("control", "treated")
 NOISE_NAMES = tuple(f"sigma_{side}" for side in SIDE_NAMES)
 # The amplitudes of the robust model's shared curve: the treated side's, then the control side's.
 ROUGH_NAMES = ("r_break_g", "r_break_g_control")
+# The typical roughness of the groups' own curves, and each group's factors on it.
+OWN_ROUGHNESS = "r_break_f"
+FACTOR_NAMES = tuple(f"roughness_{side}" for side in SIDE_NAMES)
 T_SCALE = "t_scale"
 
 
@@ -35,15 +40,21 @@ class Layout:
     kernel_names: tuple[str, ...]
     groups: int
     student: bool = False
+    own_roughness: bool = False
 
     @property
     def kernel_count(self) -> int:
         """All that is not noise."""
-        return len(self.kernel_names) + self.groups * self.student
+        return len(self.kernel_names) + len(self.t_scales) + self.cells * self.own_roughness
 
     @property
     def t_scales(self) -> Integers:
-        return np.arange(len(self.kernel_names), self.kernel_count)
+        return len(self.kernel_names) + np.arange(self.groups * self.student)
+
+    @property
+    def factors(self) -> Integers:
+        """By cell, if the groups have a roughness of their own."""
+        return np.arange(len(self.kernel_names) + len(self.t_scales), self.kernel_count)
 
     @property
     def cells(self) -> int:
@@ -76,22 +87,30 @@ class Layout:
 
     def positions(self) -> dict[str, Integers]:
         """By every name that users may give. `sigma` and `r_break_g` stand for both sides."""
-        noise = self.noise_position(np.arange(self.cells))
         kernels = {name: np.array([k]) for k, name in enumerate(self.kernel_names)}
         if ROUGH_NAMES[1] in kernels:
             kernels[ROUGH_NAMES[0]] = np.array(list(map(self.position, ROUGH_NAMES)))
-        return kernels | {"sigma": noise} | {NOISE_NAMES[side]: noise[side::2] for side in (0, 1)}
+        return kernels | {"sigma": self.noise_position(np.arange(self.cells))} | self._by_side
 
     def named(self, theta: Floats) -> dict[str, Floats]:
-        """The last axis by name. A noise keeps an axis for the groups."""
-        named = {name: theta[..., k] for k, name in enumerate(self.kernel_names)}
-        if self.student:
-            named[T_SCALE] = theta[..., self.t_scales]
-        return named | {NOISE_NAMES[side]: theta[..., self.noise][..., side::2] for side in (0, 1)}
+        """The last axis by name. What differs by group keeps an axis for the groups."""
+        return {name: theta[..., where] for name, where in self.places.items()}
 
     def packed(self, named: dict[str, Floats]) -> Floats:
         """The inverse of `named`."""
-        kernels = np.stack([named[name] for name in self.kernel_names], -1)
-        noise = np.stack([named[name] for name in NOISE_NAMES], -1)
-        scales = [named[T_SCALE]] if self.student else []
-        return np.concatenate([kernels, *scales, noise.reshape(*kernels.shape[:-1], -1)], -1)
+        theta = np.empty((*np.shape(named[self.kernel_names[0]]), self.size))
+        for name, where in self.places.items():
+            theta[..., where] = named[name]
+        return theta
+
+    @cached_property
+    def places(self) -> dict[str, int | Integers]:
+        """By the names of the draws."""
+        places: dict[str, int | Integers] = {n: k for k, n in enumerate(self.kernel_names)}
+        return places | ({T_SCALE: self.t_scales} if self.student else {}) | self._by_side
+
+    @property
+    def _by_side(self) -> dict[str, Integers]:
+        by_cell = {NOISE_NAMES: self.noise_position(np.arange(self.cells))}
+        by_cell |= {FACTOR_NAMES: self.factors} if self.own_roughness else {}
+        return {names[side]: cells[side::2] for names, cells in by_cell.items() for side in (0, 1)}

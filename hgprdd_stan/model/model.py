@@ -1,6 +1,7 @@
 """The model of one regression, in standard units: equation (2) of the paper, with its priors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from hgprdd_stan.model.choose_priors import PriorOverrides, choose_priors
 from hgprdd_stan.model.curves import Curves, choose_curves
 from hgprdd_stan.model.effects import Effects, choose_effects
 from hgprdd_stan.model.errors import Errors
-from hgprdd_stan.model.layout import NOISE_NAMES, side_of
+from hgprdd_stan.model.kernels import SquaredExponential
+from hgprdd_stan.model.layout import NOISE_NAMES, Layout, side_of
 from hgprdd_stan.model.priors import Priors
 from hgprdd_stan.settings import Settings
 
@@ -21,6 +23,20 @@ class Model:
     effects: Effects
     errors: Errors
     priors: Priors
+
+    @cached_property
+    def fixed_within_groups(self) -> Integers | None:
+        """The hyperparameters of the groups' curves and noise, if only the jumps' spread is free.
+
+        As in the robust model, each group's covariance is then factorised once for all θ.
+        """
+        layout, kernels = self.priors.layout, (*self.curves.group, *self.curves.own)
+        names = [kernel.amplitude for kernel in kernels]
+        names += [kernel.length for kernel in kernels if isinstance(kernel, SquaredExponential)]
+        cells = layout.noise_position(np.arange(layout.cells))
+        positions = np.r_[list(map(layout.position, names)), layout.factors, cells]
+        varies = any(self.effects.spreads[1:]) or np.isin(positions, self.priors.free).any()
+        return None if varies else positions
 
     def identified(self, theta: Floats) -> Floats:
         """With one group, θ relabelled so that the shared curve has the longer length scale.
@@ -60,7 +76,9 @@ def choose_model(
     # The order of the draws' columns: the effects' own first, and the regressors' last.
     first = {name: prior for name, prior in effects.default_priors.items() if "delta" in name}
     defaults = first | curves.default_priors | effects.default_priors
-    priors = choose_priors(defaults, effects.student, rows, errors, overrides)
+    own = bool(curves.own) and len(rows.design.labels) > 1
+    layout = Layout(tuple(defaults), len(rows.design.labels), effects.student, own)
+    priors = choose_priors(defaults, layout, rows, errors, overrides)
     by_user = np.array([bool({"sigma", name} & overrides.fixed.keys()) for name in NOISE_NAMES])
     noiseless = errors.noiseless & ~by_user[side_of(np.arange(priors.layout.cells))]
     return Model(curves, effects, replace(errors, noiseless=noiseless), priors)

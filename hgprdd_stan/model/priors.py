@@ -119,9 +119,9 @@ class Priors:
         return np.minimum(self._angle(theta) / self.kept, np.pi / 2 - 1e-12)
 
     def fixing(self, positions: Integers | int, value: Floats | float) -> "Priors":
-        median = self.median.copy()
-        median[positions] = value
-        return replace(self, median=median, free=np.setdiff1d(self.free, positions))
+        median, least = self.median.copy(), self.least.copy()
+        median[positions], least[positions] = value, 0
+        return replace(self, median=median, least=least, free=np.setdiff1d(self.free, positions))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         return self.theta_at(

@@ -91,6 +91,11 @@ class ModelSettings:
     mean_degree: int | None = option(
         whole_number(0, 5), "the degree of a polynomial mean for the shared curve", None, "N"
     )
+    curve_pooling: str = choice(
+        "partial draws the groups' curves towards a shared one; none gives each a curve of its own",
+        "partial",
+        "none",
+    )
     covariate_pooling: str = choice(
         "whether the covariates' coefficients may differ by group", "shared", "partial"
     )

@@ -73,9 +73,9 @@ def agreement(old: Result, new: Result) -> Agreement:
         }
     )
     notes = _notes(old, new)
-    if model_was_revised(old):
+    if version := model_was_revised(old):
         notes.append(
-            "The robust and fuzzy models were revised in version 0.2.0, after this archive was "
+            f"The model and its errors were revised in version {version}, after this archive was "
             "made, so its numbers are not reproduced. Report the refitted ones."
         )
     if not same_rows.all():

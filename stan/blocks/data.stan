@@ -40,6 +40,11 @@ array[n_shapes] matrix[M, M] shapes;
 vector[M] z;
 vector<lower=0, upper=1>[M] modelled; // 0 on a side where the response is a known constant
 
+// In the robust model a group also has a kernel on each side, whose amplitude is its own and fixed.
+int<lower=0, upper=2> n_own;
+array[n_own] matrix[M, M] own_shapes;
+matrix<lower=0>[J, n_own] own_variance;
+
 // A coefficient is a shared value plus, where `varies` is 1, a departure for each group.
 vector<lower=0>[L] unshrunk_sd;       // of the shared value, unless it is `shrunk`
 array[L] int<lower=1, upper=n_theta> shrinker_position;

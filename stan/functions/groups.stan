@@ -3,9 +3,10 @@
  * (the curve at its nodes, the jump, the covariates' coefficients), then the response.
  */
 
-/* The Cholesky factor of S = R group_covariance R' + diag(noise variances), for one group's rows. */
-matrix group_factor(matrix weights, matrix group_covariance, vector noise_variances) {
-  return cholesky_decompose(add_diag(quad_form_sym(group_covariance, weights'), noise_variances));
+/* The Cholesky factor of S = R group_covariance R' + own + diag(noise variances), for one group. */
+matrix group_factor(matrix weights, matrix group_covariance, matrix own, vector noise_variances) {
+  return cholesky_decompose(add_diag(quad_form_sym(group_covariance, weights') + own,
+                                     noise_variances));
 }
 
 /*

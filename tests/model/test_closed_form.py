@@ -116,8 +116,9 @@ def test_pointwise_draws_follow_the_dense_fit():
 def test_predictive_draws_belong_to_the_saved_effects(name):
     # With nothing else unknown, a draw's prediction is linear in its coefficients.
     table, variant = random_table(4), VARIANTS[name]
-    theta = {key: value if key[0] == "l" else 0 for key, value in some_theta(variant).items()}
+    theta = {key: 0 if key[:2] == "r_" else value for key, value in some_theta(variant).items()}
     theta |= {"r_delta": 1, "sigma_control": 1, "sigma_treated": 1}
+    theta |= {"r_shared_jump": 0} if name == "kink" else {}
     result = quick_result(
         table, fixed=theta | {"r_beta": 1} if "r_beta" in theta else theta, **variant
     )

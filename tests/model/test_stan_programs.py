@@ -8,13 +8,20 @@ from scipy import stats
 from hgprdd_stan.engines.embedded import EmbeddedEngine
 from hgprdd_stan.engines.run import NutsPlan
 from hgprdd_stan.engines.stan_data import Whitening, compressed_job, dense_job
+from hgprdd_stan.inference.mode import log_posterior
 from hgprdd_stan.inference.units import named_hyperparameters
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.compress import compress
-from tests.reference import SAMPLED_VARIANTS as VARIANTS
-from tests.reference import Dense, assert_draws_follow, random_table
+from hgprdd_stan.likelihood.marginal import likelihood_on
+from tests.reference import SAMPLED_VARIANTS, Dense, assert_draws_follow, random_table
 from tests.simulated import outcome_equation
 
+# With the noise fixed too, the compressed program integrates the robust curves out only once.
+ROBUST = {"model": "robust", "errors": "gaussian", "fixed": {"sigma": 1.2}}
+VARIANTS = SAMPLED_VARIANTS | {
+    "only jumps": ROBUST,
+    "only Student jumps": ROBUST | SAMPLED_VARIANTS["student"] | {"covariates": ("x1",)},
+}
 pytestmark = [
     pytest.mark.parametrize("program", ["compressed", "dense"]),
     pytest.mark.parametrize(("seed", "variant"), list(enumerate(VARIANTS))),
@@ -66,6 +73,10 @@ def test_log_density(program, seed, variant):
     in_standard_units = dense.log_likelihood() + len(dense.y) * np.log(dense.sd)
     expected = in_standard_units + half_cauchy_log_density(equation.priors, centre)
     assert log_density == pytest.approx(expected, abs=1e-4)
+    ours = log_posterior(
+        likelihood_on(equation, even_basis(equation.partition.panels, 32)), centre[None]
+    )
+    assert ours[0] == pytest.approx(expected, abs=1e-4)
 
 
 def test_conditional_draws(program, seed, variant):

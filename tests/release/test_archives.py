@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import hgprdd_stan as hg
+from hgprdd_stan.advice import for_caller
 from hgprdd_stan.output.archive.read import read_archive
 from tests.release.interface import sample, sample_with_levels
 
@@ -44,7 +45,8 @@ def test_it_keeps_its_settings_record_and_warnings(folder):
     for key in ["versions", *manifest["contents"]["record"]]:
         assert record[key] == manifest[key]
     assert record["versions"]["hgprdd-stan"] == VERSIONS[folder.name]
-    assert list(fit.warnings) == manifest["warnings"]
+    assert list(read_archive(folder).warnings) == manifest["warnings"]
+    assert list(fit.warnings) == list(map(for_caller, manifest["warnings"]))
 
 
 def test_saving_it_again_loses_nothing(folder, tmp_path):
@@ -87,6 +89,8 @@ def test_draws_that_share_an_iteration_are_all_kept():
 @pytest.mark.parametrize("name", [name for name in VERSIONS if name != "no_rows"])
 def test_the_pointwise_likelihood_comes_from_the_saved_rows(name):
     fit = hg.load(ARCHIVES / name)
-    values = fit.to_arviz(pointwise=True)["log_likelihood"]["outcome"].values
+    robust_errors = fit.record.get("errors", {}).get("kind") == "robust"
+    group = "posterior_predictive" if robust_errors else "log_likelihood"
+    values = fit.to_arviz(pointwise=True)[group]["outcome"].values
     draws = 1000 if name == "repeated" else 25
     assert values.shape == (2, draws, fit.record["rows"]) and np.isfinite(values).all()

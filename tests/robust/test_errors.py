@@ -67,7 +67,7 @@ def test_uneven_or_skewed_noise_names_robust_errors(design):
 
 
 def test_repeated_rows_name_clusters_and_the_fit_ends():
-    assert "--cluster" in warnings_of(repeated()[1], errors="robust")
+    assert "cluster=" in warnings_of(repeated()[1], errors="robust")
     assert "share a value" in warnings_of(repeated(2)[1], draws=100)
 
 
@@ -79,7 +79,7 @@ def test_serial_dependence_names_clusters():
 
 def test_survey_weights_given_as_precisions_name_sampling_weights():
     table = sharp(rows=900).assign(w=np.random.default_rng(1).lognormal(0, 0.8, 900))
-    assert "--sampling-weights" in warnings_of(table, weights="w", draws=100)
+    assert "sampling_weights=" in warnings_of(table, weights="w", draws=100)
 
 
 def test_true_precisions_and_independent_ties_pass_in_silence():
@@ -92,4 +92,4 @@ def test_true_precisions_and_independent_ties_pass_in_silence():
 def test_options_in_use_are_not_advised():
     table = made(designs.schools)[0].assign(w=lambda rows: 1 + rows["cluster"] % 5)
     fit = quick_fit(table, cluster="cluster", sampling_weights="w", model="robust", window=0.9)
-    assert "--" not in " ".join(fit.warnings + tuple(fit.record["notes"]))
+    assert "=" not in " ".join(fit.warnings + tuple(fit.record["notes"]))

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import hgprdd_stan as hg
+from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.inference.robust.influence import influence
 from hgprdd_stan.inference.robust.smoothness import covered_bias, worst_bias
 from hgprdd_stan.likelihood.marginal import Likelihood
@@ -87,13 +88,14 @@ def test_a_wild_score_does_not_decide_the_bound():
     assert one / 10 < other < one
 
 
-@pytest.mark.parametrize("variant", [{}, {"effect_prior": "kernel"}])
+@pytest.mark.parametrize("variant", [{}, {"effect_prior": "kernel"}, {"moderators": ("x1",)}])
 def test_the_influence_of_the_rows_is_that_of_the_dense_formula(variant):
     table, theta = random_table(1), some_theta(variant)
     equation = outcome_equation(table, fixed=theta, **variant)
     found = influence(Likelihood(equation, equation.initial), equation.priors.median)
-    dense, shares = Dense(table, theta, **variant), np.bincount(table["group"]) / len(table)
-    expected = np.linalg.solve(dense.covariance, dense.H @ dense.K_delta @ shares)
+    dense, shares = Dense(table, theta, **variant), shares_at_cutoff(equation.rows.design)
+    moderated = dense.treated * (dense.m @ dense.K_gamma @ (shares @ dense.group_m))
+    expected = np.linalg.solve(dense.covariance, dense.H @ dense.K_delta @ shares + moderated)
     np.testing.assert_allclose(found.weights, expected, atol=1e-5)
     variance = shares @ dense.effects()[1][1:, 1:] @ shares
     assert found.variance * dense.sd**2 == pytest.approx(variance, rel=1e-4)
@@ -120,13 +122,13 @@ def test_a_plain_fit_gives_the_robust_average_and_warns_where_they_disagree():
     )
     with pytest.warns(hg.FitWarning, match="Under the robust model the average effect"):
         quick = quick_fit(table).record["robust_average"]
-    full = quick_fit(table, model="robust").average("rows").iloc[0]
+    full = quick_fit(table, model="robust").average("cutoff").iloc[0]
     assert quick["estimate"] == pytest.approx(full["estimate"], abs=0.15 * full["std.error"])
     assert quick["std_error"] == pytest.approx(full["std.error"], rel=0.1)
     assert quick_fit(sharp()).record["robust_average"]["p_value"] > 0.01
 
 
-@pytest.mark.parametrize("name", ["robust", "fuzzy"])
+@pytest.mark.parametrize("name", ["robust", "fuzzy", "clustered", "gaussian_errors"])
 @pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 def test_the_refit_of_an_older_archive_says_that_the_model_was_revised(name):
     assert any("were revised" in note for note in hg.refit(ARCHIVES / name).notes)

@@ -15,12 +15,17 @@ from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.panels import partition_rows
 from hgprdd_stan.model.choose_priors import PriorOverrides
-from hgprdd_stan.model.layout import ROUGH_NAMES
+from hgprdd_stan.model.curves import OWN_SHARE
+from hgprdd_stan.model.layout import FACTOR_NAMES, NOISE_NAMES, OWN_ROUGHNESS, ROUGH_NAMES
 from hgprdd_stan.model.model import choose_model
 
 # The variance and the curves are each estimated this many times, in turn.
 _ROUNDS = 2
-_ROUGH = (*ROUGH_NAMES, "r_moderator")
+# What the robust model fixes at this mode: the amplitudes that get an allowance for bias, and the
+# rest of the groups' own curves.
+_ROUGH = (*ROUGH_NAMES, OWN_ROUGHNESS, "r_moderator")
+_OWN = ("r_f", "l_f", "r_jump", *FACTOR_NAMES)
+_FIXED = ("sigma", *NOISE_NAMES, "r_f", "l_f")
 
 
 @dataclass(frozen=True)
@@ -32,16 +37,16 @@ class RobustCalibration:
     def equation(self) -> Equation:
         return self.likelihood.equation
 
-    def roughened(self, roughness: float) -> dict[str, float]:
-        """The amplitudes of the shared curve and of the moderators' curves, times the roughness."""
+    def roughened(self, roughness: float) -> dict[str, Floats]:
+        """The estimated amplitudes times the allowance for bias, and the groups' own curves."""
         named = self.equation.layout.named(self.theta)
-        return {name: roughness * float(named[name]) for name in _ROUGH if name in named}
+        allowance = dict.fromkeys(_ROUGH, roughness) | dict.fromkeys(_OWN, 1.0)
+        allowance[OWN_ROUGHNESS] *= OWN_SHARE
+        return {name: factor * named[name] for name, factor in allowance.items() if name in named}
 
     def allowing(self, roughness: float) -> Floats:
-        theta = self.theta.copy()
-        for name, amplitude in self.roughened(roughness).items():
-            theta[self.equation.layout.position(name)] = amplitude
-        return theta
+        layout = self.equation.layout
+        return layout.packed(layout.named(self.theta) | self.roughened(roughness))
 
     def start_for(self, equation: Equation) -> Floats:
         """This mode, for a model that may have other hyperparameters too."""
@@ -52,7 +57,7 @@ class RobustCalibration:
 
 
 def calibrate_robust(specification: Specification) -> RobustCalibration:
-    """Of the user's priors it takes only those on the roughness, and any fixed noise."""
+    """Of the user's priors it takes those on what it estimates. Effects are independent."""
     given, equation = specification.overrides, specification.equation
     settings = replace(
         specification.settings,
@@ -64,8 +69,8 @@ def calibrate_robust(specification: Specification) -> RobustCalibration:
     )
     overrides = PriorOverrides(
         paper=False,
-        priors={name: value for name, value in given.priors.items() if name in _ROUGH},
-        fixed={name: value for name, value in given.fixed.items() if "sigma" in name},
+        priors={name: value for name, value in given.priors.items() if name in _ROUGH + _OWN},
+        fixed={name: value for name, value in given.fixed.items() if name in _FIXED},
     )
     rows, errors, graded = equation.rows, equation.model.errors, equation.model.curves.robust
     partition = equation.partition if graded else partition_rows(rows, graded=True)

@@ -1,4 +1,4 @@
-"""The average effect, given the hyperparameters, as a weighted sum of the outcomes.
+"""The average effect at the cutoff, given the hyperparameters, as a weighted sum of the outcomes.
 
 The weights show how many clusters, or observations, the estimate rests on. As in Imbens and Kolesár
 (2016), that is judged under a reference covariance, in which a sampling weight says nothing of an
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats, Integers
+from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.likelihood.at_rows import Residuals, add_by, chunks, precisions, variance_ratios
 from hgprdd_stan.likelihood.curve_posterior import Smoother
@@ -57,16 +58,18 @@ class Influence:
 
 def influence(likelihood: Likelihood, theta: Floats) -> Influence:
     rows = likelihood.equation.rows
-    shares, jump = rows.design.group_shares(), likelihood.nodes
+    shares = shares_at_cutoff(rows.design)
     smoother = Smoother(likelihood, theta[None], likelihood.points)
     unknowns = np.dstack([smoother.covariance_with_average(shares)[0, 1:], smoother.mean()[0, 1:]])
-    variance, mean = shares @ unknowns[:, jump]
+    effects = smoother.effects()
+    mean, common = shares @ effects.mean[0, 1:], shares @ effects.common[0, 1:]
+    variance = common @ common + shares**2 @ effects.own[0, 1:]
     weights, precision, residuals = np.zeros((3, len(rows.response)), np.float32)
     for chunk in chunks(likelihood, 2):
         index, (covariance, fitted) = chunk.index, chunk.values(unknowns).T
         precision[index] = precisions(likelihood, theta, chunk)
         weights[index], residuals[index] = covariance * precision[index], rows.y(index) - fitted
-    modelled = np.square(weights) / precision
+    modelled = np.square(weights) / np.where(precision > 0, precision, 1)  # 0 on a known side
     reference = modelled
     if rows.design.sampling_weights is not None:
         reference = modelled * variance_ratios(rows, np.square(residuals) * precision)
@@ -75,7 +78,7 @@ def influence(likelihood: Likelihood, theta: Floats) -> Influence:
         for codes in rows.design.clusterings
     ) or (_observations(rows, reference),)
     noise_variance = float(modelled.sum(dtype=float))
-    return Influence(weights, float(mean), max(float(variance), 0.0), noise_variance, units)
+    return Influence(weights, float(mean), float(variance), noise_variance, units)
 
 
 def _observations(rows: Rows, reference: Floats) -> Units:

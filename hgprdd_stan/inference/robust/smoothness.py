@@ -6,10 +6,12 @@ from statistics import NormalDist
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, pooled
+from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.data.standardised import Rows, tamed
 from hgprdd_stan.inference.record import Smoothness
 from hgprdd_stan.inference.robust.influence import sandwich_variances
 from hgprdd_stan.inference.sample import Posterior
+from hgprdd_stan.inference.units import jumps
 from hgprdd_stan.likelihood.at_rows import Residuals
 
 _STEPS = 400
@@ -26,7 +28,8 @@ def stated_smoothness(fit: Posterior, coefficients: Floats, level: float) -> Smo
         return found
     if fit.robust_errors:
         (noise,) = sandwich_variances(Residuals(fit.likelihood, theta), average.weights)
-    draws = pooled(coefficients)[:, 1:, 0] @ rows.design.group_shares()
+    draws = pooled(jumps(fit.equation, coefficients))[:, 1:] @ shares_at_cutoff(rows.design)
+    draws /= rows.effect_unit
     half_length = np.ptp(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])) / 2
     bound = covered_bias(half_length, np.sqrt(noise), level) / worst_bias(rows, average.weights)
     return replace(found, third_derivative_bound=float(bound * rows.unit / reach / reach / reach))

@@ -51,7 +51,11 @@ def working_variance(residuals: Residuals, bins: Integers) -> WorkingVariance:
         # Weights that varied within a cell would change the population that it stands for.
         effect = (np.bincount(cell, effect, cells) / counts)[cell]
     moments = moments.reshape(-1, 2, _BINS, moments.shape[-1])
-    variance = _variances(moments, float(np.mean(effect)), equation.model.errors.noiseless)
+    # A binary response has little variance where its curve is flat. Such cells would take the
+    # weight and flatten the shared curve, whose slope would then go into the jumps.
+    response = equation.rows.response
+    by_cell = not ((response == response.min()) | (response == response.max())).all()
+    variance = _variances(moments, float(np.mean(effect)), equation.model.errors.noiseless, by_cell)
     weights = (1 / variance).astype(np.float32)[cell, bins]
     weights /= effect
     mean = np.bincount(cell, weights, cells) / counts
@@ -86,7 +90,7 @@ def _moments(residuals: Residuals, bins: Integers) -> tuple[Floats, Floats | flo
     return moments, (1 + correlation * (sizes - 1)).astype(np.float32)[cluster]
 
 
-def _variances(moments: Floats, design_effect: float, noiseless: Flags) -> Floats:
+def _variances(moments: Floats, design_effect: float, noiseless: Flags, by_cell: bool) -> Floats:
     """(2J, bins) the variance at a given weight of 1, from (J, 2, bins, 4) moments.
 
     It is Σw²e² / Σw, which suits a weighted mean whether or not the weights are precisions.
@@ -101,7 +105,7 @@ def _variances(moments: Floats, design_effect: float, noiseless: Flags) -> Float
     # So factors are shrunk to 1, and the more so the heavier the tails.
     kurtosis = (fourth / smooth**2).sum() * count.sum() / (square / smooth).sum() ** 2
     chance = design_effect * max(kurtosis - 1, 0.5) / np.maximum(rows, 1)
-    between = max(np.average((factor - 1) ** 2 - chance, weights=rows**2), 0)
+    between = max(np.average((factor - 1) ** 2 - chance, weights=rows**2), 0) * by_cell
     factor = np.maximum(1 + between / (between + chance) * (factor - 1), _FLOOR)
     variance = (factor[..., None] * smooth).reshape(-1, _BINS)
     return np.where(noiseless[:, None], pooled, variance)

@@ -24,8 +24,10 @@ MEANINGS = {
     "r_break_g": "The roughness of the shared curve: how fast its curvature may drift on the "
     "treated side. The larger it is, the more the {jump} rests on the nearest rows.",
     "r_break_g_control": "The same on the control side.",
-    "r_break_f": "How much a group's slope and curvature may differ from the shared curve's, on "
-    "each side of the cutoff apart.",
+    "r_break_f": "The typical roughness of a group's own curve. The draws roughness_control and "
+    "roughness_treated give each group's multiple of it.",
+    "r_jump": "How much the groups' jumps in {y} differ. In a kink design they are a nuisance.",
+    "r_shared_jump": "The size of a jump in the shared curve, which is left to the data.",
     "r_bias": "The standard deviation of an unknown bias that all the {jump}s share. It widens "
     "their intervals, and leaves the estimates alone.",
     "r_beta": "How much the covariates' coefficients differ between groups.",
@@ -67,7 +69,9 @@ def parameters_sheet(result: Result) -> Sheet:
 def _meanings(result: Result) -> dict[str, str]:
     settings, meanings = result.settings, dict(MEANINGS)
     if model_was_revised(result):
-        return meanings | _EARLIER
+        meanings["r_break_f"] = "How much a group's cubic on each side may differ from the others'."
+        if result.record.errors is None:
+            return meanings | _EARLIER
     if settings.model == "robust":
         meanings["r_mean"] = (
             "The size of the shared curve's quadratic on each side of the cutoff. It is so large "
