@@ -13,8 +13,12 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.contrasts import contrast_table, pairwise_table
 from hgprdd_stan.results.curves import curves_table
 from hgprdd_stan.results.differences import averages_by_table, difference_table
+from hgprdd_stan.results.heterogeneity import heterogeneity_table
+from hgprdd_stan.results.methods import methods_text
 from hgprdd_stan.results.moderators import effect_at_table, moderators_table
+from hgprdd_stan.results.ranks import ranks_table
 from hgprdd_stan.results.region import Region, credible_region, tests_table
+from hgprdd_stan.results.stages import stages_table
 from hgprdd_stan.results.summaries import checked_level, draws_table, effects_table
 from hgprdd_stan.results.text import summary_text
 
@@ -119,6 +123,30 @@ class Fit:
         by rows. `by` names group columns, and gives an average for each of their levels.
         """
         return averages_by_table(self._result, weights, by, checked_level(self._result, level))
+
+    def heterogeneity(self, *, level: float | None = None) -> pd.DataFrame:
+        """How much the effects differ, by `term`.
+
+        "sd" is their standard deviation in the population that the groups are drawn from,
+        "new_group" the effect in another group from it, and "sd_sample" the standard deviation
+        among the observed groups.
+        """
+        return heterogeneity_table(self._result, checked_level(self._result, level))
+
+    def ranks(self, *, level: float | None = None) -> pd.DataFrame:
+        """Each group's rank with its interval. Rank 1 is the largest effect."""
+        return ranks_table(self._result, checked_level(self._result, level))
+
+    def stages(self, *, level: float | None = None) -> pd.DataFrame:
+        """A fuzzy design's first stage, reduced form and effect.
+
+        The rows without a group are for the average at the cutoff.
+        """
+        return stages_table(self._result, checked_level(self._result, level))
+
+    def methods(self) -> str:
+        """A paragraph that describes this analysis for a paper, followed by its references."""
+        return methods_text(self._result)
 
     def curves(self, at: Any = None, *, level: float | None = None) -> pd.DataFrame:
         """Each group's conditional mean and the shared curve, on a grid or at given points."""

@@ -8,12 +8,16 @@ from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import InputError
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_table_arguments(parser: argparse.ArgumentParser) -> None:
     add_archive(parser)
     add_format(parser)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_table_arguments(parser)
     parser.add_argument(
         "--table",
-        choices=("effects", "moderators", "tests", "region"),
+        choices=("effects", "stages", "moderators", "tests", "region", "heterogeneity", "ranks"),
         help="only this table; region is the ellipsoid with its volume",
     )
     parser.add_argument(
@@ -51,6 +55,17 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.covariance,
         _effects(arguments.contains),
     )
+    emit(show(view, arguments.format, table), arguments.format)
+    return 0
+
+
+def print_table(arguments: argparse.Namespace, table: str) -> int:
+    """For the commands that stand for `show --table`."""
+    from hgprdd_stan.output.reports.show import View, show
+    from hgprdd_stan.results.summaries import checked_level
+
+    result = open_archive(arguments)
+    view = View(result, checked_level(result, arguments.level))
     emit(show(view, arguments.format, table), arguments.format)
     return 0
 

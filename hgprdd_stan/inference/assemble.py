@@ -8,10 +8,12 @@ import numpy as np
 from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.inference.contrasts import unpooled_contrasts
 from hgprdd_stan.inference.curve_draws import make_curve_draws
 from hgprdd_stan.inference.diagnose import Diagnosis, notes_on, posterior_warnings
 from hgprdd_stan.inference.draws import Draws
 from hgprdd_stan.inference.joint_tests import joint_tests
+from hgprdd_stan.inference.locality import locality
 from hgprdd_stan.inference.moments import effect_moments
 from hgprdd_stan.inference.pooling import pooling, unpooled_jumps
 from hgprdd_stan.inference.record import (
@@ -37,9 +39,11 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
     records = {role: _record(draws, role, settings.level) for role in posteriors}
     notes = [*design.notes, *notes_on(posteriors, settings)]
     rng, tests, pulled, gaps = np.random.default_rng([settings.seed or 0, 4]), None, None, None
+    both_sides, shares, contrasts = design.counts().min(axis=1) > 0, shares_at_cutoff(design), None
     try:
         unpooled = unpooled_jumps(draws, rng)
-        tests = joint_tests(*unpooled, design.counts().min(axis=1) > 0)
+        tests = joint_tests(*unpooled, both_sides)
+        contrasts = unpooled_contrasts(*unpooled, draws.named, both_sides)
         if len(design.labels) > 1:
             pulled, gaps = pooling(draws, *unpooled, rng)
     except np.linalg.LinAlgError:
@@ -53,7 +57,9 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
         moments=effect_moments(outcome) if design.takeup is None else None,
         pooling=pulled,
         joint_tests=tests,
-        cutoff_shares=shares_at_cutoff(design).tolist(),
+        contrasts=contrasts,
+        locality=locality(outcome.likelihood, outcome.typical_theta, shares),
+        cutoff_shares=shares.tolist(),
         moderators=_moderators(outcome.equation.rows),
         robust_average=diagnosis.robust_average,
         takeup=records.get(Role.TAKEUP),

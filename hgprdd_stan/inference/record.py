@@ -141,6 +141,22 @@ class JointTests(Entries):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Contrasts(Entries):
+    """Orthonormal contrasts of the unpooled effects, whose errors are uncorrelated."""
+
+    sizes: list[float]  # absolute values
+    std_errors: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Locality(Entries):
+    """For each group's jump and then their average at the cutoff. None where it is fixed."""
+
+    n_effective: list[float | None]
+    bandwidth: list[float | None]
+
+
+@dataclass(frozen=True, kw_only=True)
 class ModeratorsRecord(Entries):
     """By column of the moderators; a factor has one for each level but the first."""
 
@@ -186,6 +202,9 @@ class Record(EquationRecord):
     moments: Moments | None = None
     pooling: Pooling | None = None
     joint_tests: JointTests | None = None
+    contrasts: Contrasts | None = None
+    locality: Locality | None = None
+    joint_draws: str | None = None  # the same in all the fits whose draws are joint with these
     cutoff_shares: list[float] | None = None  # each group's share of the density at the cutoff
     moderators: ModeratorsRecord | None = None
     robust_average: RobustAverage | None = None

@@ -10,7 +10,7 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.columns import Columns, frame, from_rows, to_rows
 from hgprdd_stan.results.contrasts import group_coefficients
-from hgprdd_stan.results.summaries import estimates, group_sizes, is_ratio, pooled
+from hgprdd_stan.results.summaries import estimates, group_sizes, is_ratio, locality_columns, pooled
 from hgprdd_stan.results.wording import AT_CUTOFF, by_size
 
 if TYPE_CHECKING:
@@ -69,6 +69,14 @@ def average_draws(result: Result, sizes: Floats, over_compliers: bool) -> Floats
     return average("delta")
 
 
+def control_means(result: Result, sizes: Floats) -> Columns:
+    """The column `control.mean` for each row of weights in `sizes`, if the fit has it."""
+    if "control_mean" not in result.posterior:
+        return {}
+    sizes, means = np.atleast_2d(sizes), pooled(result.posterior["control_mean"]).mean(axis=0)
+    return {"control.mean": sizes @ means / sizes.sum(axis=1)}
+
+
 def averages_table(result: Result, level: float, with_robust: bool = False) -> "pd.DataFrame":
     return frame(average_columns(result, level, with_robust))
 
@@ -101,4 +109,10 @@ def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
             draws = pooled(result.posterior["reduced_form"]) @ sizes[:, None] / sizes.sum()
             rows.append(row(", ".join(words), draws, ratio=False))
         rows.append({"average": ", ".join([*words, "robust model"]), **numbers})
-    return from_rows(rows, ["average", "estimate", "std.error", "conf.low", "conf.high"])
+    columns = from_rows(rows, ["average", "estimate", "std.error", "conf.low", "conf.high"])
+    if weightings:
+        known = control_means(result, np.array([sizes for sizes, _ in weightings.values()]))
+        known |= {name: values[-1:] for name, values in locality_columns(result).items()}
+        for name, values in known.items():
+            columns[name] = np.r_[values, np.full(len(rows) - len(values), np.nan)]
+    return columns

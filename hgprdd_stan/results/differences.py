@@ -10,8 +10,9 @@ from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.inference.diagnose import listed
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.results.averages import average_draws, average_weights
+from hgprdd_stan.results.averages import average_draws, average_weights, control_means
 from hgprdd_stan.results.contrasts import label_position, terms_table
+from hgprdd_stan.results.summaries import locality_columns
 from hgprdd_stan.results.wording import group_parts
 from hgprdd_stan.settings.fields import items
 
@@ -27,8 +28,11 @@ def averages_by_table(result: Result, weights: Any, by: Any, level: float) -> pd
             remedy = "Give it one." if hasattr(weights, "keys") else _FAR_FROM_CUTOFF
             raise InputError(f"No group with {_words(names, levels)} has a weight. {remedy}")
         rows[levels] = np.bincount(members, sizes[members], len(sizes)).astype(float)
-    draws = average_draws(result, np.array(list(rows.values())), over_compliers)
-    return _table(result, "average", names, list(rows), draws, level)
+    shares = np.array(list(rows.values()))
+    draws, more = average_draws(result, shares, over_compliers), control_means(result, shares)
+    if isinstance(weights, str) and weights == "cutoff" and not names:
+        more |= {name: values[-1:] for name, values in locality_columns(result).items()}
+    return _table(result, "average", names, list(rows), draws, level).assign(**more)
 
 
 def difference_table(result: Result, between: Any, by: Any, level: float) -> pd.DataFrame:

@@ -105,9 +105,22 @@ def effect_columns(result: Result, level: float, simultaneous: bool) -> Columns:
         columns["shrinkage"] = np.array(pooling.shrinkage)
         if pooling.borrowing is not None:
             columns["borrowing"] = np.array(pooling.borrowing)
+    if "control_mean" in result.posterior:
+        columns["control.mean"] = pooled(result.posterior["control_mean"]).mean(axis=0)
+    columns |= {name: values[:-1] for name, values in locality_columns(result).items()}
     crossed = labels_by_column(result.settings.group, result.labels)
     parts = {f"group.{name}": texts(labels) for name, labels in crossed.items()}
     return {"group": texts(result.labels), **parts, **columns}
+
+
+def locality_columns(result: Result) -> Columns:
+    """For each group and then the average at the cutoff. Older archives have no such columns."""
+    if (found := result.record.locality) is None:
+        return {}
+    return {
+        "n.effective": np.array(found.n_effective, float),
+        "bandwidth": np.array(found.bandwidth, float),
+    }
 
 
 def draws_table(posterior: dict[str, Floats]) -> "pd.DataFrame":

@@ -12,6 +12,7 @@ from hgprdd_stan.advice import for_caller
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.averages import average_columns
 from hgprdd_stan.results.columns import Columns, to_rows
+from hgprdd_stan.results.heterogeneity import has_heterogeneity, heterogeneity_columns
 from hgprdd_stan.results.moderators import moderator_columns
 from hgprdd_stan.results.region import joint_test_columns
 from hgprdd_stan.results.summaries import effect_columns
@@ -39,6 +40,10 @@ def number_format(errors: Any) -> str:
     positive = np.asarray(errors, float)[np.asarray(errors) > 0]
     digits = 2 - math.floor(math.log10(positive.min())) if len(positive) else 3
     return f".{max(digits, 0)}f" if -7 < digits < 9 else ".3e"
+
+
+def number_text(value: float, style: str) -> str:
+    return "" if math.isnan(value) else format(value, style)
 
 
 def interval_text(low: float, high: float, style: str) -> str:
@@ -81,6 +86,7 @@ def estimate_rows(table: "Columns | pd.DataFrame", level: float) -> list[list[st
             ]
         )
     extras = {
+        "control.mean": style,
         "first.stage": ".3f",
         "reduced.form": style,
         "n.control": ",d",
@@ -91,7 +97,7 @@ def estimate_rows(table: "Columns | pd.DataFrame", level: float) -> list[list[st
     }
     for name, column_style in extras.items():
         if name in table:
-            cells = [name, *(format(value, column_style) for value in table[name])]
+            cells = [name, *(number_text(value, column_style) for value in table[name])]
             rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
     return rows
 
@@ -124,6 +130,21 @@ def verdicts(result: Result, tests: Columns) -> list[str]:
     ]
 
 
+def heterogeneity_sentences(result: Result, level: float) -> list[str]:
+    if not has_heterogeneity(result):
+        return []
+    table = heterogeneity_columns(result, level)
+    style = number_format(table["std.error"][:2])
+    sd, new, _ = (
+        f"{row['estimate']:{style}} {interval_text(row['conf.low'], row['conf.high'], style)}"
+        for row in to_rows(table)
+    )
+    return [
+        f"Standard deviation of the effects between groups: {sd}.",
+        f"Effect to expect in a new group: {new}.",
+    ]
+
+
 def summary_text(
     result: Result,
     level: float | None = None,
@@ -150,7 +171,10 @@ def summary_text(
         aligned(estimate_rows(effects, level)) + borrowed,
         aligned(estimate_rows(averages, level)) if len(averages["average"]) else [],
         moderators,
-        wrapped(*verdicts(result, joint_test_columns(result, level, covariance))),
+        wrapped(
+            *verdicts(result, joint_test_columns(result, level, covariance)),
+            *heterogeneity_sentences(result, level),
+        ),
         wrapped(*notes, *borrowing_range(result), *result.record.notes, sampling(result)),
         wrapped(*default_model_advice(result)),
     ]

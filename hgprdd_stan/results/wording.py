@@ -83,14 +83,15 @@ def _listed(value: Any) -> str:
 
 
 def what_was_fitted(result: Result) -> list[str]:
-    """Sentences on the rows, the columns, the errors and the smoothness."""
+    """Sentences on the rows, the columns, the errors and how local the estimate is."""
     groups, columns = len(result.labels), group_columns(result)
     rows = f"{result.counts.sum():,} rows"
     rows += f" in {groups:,} group{'s' * (groups > 1)} of {columns}." if columns else "."
     if reasons := [f"{count:,} ({reason})" for reason, count in result.record.left_out.items()]:
         rows += f" Left out: {', '.join(reasons)}."
     used = [f"{heading}: {text}." for heading, text in specification(result).items() if text]
-    return [*_kink(result.settings), rows, " ".join([*used, _errors(result)]), *_smoothness(result)]
+    model = " ".join([*used, _errors(result), *_roughness(result)])
+    return [*_kink(result.settings), rows, model, *locality(result)]
 
 
 def _kink(settings: Settings) -> list[str]:
@@ -140,24 +141,25 @@ def _errors(result: Result) -> str:
     return f"Errors: {errors_kind(result)}{counts}."
 
 
-def _smoothness(result: Result) -> list[str]:
+def _roughness(result: Result) -> list[str]:
     smoothness = result.record.smoothness
-    if smoothness is None:
+    if smoothness is None or smoothness.roughness is None:
         return []
-    jump = "effect" if result.settings.treatment is None else "reduced form"
-    text = "Roughness allowed for: "
-    if smoothness.roughness is not None:
-        text += f"{smoothness.roughness:g} times the estimate, so that "
-    text += (
-        f"the second derivative drifts by about {smoothness.amplitude:.2g} over one unit of "
-        f"{result.settings.running}."
-    )
-    if smoothness.third_derivative_bound is not None:
-        text += (
-            f" The interval of the average {jump} covers if the third derivative is at most "
-            f"{smoothness.third_derivative_bound:.2g} in size."
-        )
-    return [text]
+    return [f"Roughness allowed for: {smoothness.roughness:g} times the estimate."]
+
+
+def locality(result: Result) -> list[str]:
+    """How local the average at the cutoff is, or the effect of the only group."""
+    found = result.record.locality
+    if found is None or found.n_effective[-1] is None:
+        return []
+    subject = "reduced form" if result.settings.treatment else "effect"
+    subject = "average " * (len(result.labels) > 1) + subject
+    unit = "days" if result.axis.dates else f"in {result.settings.running}"
+    return [
+        f"The {subject} rests on {found.n_effective[-1]:,.0f} effective observations, with an "
+        f"equivalent bandwidth of {found.bandwidth[-1]:.3g} {unit}."
+    ]
 
 
 def by_size(result: Result) -> str:

@@ -39,7 +39,7 @@ def diagnostics_sheet(result: Result) -> Sheet:
             label = f"{name}: {sizes[dimensions[0]][position]}" if dimensions else name
             cells = [label, f"{median[k]:.4g}", f"[{low[k]:.4g}, {high[k]:.4g}]"]
             rows.append([*cells, *_measures(*(measure[k] for measure in measures))])
-    notes = [sampling(result), *_computation(result)]
+    notes = [sampling(result), *_computation(result), *_smoothness(result)]
     if "diverging" in result.sample_stats:
         notes.append(f"Divergent transitions: {int(result.sample_stats['diverging'].sum()):,}.")
     return Sheet("Posterior summaries and convergence", rows, notes)
@@ -60,6 +60,23 @@ def _computation(result: Result) -> list[str]:
     if basis.nodes and basis.passed is not None and result.settings.model != "robust":
         likelihood += f" that {'passed' if basis.passed else 'failed'} its check"
     return [*notes, likelihood + "."]
+
+
+def _smoothness(result: Result) -> list[str]:
+    smoothness = result.record.smoothness
+    if smoothness is None:
+        return []
+    text = (
+        "Under the prior, the change in the shared curve's second derivative over one unit of "
+        f"{result.settings.running} has a standard deviation of {smoothness.amplitude:.2g}."
+    )
+    if smoothness.third_derivative_bound is not None:
+        jump = "effect" if result.settings.treatment is None else "reduced form"
+        text += (
+            f" The interval of the average {jump} covers if the third derivative is at most "
+            f"{smoothness.third_derivative_bound:.2g} in size."
+        )
+    return [text]
 
 
 def _measures(r_hat: float, bulk: float, tail: float) -> list[str]:

@@ -16,7 +16,7 @@ from hgprdd_stan.output.reports.facts import diagnostics_sheet, settings_sheets
 from hgprdd_stan.output.reports.parameters import parameters_sheet
 from hgprdd_stan.output.reports.sheet import Sheet, as_html
 from hgprdd_stan.output.reports.show import View
-from hgprdd_stan.output.reports.tables import borrowing_sheets
+from hgprdd_stan.output.reports.tables import borrowing_sheets, locality_sheets, methods_sheets
 from hgprdd_stan.results.text import printable
 from hgprdd_stan.results.wording import title
 from hgprdd_stan.version import __version__
@@ -44,13 +44,17 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
     if rows and result.design is not None and result.design.takeup is not None:
         curves.append(_picture(draw(result, "takeup"), "Take-up on both sides of the cutoff"))
     traces = _picture(draw(result, "traces"), "Traces and densities of the draws")
-    borrowing = borrowing_sheets(result, view.table("effects"))
+    effects = view.table("effects")
+    sources = [*locality_sheets(result, effects), *borrowing_sheets(result, effects)]
+    ranks = view.sheets("ranks") if len(result.labels) > 1 else []
+    methods, references = methods_sheets(result)
     sections = [
-        Section("Effects", [*view.sheets("effects"), forest, *borrowing]),
+        Section("Effects", [*view.all_sheets("effects", "stages"), forest, *sources]),
         *([_moderators_section(view)] if result.record.moderators else []),
-        Section("Tests", [*view.sheets("tests")]),
+        Section("Tests", [*view.all_sheets("tests", "heterogeneity"), *ranks]),
         Section("Curves", [*curves]),
         *([] if checks is None else [_checks_section(checks)]),
+        Section("Methods", [replace(methods, title=""), references]),
         Section("Diagnostics", [parameters_sheet(result), diagnostics_sheet(result), traces]),
         Section("Settings", [*settings_sheets(result)]),
     ]

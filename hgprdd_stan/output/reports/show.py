@@ -12,20 +12,31 @@ from hgprdd_stan.output.reports.sheet import Sheet, readable
 from hgprdd_stan.output.reports.tables import (
     averages_sheets,
     effects_sheet,
+    heterogeneity_sheet,
     interval_note,
     moderators_sheet,
+    ranks_sheet,
     region_sheet,
-    stages_sheets,
+    stages_sheet,
     tests_sheet,
 )
 from hgprdd_stan.results.averages import averages_table
+from hgprdd_stan.results.heterogeneity import has_heterogeneity, heterogeneity_table
 from hgprdd_stan.results.moderators import moderators_table
+from hgprdd_stan.results.ranks import ranks_table
 from hgprdd_stan.results.region import credible_region, tests_table
+from hgprdd_stan.results.stages import stages_table
 from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.text import summary_text
 from hgprdd_stan.results.wording import default_model_advice, sampling
 
 _BATCH_MEANS = "The covariance of the ellipsoid is that of batch means."
+_PLAIN_TABLES = {
+    "moderators": moderators_table,
+    "stages": stages_table,
+    "heterogeneity": heterogeneity_table,
+    "ranks": ranks_table,
+}
 
 
 @dataclass(frozen=True)
@@ -38,19 +49,27 @@ class View:
     covariance: str = "sample"
     contains: Any = None  # effects to look for in the ellipsoid
 
-    def with_moderators(self, *names: str) -> list[str]:
-        """These tables, with that of any moderators after the first."""
-        return [names[0], *["moderators"] * bool(self.result.record.moderators), *names[1:]]
+    def table_names(self) -> list[str]:
+        """The tables that are shown unless one is asked for."""
+        applies = {
+            "effects": True,
+            "stages": "first_stage" in self.result.posterior,
+            "moderators": self.result.record.moderators is not None,
+            "tests": True,
+            "heterogeneity": has_heterogeneity(self.result),
+        }
+        return [name for name, shown in applies.items() if shown]
 
-    def all_sheets(self) -> list[Sheet]:
-        names = self.with_moderators("effects", "tests")
-        return [sheet for name in names for sheet in self.sheets(name)]
+    def all_sheets(self, *names: str) -> list[Sheet]:
+        """Of those among these tables that the fit has; by default of all."""
+        shown = [name for name in self.table_names() if name in (names or [name])]
+        return [sheet for name in shown for sheet in self.sheets(name)]
 
     def table(self, name: str) -> pd.DataFrame:
         if name == "effects":
             return effects_table(self.result, self.level, self.simultaneous)
-        if name == "moderators":
-            return moderators_table(self.result, self.level)
+        if name in _PLAIN_TABLES:
+            return _PLAIN_TABLES[name](self.result, self.level)
         if name == "tests":
             return tests_table(self.result, self.level, self.covariance)
         region = credible_region(self.result, self.level, self.covariance)
@@ -69,8 +88,13 @@ class View:
         result, table = self.result, self.table(name)
         if name == "effects":
             sheet = effects_sheet(result, table, self.level, self.simultaneous)
-            averages = averages_sheets(result, self.level)
-            return [sheet, *averages, *stages_sheets(result, table, self.level)]
+            return [sheet, *averages_sheets(result, self.level)]
+        if name == "stages":
+            return [stages_sheet(result, table, self.level)]
+        if name == "heterogeneity":
+            return [heterogeneity_sheet(table, self.level)]
+        if name == "ranks":
+            return [ranks_sheet(table, self.level)]
         if name == "moderators":
             return [moderators_sheet(result, table, self.level)]
         sheet = tests_sheet(result, table, self.level) if name == "tests" else region_sheet(table)
@@ -94,7 +118,7 @@ def _everything(view: View) -> dict[str, Any]:
         "level": view.level,
         "simultaneous": view.simultaneous,
         "covariance": view.covariance,
-        **{name: view.table(name) for name in view.with_moderators("effects", "tests", "region")},
+        **{name: view.table(name) for name in (*view.table_names(), "region")},
         "averages": averages_table(view.result, view.level, with_robust=True),
         "warnings": view.result.warnings,
         "settings": view.result.settings.to_options(),

@@ -9,12 +9,15 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.records import as_csv, as_json
 from hgprdd_stan.output.reports.sheet import Sheet, readable
 from hgprdd_stan.results.averages import averages_table
+from hgprdd_stan.results.methods import methods_parts
+from hgprdd_stan.results.stages import STAGES
 from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.results.text import (
     HYPOTHESES,
     borderline_text,
     estimate_rows,
     number_format,
+    number_text,
     p_value_text,
     tail_text,
 )
@@ -92,23 +95,59 @@ def borrowing_sheets(result: Result, effects: pd.DataFrame) -> list[Sheet]:
     return [Sheet("What each group borrows from the others", rows, [note])]
 
 
-def stages_sheets(result: Result, effects: pd.DataFrame, level: float) -> list[Sheet]:
-    """One sheet for a fuzzy design, and none for a sharp one."""
-    if "first.stage" not in effects:
-        return []
-    columns = [["group", *effects["group"]]]
-    for name in ("first.stage", "reduced.form"):
-        low, high = effects[name + ".low"], effects[name + ".high"]
-        style = number_format((high - low) / 4)
-        limits = [f"[{a:{style}}, {b:{style}}]" for a, b in zip(low, high, strict=True)]
-        columns.append([name, *(format(value, style) for value in effects[name])])
-        columns.append([f"{100 * level:g}% interval", *limits])
+def stages_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
+    columns = [["group", *table["group"][:: len(STAGES)].fillna(f"Average {AT_CUTOFF}")]]
+    for term, part in table.groupby("term", sort=False):
+        _, *cells = estimate_rows(part.drop(columns="group"), level)
+        columns.append([str(term).replace("_", "."), *(f"{row[1]} ({row[2]})" for row in cells)])
+        columns.append([f"{100 * level:g}% interval", *(row[3] for row in cells)])
     settings = result.settings
     changes = "changes in the slopes of" if settings.deriv else "jumps in"
     heading = (
         f"The {changes} {settings.treatment} (first stage) and {settings.outcome} (reduced form)"
     )
-    return [Sheet(heading, list(zip(*columns, strict=True)))]
+    note = (
+        "Standard errors are in parentheses. The effect is the reduced form over the first stage."
+    )
+    return Sheet(heading, list(zip(*columns, strict=True)), [note])
+
+
+def locality_sheets(result: Result, effects: pd.DataFrame) -> list[Sheet]:
+    if "bandwidth" not in effects or len(effects) == 1:
+        return []
+    rows = [["group", "n.effective", "bandwidth"]]
+    for group, count, bandwidth in effects[rows[0]].itertuples(index=False):
+        rows.append([group, number_text(count, ",.0f"), number_text(bandwidth, ".3g")])
+    note = (
+        "Both come from the estimate's weights on all the observations, those of other groups "
+        "included. A local regression with a uniform kernel needs n.effective observations for the "
+        "same variance. One with a triangular kernel of this bandwidth is as local."
+    )
+    whose = "reduced form" if result.settings.treatment else "estimate"
+    return [Sheet(f"How local each group's {whose} is", rows, [note])]
+
+
+def heterogeneity_sheet(table: pd.DataFrame, level: float) -> Sheet:
+    note = (
+        "Posterior medians. sd is the standard deviation of the effects in the population that the "
+        "groups are drawn from, new_group the effect in another group from it, and sd_sample the "
+        "standard deviation among the observed groups."
+    )
+    return Sheet("How much the effects differ", estimate_rows(table, level), [note])
+
+
+def ranks_sheet(table: pd.DataFrame, level: float) -> Sheet:
+    rows = [["group", "rank", f"{100 * level:g}% interval", "prob.largest", "prob.positive"]]
+    for group, rank, low, high, *chances in table.itertuples(index=False):
+        rows.append([group, str(rank), f"[{low}, {high}]", *(f"{p:.3f}" for p in chances)])
+    return Sheet(
+        "The groups' ranks", rows, ["Rank 1 is the largest effect. Intervals are marginal."]
+    )
+
+
+def methods_sheets(result: Result) -> list[Sheet]:
+    paragraph, references = methods_parts(result)
+    return [Sheet("Methods", [], [paragraph]), Sheet("References", [], references)]
 
 
 def tests_sheet(result: Result, tests: pd.DataFrame, level: float) -> Sheet:

@@ -7,6 +7,7 @@ from hgprdd_stan.output.destination import FilePath, check_file, write_file
 from hgprdd_stan.output.reports.checks import ReportedChecks
 from hgprdd_stan.output.reports.sheet import readable
 from hgprdd_stan.output.reports.show import View, warnings_sheets
+from hgprdd_stan.output.reports.tables import methods_sheets
 
 REPORT_FORMATS = {".html": "html", ".md": "markdown", ".tex": "latex"}
 
@@ -23,6 +24,7 @@ def write_report(
     else:
         view = View(result, result.settings.level)
         sheets = [*warnings_sheets(result), *view.all_sheets()]
-        text = readable(sheets + ([] if checks is None else checks.sheets()), form)
+        sheets += [] if checks is None else checks.sheets()
+        text = readable([*sheets, *methods_sheets(result)], form)
     write_file(file, f"{text}\n".encode())
     return file

@@ -1,0 +1,109 @@
+"""How local each estimate is, from its weights on the outcomes at typical hyperparameters.
+
+Both measures compare the weights with those of a local polynomial on the same observations. The
+equivalent bandwidth is that of the triangular kernel whose squared weights have the same mean
+distance from the cutoff. The effective number of observations is, as in RDHonest, the number that
+the uniform kernel needs for the same sum of squared weights.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.inference.record import Locality
+from hgprdd_stan.likelihood.at_rows import chunks, precisions
+from hgprdd_stan.likelihood.curve_posterior import Smoother
+from hgprdd_stan.likelihood.marginal import Likelihood
+
+# The reference estimator is computed at this many bandwidths, on this many quantiles of each side.
+_BANDWIDTHS, _QUANTILES = 60, 4000
+_FIXED = 1e-20  # the sum of squared weights under which an effect does not depend on the data
+
+
+def locality(likelihood: Likelihood, theta: Floats, shares: Floats) -> Locality:
+    """Of each group's jump, and then of their average by these shares."""
+    rows = likelihood.equation.rows
+    squares, moments = _squared_weights(likelihood, theta, shares)
+    free = squares > _FIXED
+    squares = np.where(free, squares, 1)
+    widths, distances, variances = _reference(rows)
+    # Weights that reach further than those of any kernel get the widest.
+    bandwidth = np.interp(moments / squares, np.maximum.accumulate(distances), widths)
+    count = np.minimum(np.interp(bandwidth, widths, variances) / squares, len(rows.response))
+    return Locality(
+        n_effective=np.where(free, count, np.array(None)).tolist(),
+        bandwidth=np.where(free, bandwidth * abs(rows.distance_unit), np.array(None)).tolist(),
+    )
+
+
+class _Covariances(Smoother):
+    def with_effects(self) -> Floats:
+        """(J, K, R + 1) factors of the covariance of each group's unknowns with the effects.
+
+        The first R multiply an effect's `common` weights. The last is added for its own effect.
+        """
+        groups, rank = self._likelihood.equation.groups, self._shared.root.shape[-1]
+        nothing = np.zeros((1, groups, self._departures.shape[-1], 1))
+        shared = self._updated(np.eye(rank), nothing, 0.0)[0, 1:]
+        together = groups * self.covariance_with_average(np.full(groups, 1 / groups))[0, 1:]
+        return np.dstack([shared, together - shared @ shared[:, self._jump].sum(axis=0)[:, None]])
+
+
+def _squared_weights(likelihood: Likelihood, theta: Floats, shares: Floats) -> Floats:
+    """(2, J + 1) the sums of w² and of w²|z|, without forming the J + 1 sets of N weights."""
+    smoother = _Covariances(likelihood, theta[None], likelihood.points)
+    factors, common = smoother.with_effects(), smoother.effects().common[0, 1:]
+    groups, rank = common.shape
+    shared, own = np.zeros((2, rank, rank)), np.zeros((2, groups, rank + 1))
+    for chunk in chunks(likelihood):
+        table = chunk.table * precisions(likelihood, theta, chunk)[:, None]
+        distance = np.abs(likelihood.equation.rows.z(chunk.index))[:, None]
+        edges = np.r_[0, np.flatnonzero(np.diff(chunk.group)) + 1, len(table)]
+        for start, stop in pairwise(edges):
+            group, part = chunk.group[start], table[start:stop]
+            factor = factors[group, chunk.columns]
+            products = factor.T @ np.stack([part.T @ part, part.T @ (distance[start:stop] * part)])
+            products = products @ factor
+            shared += products[:, :-1, :-1]
+            own[:, group] += products[:, -1]
+    average, crossed = shares @ common, own[..., :-1]
+    of_groups = ((common @ shared + 2 * crossed) * common).sum(axis=-1) + own[..., -1]
+    of_average = (average @ shared + 2 * shares @ crossed) @ average + own[..., -1] @ shares**2
+    return np.c_[of_groups, of_average]
+
+
+def _reference(rows: Rows) -> tuple[Floats, Floats, Floats]:
+    """Bandwidths, the triangular kernel's mean distance, and n Σw² under the uniform kernel.
+
+    The polynomial is a line for a jump and a parabola for a kink.
+    """
+    design, degree, sides = rows.design, 1 + rows.deriv, []
+    for treated in (False, True):
+        distance = np.sort(np.abs(design.distance[design.treated == treated] / rows.distance_unit))
+        chosen = np.linspace(0, len(distance) - 1, min(len(distance), _QUANTILES)).round()
+        sides.append((distance[chosen.astype(int)], len(distance) / len(chosen)))
+    distinct = [np.unique(distance) for distance, _ in sides]
+    # The narrowest kernel gives weight to just enough distinct values on each side.
+    narrowest = max(values[min(degree + 1, len(values) - 1)] for values in distinct)
+    widths = np.geomspace(narrowest, max(values[-1] for values in distinct), _BANDWIDTHS)
+    squares, moments, uniform, count = np.zeros((4, _BANDWIDTHS))
+    for distance, size in sides:
+        for k, width in enumerate(widths):
+            near = distance[distance <= width * (1 + 1e-9)]
+            triangular = _local_weights(
+                near / width, np.maximum(1 - near / width, 1e-9), rows.deriv
+            )
+            flat = _local_weights(near / width, np.ones(len(near)), rows.deriv) / width**rows.deriv
+            squares[k] += triangular @ triangular / size
+            moments[k] += triangular @ (near * triangular) / size
+            uniform[k] += flat @ flat / size
+            count[k] += len(near) * size
+    return widths, moments / squares, count * uniform
+
+
+def _local_weights(distance: Floats, kernel: Floats, deriv: int) -> Floats:
+    powers = np.vander(distance, deriv + 2, increasing=True)
+    weighted = powers.T * kernel
+    return np.linalg.pinv(weighted @ powers, hermitian=True)[deriv] @ weighted

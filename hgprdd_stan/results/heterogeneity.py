@@ -1,0 +1,122 @@
+"""How much the effects differ, and the effect to expect in a new group.
+
+This is a Bayesian random-effects meta-analysis of the unpooled estimates, and not a summary of
+r_delta. That hyperparameter is estimated under the working errors, so it takes the noise of
+clusters for differences between groups, and with crossed or Student effects it is only a part of
+their spread.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hgprdd_stan.base.arrays import Floats, pooled
+from hgprdd_stan.errors import InputError
+from hgprdd_stan.inference.record import Contrasts
+from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.averages import average_draws
+from hgprdd_stan.results.columns import Columns, frame, from_rows, made_once
+from hgprdd_stan.results.summaries import centre_and_spread, interval, sd_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FEWEST_DRAWS, _GRID_POINTS = 8000, 2000
+# The posterior of log(sd) falls at least exponentially beyond the data, so this leaves out e^-12.
+_TAIL = 12.0
+
+
+def require_groups(result: Result) -> None:
+    if len(result.labels) < 2:
+        raise InputError(
+            "This fit has one group, so there are no effects to compare. Fit it with --group."
+        )
+
+
+def has_heterogeneity(result: Result) -> bool:
+    known = result.record.contrasts is not None or "delta_new" in result.posterior
+    return known and result.counts.all(axis=1).sum() > 1
+
+
+def heterogeneity_table(result: Result, level: float) -> "pd.DataFrame":
+    require_groups(result)
+    if result.counts.all(axis=1).sum() < 2:
+        raise InputError(
+            "Fewer than two groups have observations on both sides of the cutoff, so the data do "
+            "not show how the effects differ. Choose a coarser group column."
+        )
+    if not has_heterogeneity(result):
+        raise InputError(
+            "This fit lacks the errors of the unpooled effects, as archives of version 0.2.1 and "
+            "earlier do. Refit it."
+        )
+    return frame(heterogeneity_columns(result, level))
+
+
+@made_once
+def heterogeneity_columns(result: Result, level: float) -> Columns:
+    rng = np.random.default_rng([result.settings.seed or 0, 5])
+    of_family = "delta_new" in result.posterior
+    unit, sd, sd_sample, new = (_from_effects if of_family else _from_contrasts)(result, rng)
+    rows = []
+    for term, draws in (("sd", sd), ("new_group", new), ("sd_sample", sd_sample)):
+        # With few groups these have no mean.
+        centre, spread = centre_and_spread(draws, ratio=True)
+        low, high = interval(draws, level) if draws is new else _shortest(draws, unit, level)
+        rows.append(dict(zip(_COLUMNS, (term, centre, spread, low, high), strict=True)))
+    return from_rows(rows, _COLUMNS)
+
+
+_COLUMNS = ("term", "estimate", "std.error", "conf.low", "conf.high")
+# A typical standard error, then draws of the population's and the sample's standard deviation, and
+# of a new group's effect.
+_Draws = tuple[float, Floats, Floats, Floats]
+
+
+def _from_contrasts(result: Result, rng: np.random.Generator) -> _Draws:
+    contrasts, both_sides = result.record.contrasts, result.counts.all(axis=1)
+    assert contrasts is not None
+    average = average_draws(result, both_sides.astype(float), over_compliers=True)[:, 0]
+    average = np.tile(average, -(-_FEWEST_DRAWS // len(average)))
+    unit, sd, sd_sample = spread_draws(contrasts, len(average), rng)
+    # A new group departs from the population's mean, and so does the average of the observed ones.
+    departure = sd * np.sqrt(1 + 1 / both_sides.sum()) * rng.standard_normal(len(sd))
+    return unit, sd, sd_sample, average + departure
+
+
+def spread_draws(
+    contrasts: Contrasts, count: int, rng: np.random.Generator
+) -> tuple[float, Floats, Floats]:
+    """The posterior of τ in contrast ~ N(0, τ² + error²), and of the true contrasts' spread.
+
+    With s the median standard error, the prior is uniform in asinh(τ / s): in τ near zero, and in
+    log τ far from it, where the interval is then the exact one from the χ² distribution.
+    """
+    unit = float(np.median(contrasts.std_errors))
+    sizes, errors = np.array([contrasts.sizes, contrasts.std_errors]) / unit
+    edges = np.linspace(0, np.arcsinh(max(sizes.max(), errors.max())) + _TAIL, _GRID_POINTS + 1)
+    totals = np.square(np.sinh((edges[1:] + edges[:-1]) / 2))[:, None] + errors**2
+    log_density = -0.5 * (np.log(totals) + sizes**2 / totals).sum(axis=1)
+    mass = np.r_[0, np.exp(log_density - log_density.max()).cumsum()]
+    sd = np.sinh(np.interp((rng.permutation(count) + 0.5) / count, mass / mass[-1], edges))
+    squares = np.zeros(count)
+    for size, error in zip(sizes, errors, strict=True):
+        kept = sd**2 / (sd**2 + error**2)
+        squares += np.square(kept * size + np.sqrt(kept) * error * rng.standard_normal(count))
+    return unit, unit * sd, unit * np.sqrt(squares / len(sizes))
+
+
+def _from_effects(result: Result, rng: np.random.Generator) -> _Draws:
+    """With a link function, the effects in the outcome's units are known only by their draws."""
+    effects = pooled(result.posterior["delta"])
+    sd_sample, freedom = sd_of(effects.T), effects.shape[1] - 1
+    sd = sd_sample * np.sqrt(freedom / rng.chisquare(freedom, len(effects)))
+    return float(np.median(sd_of(effects))), sd, sd_sample, pooled(result.posterior["delta_new"])
+
+
+def _shortest(draws: Floats, unit: float, level: float) -> tuple[float, float]:
+    """The shortest interval on the prior's uniform scale. Unlike equal tails, it can hold zero."""
+    ordered = np.r_[0, np.sort(draws)]
+    steps, scaled = int(np.ceil(level * len(draws))), np.arcsinh(ordered / unit)
+    start = int(np.argmin(scaled[steps:] - scaled[:-steps]))
+    return ordered[start], ordered[start + steps]
