@@ -18,6 +18,7 @@ DESIGNS = {
     "half the levels on one side only": {"size": 10, "one_sided": 0.5},
     "levels with similar scores": {"size": 10, "spread": 0.2},
     "levels of 3 with no effect": {"size": 3, "level_sd": 0},
+    "levels of 30 across 40 groups": {"size": 30, "groups": 40},
     "two crossed columns": {"size": 4, "years": 60},
 }
 
@@ -45,7 +46,7 @@ def measure(table, effects, outcome="y", **settings):
     covers = ((found["conf.low"] < truth) & (truth < found["conf.high"])).to_numpy()
     lengths = (found["conf.high"] - found["conf.low"]).to_numpy()
     error = found["estimate"].iloc[-1] - truth[-1]
-    return covers[:-1].mean(), covers[-1], np.median(lengths[:-1]), error
+    return covers[:-1].mean(), covers[-1], np.median(lengths[:-1]), error, bool(fit.warnings)
 
 
 def main():
@@ -56,14 +57,13 @@ def main():
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", hg.FitWarning)
     shared = {"model": arguments.model, "cluster": arguments.cluster}
-    print("design, adjustment: coverage of the groups and of their average, length, bias")
+    print("design, adjustment: coverage of the groups and of their average, length, bias, warned")
     for name, options in DESIGNS.items():
         samples = [simulate(seed, **options) for seed in range(arguments.replications)]
         factors = ["level", "year"] if "years" in options else "level"
         for label, own, used in (
             ("fixed effects", {"fixed_effects": factors}, samples),
             ("the true effects subtracted", {"outcome": "known"}, samples),
-            ("none (10 samples, for the length)", {}, samples[:10]),
         ):
             found = np.mean([measure(*sample, **shared, **own) for sample in used], axis=0)
             print(f"{name}, {label}:", *np.round(found, 3), flush=True)

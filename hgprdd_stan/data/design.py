@@ -35,6 +35,7 @@ class Design:
     moderators: Floats | None = None  # (N, Q) likewise
     moderator_names: tuple[str, ...] = ()  # (Q,)
     moderator_levels: dict[str, list[str]] = field(default_factory=dict)  # of each factor
+    levels: Integers | None = None  # (N, columns) the codes of the fixed effects, perhaps with gaps
     coordinate: Floats | None = None  # (J,)
     left_out: dict[str, int] = field(default_factory=dict)  # rows not used, by reason
     notes: tuple[str, ...] = ()  # facts to print with the results

@@ -12,6 +12,7 @@ from hgprdd_stan.data.condition import UNKNOWN, condition_columns, stands_as_val
 from hgprdd_stan.data.covariates import covariate_matrix, factor_levels
 from hgprdd_stan.data.crossed import cross, empty_cell_notes, readings
 from hgprdd_stan.data.design import Axis, Design
+from hgprdd_stan.data.fixed_effects import with_fixed_effects
 from hgprdd_stan.data.groups import group_coordinates, make_groups
 from hgprdd_stan.data.plain_arrays import name_arrays
 from hgprdd_stan.data.reading.column import Labels, Numbers
@@ -82,11 +83,9 @@ def prepare(data: Any, settings: DataSettings) -> Design:
     design = check_support(design, *called)
     if not settings.fixed_effects:
         return design
-    from hgprdd_stan.data.fixed_effects import absorb_fixed_effects
-
     factors = {name: columns[FIXED_EFFECT + name].codes for name in settings.fixed_effects}
     deriv = settings.deriv if isinstance(settings, ModelSettings) else 0
-    return check_support(absorb_fixed_effects(design, factors, deriv), *called)
+    return check_support(with_fixed_effects(design, factors, deriv), *called)
 
 
 def _counted(left_out: dict[str, int]) -> str:

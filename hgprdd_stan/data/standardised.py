@@ -1,7 +1,7 @@
 """The rows of one regression in standard units, read a chunk at a time to spare memory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats, Integers
 from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.fixed_effects import net_of_levels
 
 CHUNK = 2**13
 # Standardised values are rounded to this grid, so that neither the units nor the order of the rows
@@ -63,6 +64,7 @@ class Rows:
     deriv: int  # 0 for a jump, 1 for a kink
     moderators: Moderators | None
     working_weights: Floats | None = None  # (N,) by which robust errors multiply the given ones
+    binary: bool = False  # whether the response had two values, before any fixed effects left it
 
     def z(self, index: Integers | Flags | slice) -> Floats:
         """The distance from the cutoff, positive on the treated side."""
@@ -115,6 +117,12 @@ class Rows:
         return self.design.given_weights is not None or self.working_weights is not None
 
 
+def net_regression(design: Design, response: Floats) -> tuple[Design, Floats]:
+    """The design with its covariates, and the response, roughly net of any fixed effects."""
+    net = net_of_levels(replace(design, outcome=response, takeup=None))
+    return replace(design, covariates=net.covariates), net.outcome
+
+
 def standardise(
     design: Design,
     response: Floats,
@@ -124,6 +132,8 @@ def standardise(
     sides: tuple[int, ...] = (0, 1),
 ) -> Rows:
     """With one side only, the response is centred on its constant value on the other."""
+    binary = bool(((response == response.min()) | (response == response.max())).all())
+    design, response = net_regression(design, response)
     weights = design.given_weights
     centre, unit = _mean_and_sd(response, weights)
     if len(sides) == 1:
@@ -145,6 +155,7 @@ def standardise(
         whitener=whitener,
         sides=sides,
         deriv=deriv,
+        binary=binary,
         moderators=None
         if design.moderators is None
         else _moderators(design, design.moderators, reach),

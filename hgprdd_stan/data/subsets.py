@@ -21,6 +21,7 @@ ROW_FIELDS = (
     "takeup",
     "covariates",
     "moderators",
+    "levels",
 )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Flags, Floats
 from hgprdd_stan.data.collinear import drop_collinear, refuse_collinear_moderators
 from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.fixed_effects import drop_absorbed_covariates
 from hgprdd_stan.errors import InputError
 
 FEW_SCORES = 10  # distinct values on one side
@@ -57,7 +58,8 @@ def check_support(
         )
     refuse_collinear_moderators(design)
     fresh = [caution for caution in cautions if caution not in design.warnings]
-    return drop_collinear(replace(design, warnings=(*design.warnings, *fresh)))
+    design = drop_collinear(replace(design, warnings=(*design.warnings, *fresh)))
+    return drop_absorbed_covariates(design)
 
 
 def _called(role: str, name: str) -> str:

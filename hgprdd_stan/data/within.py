@@ -1,4 +1,6 @@
-"""Least squares of a column on flexible curves, with and without the levels of fixed effects."""
+"""Least squares on the levels of fixed effects, and the columns of a design net of them."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -11,51 +13,73 @@ from hgprdd_stan.data.design import Design
 _MOST_SPLINES = 20
 # Ridges, on columns of length 1, that only settle what the rows leave open. The levels' is the
 # larger, so that whatever curves and levels could both explain stays with the curves.
-_CURVE_RIDGE, _LEVEL_RIDGE = 1e-10, 1e-7
+_CURVE_RIDGE, LEVEL_RIDGE = 1e-10, 1e-7
 
 
 class SparseRegression:
-    def __init__(self, design: Design, curves: sparse.csr_array, factors: list[Integers]) -> None:
-        blocks = [curves, *map(indicators, factors)]
-        self._matrix = sparse.hstack(blocks, format="csr")
-        self._weights = row_weights(design)[:, None]
-        self._is_level = (np.arange(self._matrix.shape[1]) >= curves.shape[1])[:, None]
-        gram = self._matrix.T @ self._matrix.multiply(self._weights).tocsr()
-        ridge = np.where(self._is_level[:, 0], _LEVEL_RIDGE, _CURVE_RIDGE)
+    """Weighted least squares on the columns of a sparse matrix."""
+
+    def __init__(
+        self, matrix: sparse.csr_array, weights: Floats, ridge: Floats | float = LEVEL_RIDGE
+    ) -> None:
+        self.matrix, self.weights = matrix, weights
+        self.weighted = matrix.multiply(weights[:, None]).T.tocsr()
+        gram = self.weighted @ matrix
         diagonal = gram.diagonal()
-        gram = (gram + sparse.diags_array(np.where(diagonal > 0, ridge * diagonal, 1.0))).tocsr()
+        self.gram = (gram + sparse.diags_array(np.where(diagonal > 0, ridge * diagonal, 1))).tocsr()
+        self.solve = Solver(self.gram)
+
+    def coefficients(self, columns: Floats) -> Floats:
+        first = self.solve(self.weighted @ columns)
+        # The second pass takes back the ridge's shrinkage.
+        return first + self.solve(self.weighted @ (columns - self.matrix @ first))
+
+    def fitted(self, columns: Floats) -> Floats:
+        return self.matrix @ self.coefficients(columns)
+
+
+class Solver:
+    """Solves a sparse positive definite system."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
         # With the sparsest columns first, the factors fill in least.
-        self._order = np.argsort(np.diff(gram.indptr), kind="stable")
-        self._factors = splu(
-            gram[self._order][:, self._order].tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0
-        )
+        self._order = np.argsort(np.diff(matrix.indptr), kind="stable")
+        ordered = matrix[self._order][:, self._order].tocsc()
+        self._factors = splu(ordered, permc_spec="NATURAL", diag_pivot_thresh=0)
 
-    def split(self, columns: Floats) -> tuple[Floats, Floats]:
-        """(N, K) each: the levels' part of the columns, and the residuals."""
-        coefficients, residuals = np.zeros((len(self._order), columns.shape[1])), columns
-        for _ in range(2):  # the second pass takes back the ridge's shrinkage
-            coefficients += self._solve(self._matrix.T @ (self._weights * residuals))
-            residuals = columns - self._matrix @ coefficients
-        return self._matrix @ (coefficients * self._is_level), residuals
-
-    def variances(self, contrasts: sparse.csr_array) -> Floats:
-        """Of the estimates of contrasts (one a row) of the curves' coefficients, for noise of 1."""
-        found = []
-        for start in range(0, contrasts.shape[0], 32):
-            part = contrasts[start : start + 32].toarray().T
-            padded = np.pad(part, ((0, len(self._order) - len(part)), (0, 0)))
-            found.append((padded * self._solve(padded)).sum(axis=0))
-        return np.concatenate(found)
-
-    def _solve(self, right: Floats) -> Floats:
-        solution = np.empty_like(right)
+    def __call__(self, right: Floats) -> Floats:
+        solution = np.empty(right.shape)
         solution[self._order] = self._factors.solve(right[self._order])
         return solution
+
+
+def net_columns(design: Design) -> Design:
+    """See `net_of_levels`. The splines keep the levels from taking anything from the jumps."""
+    curves, levels, weights = _curve_basis(design), dummies(design), row_weights(design)
+    ridge = np.repeat([_CURVE_RIDGE, LEVEL_RIDGE], [curves.shape[1], levels.shape[1]])
+    regression = SparseRegression(sparse.hstack([curves, levels], format="csr"), weights, ridge)
+    shares = weights / weights.sum()
+
+    def net(columns: Floats) -> Floats:
+        effects = levels @ regression.coefficients(columns - shares @ columns)[curves.shape[1] :]
+        return columns - effects + shares @ effects
+
+    takeup, covariates = design.takeup, design.covariates
+    if takeup is not None and any(np.ptp(takeup[design.treated == side]) for side in (0, 1)):
+        takeup = net(takeup)
+    covariates = None if covariates is None else net(covariates)
+    return replace(design, outcome=net(design.outcome), takeup=takeup, covariates=covariates)
 
 
 def row_weights(design: Design) -> Floats:
     given = design.given_weights
     return np.ones(len(design.outcome)) if given is None else given / given.mean()
+
+
+def dummies(design: Design) -> sparse.csr_array:
+    """(N, levels) of all the fixed effects."""
+    assert design.levels is not None
+    return sparse.hstack([indicators(codes) for codes in design.levels.T], format="csr")
 
 
 def indicators(codes: Integers) -> sparse.csr_array:
@@ -64,7 +88,7 @@ def indicators(codes: Integers) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(codes)), columns, np.arange(len(codes) + 1)))
 
 
-def curve_basis(design: Design) -> sparse.csr_array:
+def _curve_basis(design: Design) -> sparse.csr_array:
     """Splines on each side of the cutoff: for all the rows, each group and each moderator."""
     sets: list[Integers] = [design.treated.astype(np.intp)]
     if len(design.labels) > 1:

@@ -41,7 +41,7 @@ class Whitening:
 
 
 def compressed_job(equation: Equation, compressed: Compressed, whitening: Whitening) -> StanJob:
-    pseudo = compressed.pseudo.copy()
+    pseudo = np.c_[compressed.pseudo[:, :-1], compressed.common_noise, compressed.pseudo[:, -1]]
     pseudo[:, -1] -= equation.priors.mu_mean * pseudo[:, compressed.basis.size]
     edges = np.searchsorted(compressed.cell, cell_of(np.arange(equation.groups + 1), 0))
     data = _model_data(equation, compressed.basis.points, whitening) | {
@@ -56,6 +56,13 @@ def compressed_job(equation: Equation, compressed: Compressed, whitening: Whiten
         "residual_count": compressed.residual_count.astype(float),
         "log_constant": float(compressed.log_constant),
     }
+    # The noise that fixed effects make common enters as further coefficients, shared by all groups.
+    common = compressed.common_noise.shape[1]
+    data["L"] += common
+    data["offsets"] = np.pad(data["offsets"], ((0, 0), (0, common)))
+    for name in ("unshrunk_sd", "shrinker_position", "spread_position", "shrunk", "varies"):
+        value = 0 if name in ("shrunk", "varies") else 1
+        data[name] = np.pad(data[name], (0, common), constant_values=value)
     return StanJob("compressed", program_source("compressed"), data)
 
 

@@ -19,7 +19,7 @@ _DENSITY_TOLERANCE = 1e-4
 
 
 def stan_job(likelihood: Likelihood, dense: bool, whitening: Whitening) -> StanJob:
-    if dense:
+    if dense and not likelihood.compressed.levels:  # only the compressed rows absorb fixed effects
         return dense_job(likelihood.equation, whitening)
     return compressed_job(likelihood.equation, likelihood.compressed, whitening)
 

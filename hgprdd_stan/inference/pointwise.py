@@ -47,6 +47,8 @@ def pointwise(result: Result) -> tuple[Floats, Floats]:
             mean[:, chunk.index] = rows.centre + rows.unit * chunk.values(unknowns).T
     sd = theta[:, equation.layout.noise][:, cell_of(design.group.astype(int), design.treated)]
     sd *= rows.unit / np.sqrt(rows.weights(np.arange(shape[-1])))
+    if levels := likelihood.compressed.levels:  # their effects are drawn given all the rest
+        mean += levels.regression.fitted((design.outcome - rng.normal(mean, sd)).T).T
     log_density = -0.5 * np.square((design.outcome - mean) / sd) - np.log(np.sqrt(2 * np.pi) * sd)
     return log_density.reshape(shape), rng.normal(mean, sd).reshape(shape)
 

@@ -79,6 +79,10 @@ def pooling(
     # The noise's part of the variance is taken from the residuals, where errors are robust.
     noise = (draws.noise(_NOISE_DRAWS, rng)[0] * weights).sum(axis=-1)
     variance_alone = variance_alone - np.square(weights).sum(axis=-1) + noise.var(axis=0)
+    if fit.robust_errors:  # their noise includes the part that fixed effects make common
+        scaled = weights / np.sqrt(likelihood.noise_variances(theta[:1]))[0, likelihood.cell]
+        common = scaled[:, None] @ likelihood.table[..., likelihood.terms.stop : -1]
+        variance_alone -= np.square(common).sum(axis=(1, 2))
     joint = pooled(jumps(fit.equation, draws.coefficients[Role.OUTCOME]))[:, 1:] / rows.effect_unit
     # Hausman's variance of the difference. Its floor spares differences too small to matter.
     of_gap = np.maximum(variance_alone - joint.var(axis=0), variance_alone / 4)

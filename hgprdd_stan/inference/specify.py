@@ -27,6 +27,8 @@ from hgprdd_stan.settings import Settings
 
 # Nodes a panel of the basis on which the noise is first measured and short length scales are tried.
 INITIAL_NODES = 28
+# So many nodes in every group would leave the levels of fixed effects too few degrees of freedom.
+_INITIAL_NODES_WITH_LEVELS = 10
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,9 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
     known = known_first_stage(design, settings.deriv)
     if known is None:
         assert design.takeup is not None
-        # A kink is told from a slope by the other side, so even a constant one is fitted.
-        sides = (0, 1) if settings.deriv else uncertain_sides(design)
+        # A kink is told from a slope, and a jump from the levels' effects, by the other side. So
+        # even a constant side is then fitted.
+        sides = (0, 1) if settings.deriv or design.levels is not None else uncertain_sides(design)
         takeup = standardise(
             design, design.takeup, treated_above=above, deriv=settings.deriv, sides=sides
         )
@@ -85,7 +88,8 @@ def specification(
     robust = settings.model == "robust"
     partition = partition_rows(rows, graded=robust)
     panels = partition.panels
-    basis = graded_basis(panels) if robust else even_basis(panels, INITIAL_NODES)
+    nodes = INITIAL_NODES if rows.design.levels is None else _INITIAL_NODES_WITH_LEVELS
+    basis = graded_basis(panels) if robust else even_basis(panels, nodes)
     initial = compress(rows, partition, basis)
     noise = pooled_noise(rows, partition, initial)
     if noise < NEGLIGIBLE:

@@ -1,51 +1,41 @@
-"""Takes curves from the nodes back to the rows, a chunk at a time to spare memory."""
+"""Takes curves from the nodes back to the rows: residuals, and their leverage."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.likelihood.chunks import Chunk, chunks_on
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import gaussian_noise
 from hgprdd_stan.model.layout import cell_of
 
-_CHUNK_NUMBERS = 2**19
 # Posterior draws times rows that stand in for the leverages, and the most such draws.
 _LEVERAGE_NUMBERS, _MOST_DRAWS = 2**18, 64
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Some rows of one panel."""
-
-    index: Integers
-    group: Integers
-    columns: Integers  # which of a group's unknowns they weigh
-    table: Floats  # (rows, columns) with what weights
-
-    def values(self, unknowns: Floats) -> Floats:
-        """(rows, D) from (J, K, D) values of the curves at the nodes and of the coefficients."""
-        return (self.table[:, None] @ unknowns[:, self.columns][self.group])[:, 0]
+_MOST_LEVERAGE = 0.9  # the approximation for several columns of levels can pass 1
 
 
 def chunks(likelihood: Likelihood, width: int = 1) -> Iterator[Chunk]:
     """`width` is the D for which their size leaves room."""
-    rows, basis = likelihood.equation.rows, likelihood.compressed.basis
-    blocks = likelihood.equation.partition.blocks
-    for number in sorted({block.panel for block in blocks}):
-        members = np.concatenate([block.index for block in blocks if block.panel == number])
-        columns = np.r_[
-            basis.starts[number] : basis.starts[number + 1], basis.size : likelihood.group_size
-        ]
-        size = 1 + _CHUNK_NUMBERS // (len(columns) * width)
-        for start in range(0, len(members), size):
-            index = members[start : start + size].astype(np.intp)
-            jump = rows.jump(z := rows.z(index), basis.panels[number].treated)
-            table = np.c_[basis.interpolation(number, z), jump, rows.x(index)]
-            yield Chunk(index, rows.design.group[index].astype(np.intp), columns, table)
+    equation, basis = likelihood.equation, likelihood.compressed.basis
+    return chunks_on(equation.rows, equation.partition, basis, likelihood.group_size, width)
+
+
+def residuals_from(likelihood: Likelihood, unknowns: Floats) -> Floats:
+    """(N, D) the response less the first of the (J, K, D) fits, and then minus each of the others.
+
+    Any fixed effects are absorbed from all of them.
+    """
+    rows, width = likelihood.equation.rows, unknowns.shape[-1]
+    errors = np.empty((len(rows.response), width))
+    for chunk in chunks(likelihood, width):
+        errors[chunk.index] = -chunk.values(unknowns)
+    errors[:, 0] += rows.y(slice(None))
+    if levels := likelihood.compressed.levels:
+        errors -= levels.regression.fitted(errors)
+    return errors
 
 
 class Residuals:
@@ -69,21 +59,41 @@ class Residuals:
         noise = np.moveaxis(gaussian_noise(likelihood, draws, rng), 0, -1)[None]
         parts = [smoother.mean(), smoother.deviations(noise, rng) / np.sqrt(draws)]
         self._unknowns, self.width = np.concatenate(parts, axis=-1)[0, 1:], 1 + draws
-        self._scales = None
-        if weights is not None:
-            squares = np.zeros(len(weights), np.float32)
-            for chunk in chunks(likelihood):
-                residual = rows.y(chunk.index) - chunk.values(self._unknowns[..., :1])[:, 0]
-                squares[chunk.index] = residual**2 * precisions(likelihood, theta, chunk)
-            self._scales = np.sqrt(np.maximum(variance_ratios(rows, squares), 1))
+        # Weights and levels need all the residuals first. Otherwise none are held in memory.
+        self._whole: Floats | None = None
+        if weights is not None or likelihood.compressed.levels:
+            self._whole = errors = residuals_from(likelihood, self._unknowns)
+            if weights is not None:
+                cell = cell_of(rows.design.group.astype(np.int32), rows.design.treated)
+                squares = np.square(errors[:, 0] / theta[likelihood.equation.layout.noise][cell])
+                ratios = variance_ratios(rows, squares * rows.weights(np.arange(len(cell))))
+                errors[:, 1:] *= np.sqrt(np.maximum(ratios, 1))[:, None]
+            if likelihood.compressed.levels:
+                errors[:, 1:] += _level_errors(likelihood, errors[:, 0], draws, rng)
 
     def __iter__(self) -> Iterator[tuple[Chunk, Floats]]:
         for chunk in chunks(self.likelihood, self.width):
-            errors = -chunk.values(self._unknowns)
-            errors[:, 0] += self.likelihood.equation.rows.y(chunk.index)
-            if self._scales is not None:
-                errors[:, 1:] *= self._scales[chunk.index, None]
-            yield chunk, errors
+            if self._whole is None:
+                errors = -chunk.values(self._unknowns)
+                errors[:, 0] += self.likelihood.equation.rows.y(chunk.index)
+                yield chunk, errors
+            else:
+                yield chunk, self._whole[chunk.index]
+
+
+def _level_errors(
+    likelihood: Likelihood, residuals: Floats, draws: int, rng: np.random.Generator
+) -> Floats:
+    """(N, draws) of the error in the levels' effects, by a wild bootstrap of HC2's residuals."""
+    assert likelihood.compressed.levels
+    regression = likelihood.compressed.levels.regression
+    # With several columns of levels, this takes them to be orthogonal.
+    leverage = regression.weights * (regression.matrix @ (1 / regression.gram.diagonal()))
+    order = np.concatenate([block.index for block in likelihood.equation.partition.blocks])
+    signs = np.empty((len(order), draws))
+    signs[order] = rng.choice([-1.0, 1.0], signs.shape)
+    scaled = residuals / np.sqrt(draws * (1 - np.minimum(leverage, _MOST_LEVERAGE)))
+    return regression.fitted(signs * scaled[:, None])
 
 
 def variance_ratios(rows: Rows, squares: Floats) -> Floats:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from hgprdd_stan.likelihood import chebyshev
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.panels import Partition
 
+if TYPE_CHECKING:
+    from hgprdd_stan.likelihood.levels import Levels
+
 
 @dataclass(frozen=True)
 class Compressed:
@@ -23,8 +27,18 @@ class Compressed:
     pseudo: Floats  # (n, nodes + 1 + P + 1) weights of nodes, jump and regressors; then response
     cell: Integers  # (n,) rising
     residual_squares: Floats  # (2J,)
-    residual_count: Integers  # (2J,)
-    log_constant: float
+    residual_count: Floats  # (2J,) degrees of freedom
+    log_constant: float  # with fixed effects, it lacks terms that depend on the basis
+    # With fixed effects, the weights of standard normal variables in the noise of all the groups.
+    common_noise: Floats  # (n, F)
+    levels: "Levels | None" = None
+
+    def on(self, coarser: Basis) -> "Compressed":
+        """The same pseudo-observations, for curves that are held at fewer nodes."""
+        panels = np.split(self.pseudo, self.basis.starts[1:], axis=1)
+        for number, nodes in enumerate(self.basis.nodes):
+            panels[number] = panels[number] @ coarser.interpolation(number, nodes)
+        return replace(self, basis=coarser, pseudo=np.hstack(panels))
 
 
 def compress(rows: Rows, partition: Partition, basis: Basis) -> Compressed:
@@ -43,21 +57,27 @@ def compress(rows: Rows, partition: Partition, basis: Basis) -> Compressed:
         pseudo=np.vstack([part for part, _, _ in reduced]),
         cell=np.repeat(cells, sizes),
         residual_squares=total([squares for _, squares, _ in reduced]).astype(float),
-        residual_count=total(counts - sizes).astype(int),
+        residual_count=total(counts - sizes).astype(float),
         log_constant=(log_weights - counts.sum() * np.log(2 * np.pi)) / 2,
+        common_noise=np.empty((sizes.sum(), 0)),
     )
+    if rows.design.levels is not None:
+        from hgprdd_stan.likelihood.levels import absorb  # slow to import, and seldom needed
+
+        # It divides by the singular values, so the smallest would leave only rounding.
+        return absorb(rows, partition, _to_rank(compressed, 1e-7))
     has_regressors = compressed.pseudo.shape[1] > basis.size + 2
-    return _to_rank(compressed) if has_regressors else compressed
+    return _to_rank(compressed, 1e-12) if has_regressors else compressed
 
 
-def _to_rank(compressed: Compressed) -> Compressed:
+def _to_rank(compressed: Compressed, tolerance: float) -> Compressed:
     """Each cell in as many rows as its columns have rank. Regressors repeat in every panel."""
     squares, count = compressed.residual_squares.copy(), compressed.residual_count.copy()
     parts = {}
     for cell in np.unique(compressed.cell):
         pseudo = compressed.pseudo[compressed.cell == cell]
         left, values, _ = np.linalg.svd(pseudo[:, :-1])
-        rank = int((values > 1e-12 * values[0]).sum())
+        rank = int((values > tolerance * values[0]).sum())
         # A sign that rounding cannot flip, so that a row's noise stays the same draw.
         turned = (left * np.where(left.sum(axis=0) < 0, -1, 1)).T @ pseudo
         parts[cell] = turned[:rank]
@@ -69,6 +89,7 @@ def _to_rank(compressed: Compressed) -> Compressed:
         cell=np.repeat(list(parts), list(map(len, parts.values()))),
         residual_squares=squares,
         residual_count=count,
+        common_noise=np.empty((sum(map(len, parts.values())), 0)),
     )
 
 

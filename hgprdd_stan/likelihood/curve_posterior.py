@@ -46,7 +46,10 @@ class Smoother:
         nodes, count = likelihood.points, likelihood.equation.coefficient_count
         joined, where = _joined(nodes, points)
         linear = len(joined.z) + np.arange(likelihood.shared_size - likelihood.nodes)
-        self._likelihood, self._jump, self._terms = likelihood, linear[0], linear[count:]
+        self._likelihood, self._jump = likelihood, linear[0]
+        self._terms, self._common_noise = np.split(
+            linear[count:], [likelihood.equation.model.effects.terms]
+        )
         self._theta, self._loadings = theta, likelihood.equation.model.effects.loadings
         self._observed = np.r_[where[: likelihood.nodes], linear]
         self._wanted = np.r_[where[likelihood.nodes :], linear[:count]]
@@ -70,7 +73,7 @@ class Smoother:
         # Each effect given the shared unknowns is `weights` times them, plus the response's pull.
         weights, nodes = -pull[..., :-1], self._likelihood.nodes
         weights[..., nodes] += 1
-        weights[:, 1:, nodes:] += np.hstack([offsets, self._loadings])
+        weights[:, 1:, nodes : self._likelihood.terms.stop] += np.hstack([offsets, self._loadings])
         centre = weights @ self._shared.mean()[:, self._observed]
         own = self._departures[..., self._jump, self._jump] - np.square(gain).sum(axis=(2, 3))
         return EffectMoments(
@@ -88,9 +91,12 @@ class Smoother:
     def deviations(self, noise: Floats, rng: np.random.Generator) -> Floats:
         """Draws less their mean, from (B, J, n, draws) noise in units of each cell's σ."""
         batch, groups, _, draws = noise.shape
-        shared = self._shared.prior_share @ rng.standard_normal(
-            (*self._shared.root.shape[:2], draws)
-        )
+        normals = rng.standard_normal((*self._shared.root.shape[:2], draws))
+        if self._likelihood.equation.model.errors.working_sd is not None:
+            # With robust errors, `noise` includes the part that fixed effects make common.
+            common = self._shared.prior_root[:, self._common_noise]
+            normals -= common.mT @ (common @ normals)
+        shared = self._shared.prior_share @ normals
         likelihood, theta, points = self._likelihood, self._theta, self._joined
         shape = batch, groups, self._departures.shape[-1], draws
         root = covariance_root(likelihood.covariance(theta, False, points))[:, None]
@@ -105,7 +111,7 @@ class Smoother:
         """Of everything with the effects' average by these shares, given the data."""
         root = self._shared.root
         others = np.hstack([self._likelihood.equation.model.effects.offsets, self._loadings])
-        shared = root[:, self._jump] + shares @ others @ root[:, self._jump :]
+        shared = root[:, self._jump] + shares @ others @ root[:, self._jump :][:, : others.shape[1]]
         departure = self._departures[..., [self._jump]] * shares[:, None, None]
         return self._updated(shared[..., None], departure, 0.0)
 
@@ -130,7 +136,8 @@ def effects_alone(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats
     These are its (J,) mean and variance, and the (J, n) weights of the noise in that mean.
     """
     equation, points = likelihood.equation, likelihood.points
-    prior = likelihood.group_covariances(theta[None], points)[0]
+    common = 0, likelihood.shared_size - likelihood.group_size  # the noise of fixed effects
+    prior = np.pad(likelihood.group_covariances(theta[None], points)[0], ((0, 0), common, common))
     prior = prior + likelihood.covariance(theta[None], shared=True)
     white = (
         likelihood.table
@@ -138,7 +145,7 @@ def effects_alone(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats
     )
     shape = equation.groups, *prior.shape[1:]
     given = Conditioning(np.broadcast_to(prior, shape), information_of(white))
-    effect = np.pad(equation.model.effects.offsets, ((0, 0), (likelihood.nodes, 0)))
+    effect = np.pad(equation.model.effects.offsets, ((0, 0), (likelihood.nodes, common[1])))
     effect[:, likelihood.nodes] = 1
     spread = effect[:, None] @ given.root
     weights = (white[..., :-1] @ given.root @ spread.mT)[..., 0]

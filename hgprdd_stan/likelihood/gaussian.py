@@ -78,6 +78,11 @@ class Conditioning:
         return self._roots[0] @ self.prior_share.swapaxes(1, 2)
 
     @property
+    def prior_root(self) -> Floats:
+        """(B, n, n) times its transpose, the prior covariance."""
+        return self._roots[0]
+
+    @property
     def prior_share(self) -> Floats:
         """(B, n, n) `root` times this is a root of the covariance that is not due to noise."""
         return self._roots[1]

@@ -42,7 +42,9 @@ class Likelihood:
         self.nodes = compressed.basis.size
         self.group_size = self.nodes + equation.coefficient_count
         groups = equation.groups
-        self.shared_size = self.group_size + equation.model.effects.terms
+        # After the effects' terms come the variables in the noise that fixed effects make common.
+        self.terms = slice(self.group_size, self.group_size + equation.model.effects.terms)
+        self.shared_size = self.terms.stop + compressed.common_noise.shape[1]
 
         group = group_of(compressed.cell)
         row = np.arange(len(group)) - np.searchsorted(group, group)
@@ -52,7 +54,8 @@ class Likelihood:
         self.table[group, row, : self.group_size] = compressed.pseudo[:, :-1]
         self.table[group, row, -1] = compressed.pseudo[:, -1] - equation.priors.mu_mean * jump
         loadings = equation.model.effects.loadings
-        self.table[group, row, self.group_size : -1] = jump[:, None] * loadings[group]
+        self.table[group, row, self.terms] = jump[:, None] * loadings[group]
+        self.table[group, row, self.terms.stop : -1] = compressed.common_noise
         self.weights = np.ascontiguousarray(self.table[..., : self.group_size])
         self.cell = np.full(self.table.shape[:2], 2 * groups)
         self.cell[group, row] = compressed.cell
@@ -72,7 +75,10 @@ class Likelihood:
         sd = effects.shared_sd(named, mu_sd) if shared else effects.departure_sd(named)
         covariance[:, linear, linear] = sd**2
         if size > independent:
-            covariance[:, independent:, independent:] = model.effects.covariance(named)
+            covariance[:, independent:, independent:] = np.eye(size - independent)
+        if shared and effects.terms:
+            block = slice(independent, independent + effects.terms)
+            covariance[:, block, block] = effects.covariance(named)
         return covariance
 
     def own_shapes(self, points: Points) -> Floats:

@@ -78,6 +78,14 @@ def agreement(old: Result, new: Result) -> Agreement:
             f"The model and its errors were revised in version {version}, after this archive was "
             "made, so its numbers are not reproduced. Report the refitted ones."
         )
+    if old.settings.fixed_effects and old.design is not None and old.design.levels is None:
+        notes.append(
+            "This archive holds its rows net of the fixed effects, which the model now absorbs "
+            "itself. Give the original data (--data) to refit with them as terms of the model."
+            if new.design is None or new.design.levels is None
+            else "Fixed effects became terms of the model after this archive was made, so its "
+            "numbers are not reproduced. Report the refitted ones."
+        )
     if not same_rows.all():
         notes.append("The numbers of rows differ, so these are not the data that were archived.")
     if not np.array_equal(tests_table(old, level)["verdict"], tests_table(new, level)["verdict"]):

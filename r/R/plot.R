@@ -157,6 +157,7 @@ data_dots <- function(data, labels, span, bins = 20) {
   span <- span * (1 + 1e-6)
   data <- data[data$group %in% labels & data$distance >= span[1] & data$distance <= span[2], ]
   if (nrow(data) == 0) return(NULL)
+  data$outcome <- data[["net_outcome"]] %||% data$outcome
   weight <- rep(1, nrow(data)) * (data[["weight"]] %||% 1) * (data[["sampling_weight"]] %||% 1)
   dots <- data.frame(data[c("group", "treated", "distance", "outcome")], weight)
   binned <- max(table(dots$group)) > 500 || length(unique(dots$outcome)) <= 2

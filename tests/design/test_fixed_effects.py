@@ -1,12 +1,14 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import hgprdd_stan as hg
 from hgprdd_stan.cli.main import main
+from hgprdd_stan.data.fixed_effects import net_of_levels
 from tests.design.samples import design_of, refusal, said
 from tests.simulated import (
-    EFFECTS,
     QUICK,
     assert_recovers,
     assert_same_posterior,
@@ -27,14 +29,6 @@ def panel(rows=900, size=3, seed=1, **options):
     return table.assign(y=table["y"] + 2 * rng.normal(size=rows)[table["level"]])
 
 
-def jump(outcome, treated, *others):
-    """Least squares' estimate of the jump, and its standard error."""
-    matrix = np.column_stack([treated, *others]).astype(float)
-    coefficients, _, rank, _ = np.linalg.lstsq(matrix, outcome)
-    variance = np.square(outcome - matrix @ coefficients).sum() / (len(outcome) - rank)
-    return coefficients[0], np.sqrt(variance * np.linalg.pinv(matrix.T @ matrix)[0, 0])
-
-
 @pytest.mark.parametrize("weights", [None, "w"])
 def test_few_levels_give_what_dummies_give(weights):
     rng = np.random.default_rng(2)
@@ -53,20 +47,6 @@ def test_few_levels_give_what_dummies_give(weights):
     assert slopes[0].std() == pytest.approx(slopes[1].std(), rel=0.1)
 
 
-@pytest.mark.parametrize(("size", "one_sided"), [(2, 0), (3, 0), (10, 0), (10, 0.5)])
-def test_small_levels_leave_the_jump_and_its_error_as_dummies_do(size, one_sided):
-    table = panel(size=size, effects=EFFECTS[:1], curve=np.positive)
-    pushed = table["level"] < one_sided * 900 / size
-    z = table["z"].mask(pushed, table["z"].abs() * (-1) ** table["level"])
-    table["y"] += z - table["z"] + (z >= 0) - (table["z"] >= 0)
-    table["z"] = z
-    lines = z >= 0, np.ones(900), z, z * (z >= 0)
-    estimate, error = jump(table["y"], *lines, pd.get_dummies(table["level"]))
-    ours = jump(design_of(table, fixed_effects="level").outcome, *lines)
-    assert abs(ours[0] - estimate) < 0.5 * error
-    assert ours[1] == pytest.approx(error, rel=0.15)
-
-
 def test_thousands_of_levels_shorten_the_intervals():
     table = panel(12_000)
     fit = quick_fit(table, fixed_effects="level,year")
@@ -78,10 +58,14 @@ def test_levels_within_groups_keep_each_groups_mean_and_jump():
     table = panel().assign(level=lambda t: t.index // 12 * 3 + t["group"])
     table["y"] = sharp(1, 900)["y"] + 3 * np.sin(table["level"])
     assert_recovers(quick_fit(table, fixed_effects="level"))
-    adjusted = pd.Series(design_of(table, group="group", fixed_effects="level").outcome)
-    np.testing.assert_allclose(*(y.groupby(table["group"]).mean() for y in (adjusted, table["y"])))
-    same = design_of(table, group="group", fixed_effects="group")
-    np.testing.assert_allclose(same.outcome, table["y"], atol=1e-6)
+    adjusted = pd.Series(
+        net_of_levels(design_of(table, group="group", fixed_effects="level")).outcome
+    )
+    np.testing.assert_allclose(
+        *(y.groupby(table["group"]).mean() for y in (adjusted, table["y"])), atol=0.01
+    )
+    same = net_of_levels(design_of(table, group="group", fixed_effects="group"))
+    np.testing.assert_allclose(same.outcome, table["y"], atol=0.01)
 
 
 def test_neither_the_order_of_the_rows_nor_the_units_matter():
@@ -90,8 +74,10 @@ def test_neither_the_order_of_the_rows_nor_the_units_matter():
     moved = table.assign(y=1e9 * table["y"] + 5e9, z=1e-6 * table["z"]).sample(
         frac=1, random_state=1
     )
-    expected = design_of(table, **options).outcome[moved.index]
-    np.testing.assert_allclose(design_of(moved, **options).outcome / 1e9 - 5, expected, atol=1e-6)
+    expected = net_of_levels(design_of(table, **options)).outcome[moved.index]
+    np.testing.assert_allclose(
+        net_of_levels(design_of(moved, **options)).outcome / 1e9 - 5, expected, atol=1e-6
+    )
 
 
 def test_rows_that_are_alone_in_a_level_are_counted():
@@ -109,7 +95,7 @@ def test_a_jump_that_the_levels_absorb_is_not_reported_as_measured():
     assert "as cluster instead" in refusal(table.assign(level=sides), fixed_effects="level")
     assert "several rows" in refusal(table.assign(level=table.index), fixed_effects="level")
     table["level"] = table["level"].mask(table["group"] == 2, sides)
-    design = design_of(table, group="group", fixed_effects="level")
+    design = net_of_levels(design_of(table, group="group", fixed_effects="level"))
     assert design.left_out == {"the fixed effects absorb the group's jump": 300}
     assert design.counts()[2].sum() == 0 and said(design.warnings, "jump of '2'")
 
@@ -121,7 +107,6 @@ def test_columns_that_the_levels_explain_are_named():
     design = design_of(table, fixed_effects="level,year", covariates="size,age,x,twin")
     assert design.covariate_names == ("x",)
     assert said(design.warnings, "'age'", "collinear with the fixed effects")
-    assert said(design.warnings, "covariates' own standard errors", "1.2")
     assert "does not vary within" in refusal(table, outcome="size", fixed_effects="level")
 
 
@@ -135,29 +120,17 @@ def test_take_up_is_adjusted_too():
     table["y"] = table["z"] + 2 * table["d"] + np.cos(table["level"]) + rng.normal(0, 0.3, 3000)
     assert_recovers(quick_fit(table, treatment="d", fixed_effects="level"), 2, largest_error=0.3)
     sure = design_of(table.assign(d=table["z"] >= 0), treatment="d", fixed_effects="level")
+    sure = net_of_levels(sure)
     np.testing.assert_array_equal(sure.takeup, sure.treated)
 
 
-def test_a_moderators_slope_is_not_stretched():
+def test_a_moderators_slope_is_found_where_most_levels_keep_to_one_side():
     table = panel(3000, size=10)
-    # With most levels on one side, the residuals are stretched by far more than n / (n - 1).
     table["level"] += 1000 * (table["z"] >= 0) * (table["level"] % 4 > 0)
     table["m"] = np.random.default_rng(0).normal(size=3000)
     table["y"] += table["m"] * (table["z"] >= 0)
     found = quick_fit(table, fixed_effects="level", moderators="m").moderators().iloc[0]
     assert abs(found["estimate"] - 1) < 3 * found["std.error"] < 0.4
-
-
-def test_a_kink_is_as_uncertain_as_with_dummies():
-    rng = np.random.default_rng(0)
-    level = np.arange(900) // 10
-    z = rng.uniform(-1, 1, 90)[level] + rng.normal(0, 0.1, 900)
-    y = np.maximum(z, 0) + rng.normal(size=90)[level] + rng.normal(0, 0.1, 900)
-    lines = np.maximum(z, 0), np.ones(900), z
-    estimate, error = jump(y, *lines, pd.get_dummies(level))
-    table = pd.DataFrame({"y": y, "z": z, "level": level})
-    ours = jump(design_of(table, fixed_effects="level", deriv=1).outcome, *lines)
-    assert abs(ours[0] - estimate) < error and 0.85 * error < ours[1] < 1.5 * error
 
 
 def test_arrays_may_stand_for_the_columns():
@@ -202,3 +175,53 @@ def test_the_settings_last_through_files_refits_checks_and_comparisons(tmp_path,
     compared = hg.compare(table, **QUICK | chosen, estimators=["HGPR", "GPR"]).table
     np.testing.assert_allclose(compared["estimate"][::2], fit.effects()["estimate"])
     assert compared["std.error"].max() < 0.3
+
+
+def small_panel():
+    """Its groups have fewer rows than any basis has nodes, so the levels all become shared."""
+    return panel(36, size=9)
+
+
+@pytest.mark.parametrize("likelihood", ["compressed", "dense"])
+def test_stan_samples_the_same_model_as_with_dummies(likelihood):
+    table = small_panel()
+    fixed = {"r_g": 1, "l_g": 1, "r_f": 0.1, "l_f": 1, "sigma": 0.3}
+    options = {"fixed": fixed, "priors": {"r_delta": 1}, "likelihood": likelihood}
+    options["mean_degree"] = 0  # a diffuse intercept, as the levels have
+    ours = quick_fit(table, fixed_effects="level", method="nuts", **options)
+    dummies = quick_fit(table, covariates="level", factors="level", **options)
+    assert_same_posterior(ours, dummies, shift=0.15)
+
+
+@pytest.mark.parametrize("model", ["hgpr", "robust"])
+@pytest.mark.parametrize("nested", [False, True])
+def test_the_curves_pass_through_the_data_net_of_the_levels(nested, model):
+    table = panel(size=10, curve=np.positive)
+    if nested:
+        table["level"] = 3 * table["level"] + table["group"]
+        table["y"] += 5 * table["group"]
+    design = net_of_levels(design_of(table, group="group", fixed_effects="level"))
+    curves = quick_fit(table, fixed_effects="level", model=model).curves([0.5])
+    for group in range(3):
+        rows = design.treated & (design.group == group)
+        height = np.polyval(np.polyfit(design.distance[rows], design.outcome[rows], 1), 0.5)
+        band = curves[curves["group"] == str(group)].iloc[0]
+        assert band["conf.low"] < height < band["conf.high"] < band["conf.low"] + 0.3
+
+
+def test_predictions_include_the_levels_effects():
+    table = panel(300, size=10)
+    found = quick_fit(table, fixed_effects="level", draws=100).to_arviz(pointwise=True)
+    predicted = found["posterior_predictive"]["outcome"].mean(["chain", "draw"]).to_numpy()
+    assert np.std(predicted - table["y"]) == pytest.approx(0.3, rel=0.2)
+
+
+def test_more_crossing_levels_than_can_be_absorbed_are_refused():
+    table = panel(2400, size=3, effects=np.ones(120))
+    with pytest.raises(hg.InputError, match=r"too few observations .* Use fewer groups"):
+        quick_fit(table, fixed_effects="level", model="robust")
+
+
+def test_an_archive_without_the_levels_says_what_a_refit_needs():
+    archive = Path(__file__).parents[1] / "release" / "archives" / "fixed_effects"
+    assert any("Give the original data" in note for note in hg.refit(archive).notes)

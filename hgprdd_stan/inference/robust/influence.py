@@ -13,9 +13,17 @@ import numpy as np
 from hgprdd_stan.base.arrays import Flags, Floats, Integers
 from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.data.standardised import Rows
-from hgprdd_stan.likelihood.at_rows import Residuals, add_by, chunks, precisions, variance_ratios
+from hgprdd_stan.likelihood.at_rows import (
+    Residuals,
+    add_by,
+    chunks,
+    precisions,
+    residuals_from,
+    variance_ratios,
+)
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.model.layout import group_of
 
 LEAST_FREEDOM = 3  # with fewer degrees, the draws would have no variance
 # A unit dominates its group if it has over half of the variance, and this many times the weight of
@@ -69,6 +77,9 @@ def influence(likelihood: Likelihood, theta: Floats) -> Influence:
         index, (covariance, fitted) = chunk.index, chunk.values(unknowns).T
         precision[index] = precisions(likelihood, theta, chunk)
         weights[index], residuals[index] = covariance * precision[index], rows.y(index) - fitted
+    if likelihood.compressed.levels:
+        weights[:] = _weights_within_levels(likelihood, theta, unknowns[..., 0])
+        residuals[:] = residuals_from(likelihood, unknowns[..., 1:])[:, 0]
     modelled = np.square(weights) / np.where(precision > 0, precision, 1)  # 0 on a known side
     reference = modelled
     if rows.design.sampling_weights is not None:
@@ -79,6 +90,23 @@ def influence(likelihood: Likelihood, theta: Floats) -> Influence:
     ) or (_observations(rows, reference),)
     noise_variance = float(modelled.sum(dtype=float))
     return Influence(weights, float(mean), float(variance), noise_variance, units)
+
+
+def _weights_within_levels(likelihood: Likelihood, theta: Floats, covariance: Floats) -> Floats:
+    """The rows' weights, from the (J, K) posterior covariance of the unknowns with the average."""
+    compressed = likelihood.compressed
+    assert compressed.levels
+    sd = theta[likelihood.equation.layout.noise][compressed.cell]
+    values = (compressed.pseudo[:, :-1] * covariance[group_of(compressed.cell)]).sum(axis=1) / sd
+    return compressed.levels.row_weights(without_common_noise(likelihood, sd, values, 1) / sd)
+
+
+def without_common_noise(
+    likelihood: Likelihood, sd: Floats, values: Floats, power: float
+) -> Floats:
+    """`values` times the pseudo-observations' precision, in units of σ, to this power."""
+    axes, lengths, _ = np.linalg.svd(likelihood.compressed.common_noise / sd[:, None], False)
+    return values + axes * ((1 + lengths**2) ** -power - 1) @ (axes.T @ values)
 
 
 def _observations(rows: Rows, reference: Floats) -> Units:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
-from hgprdd_stan.likelihood.at_rows import chunks, precisions
+from hgprdd_stan.likelihood.at_rows import residuals_from
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
 
@@ -52,12 +52,12 @@ def _standardised_residuals(likelihood: Likelihood, theta: Floats) -> tuple[Inte
     share = min(1, _MOST_ROWS / len(rows.response))
     reach = np.quantile(np.abs(rows.z(slice(None, None, int(1 / share)))), share)
     mean = Smoother(likelihood, theta[None], likelihood.points).mean()[0, 1:]
-    indices, parts = [], []
-    for chunk in chunks(likelihood):
-        near = np.abs(rows.z(chunk.index)) <= reach
-        residual = rows.y(chunk.index) - chunk.values(mean)[:, 0]
-        indices.append(chunk.index[near])
-        parts.append((residual * np.sqrt(precisions(likelihood, theta, chunk)))[near])
+    residuals, indices, parts = residuals_from(likelihood, mean)[:, 0], [], []
+    for block in likelihood.equation.partition.blocks:
+        index = block.index[np.abs(rows.z(block.index)) <= reach].astype(np.intp)
+        indices.append(index)
+        sd = theta[likelihood.equation.layout.noise][block.cell]
+        parts.append(residuals[index] * np.sqrt(rows.weights(index)) / sd)
     return np.concatenate(indices), np.concatenate(parts)
 
 

@@ -5,14 +5,22 @@ equations of a fuzzy design get the same multipliers, which joins them with thei
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
-from hgprdd_stan.inference.robust.influence import LEAST_FREEDOM, Influence, Units
+from hgprdd_stan.inference.robust.influence import (
+    LEAST_FREEDOM,
+    Influence,
+    Units,
+    without_common_noise,
+)
 from hgprdd_stan.inference.robust.two_way import two_way_roots
-from hgprdd_stan.likelihood.at_rows import Chunk, Residuals, precisions
+from hgprdd_stan.likelihood.at_rows import Residuals, precisions
+from hgprdd_stan.likelihood.chunks import Chunk
 from hgprdd_stan.likelihood.marginal import Likelihood
+from hgprdd_stan.likelihood.noise import by_group
 
 # More clusters than this share multipliers, with random signs. That adds about 1.5% of error to a
 # standard deviation, and bounds time and memory.
@@ -27,6 +35,7 @@ class Sandwich:
 
     roots: list[Floats]  # (multipliers, J, n)
     gaussian: list[Floats]  # (J, n, n) projects on the part of the noise that stays the model's
+    common: list[Floats]  # (F, J, n) orthonormal directions of the noise that all groups share
     freedom: Floats  # (J,) each group's degrees of freedom
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Floats]:
@@ -34,13 +43,22 @@ class Sandwich:
         multipliers = rng.standard_normal((count, len(self.roots[0])), np.float32)
         scales = _student_scales(self.freedom, count, rng)[..., None]
         drawn = []
-        for root, gaussian in zip(self.roots, self.gaussian, strict=True):
-            noise = scales * np.tensordot(multipliers, root, 1)
+        for root, gaussian, common in zip(self.roots, self.gaussian, self.common, strict=True):
+            noise = _scaled(np.tensordot(multipliers, root, 1), scales, common)
             some = np.flatnonzero(gaussian.any(axis=(1, 2)))
             normals = rng.standard_normal((len(some), root.shape[-1], count))
             noise[:, some] += np.moveaxis(gaussian[some] @ normals, -1, 0)
             drawn.append(noise)
         return drawn
+
+
+def _scaled(noise: Floats, scales: Floats, common: Floats) -> Floats:
+    """Each group's noise times its scale. The common noise must keep its direction, along which
+    the fixed effects absorb it, so it gets the mean scale."""
+    if not len(common):
+        return scales * noise
+    along = np.tensordot(np.tensordot(noise, common, ((1, 2), (1, 2))), common, 1)
+    return scales * (noise - along) + scales.mean(axis=-2, keepdims=True) * along
 
 
 def _student_scales(freedom: Floats, count: int, rng: np.random.Generator) -> Floats:
@@ -61,10 +79,15 @@ def sandwich(fits: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
     added: list[Floats] = []
     subtracted: list[Floats] = []
     gaussian: list[Floats] = []
+    common: list[Floats] = []
     for likelihood, theta, average in fits:
         roots = _roots(Residuals(likelihood, theta), theta, terms, average.units, count)
-        for root, units in zip(roots, average.units, strict=False):
-            root *= np.sqrt(1 + units.unexplained / _own_freedom(units))[:, None]
+        sd = theta[likelihood.equation.layout.noise][likelihood.compressed.cell, None]
+        axes = np.linalg.qr(likelihood.compressed.common_noise / sd)[0]
+        common.append(by_group(likelihood, axes))
+        for way, units in enumerate(average.units):
+            factors = np.sqrt(1 + units.unexplained / _own_freedom(units))[:, None]
+            roots[way] = _scaled(roots[way], factors, common[-1])
         root, projection = _split(likelihood, np.concatenate(roots[:2]))
         added.append(root)
         subtracted += [_split(likelihood, both)[0] for both in roots[2:]]
@@ -72,7 +95,7 @@ def sandwich(fits: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
     if subtracted:
         added = two_way_roots([fit[:2] for fit in fits], added, subtracted)
     freedom = np.min([_freedom(units) for *_, average in fits for units in average.units], axis=0)
-    return Sandwich(_reduced(added), gaussian, freedom)
+    return Sandwich(_reduced(added), gaussian, common, freedom)
 
 
 def _own_freedom(units: Units) -> Floats:
@@ -104,40 +127,79 @@ def _roots(
 ) -> list[Floats]:
     """For each numbering of clusters, a root of the noise's covariance. It takes one pass."""
     likelihood, draws = residuals.likelihood, residuals.width - 1
-    groups, size = likelihood.equation.groups, likelihood.group_size
     absorbed = [*(units.absorbed for units in ways), None]
     # The columns that make up for leverage are small, and can share multipliers more freely.
     limits = [count, *[count // (2 * draws)] * draws]
+    kind = _RowSums if likelihood.compressed.levels else _Scores
     sums = [
-        _Scores(codes, limits + [count // 8] * (extra is not None), groups, size)
+        kind(likelihood, theta, codes, limits + [count // 8] * (extra is not None))
         for codes, extra in zip(terms, absorbed, strict=False)
     ]
     for chunk, errors in residuals:
-        precision = precisions(likelihood, theta, chunk)[:, None]
-        for scores, extra in zip(sums, absorbed, strict=False):
-            columns = errors if extra is None else np.c_[errors, extra[chunk.index]]
-            scores.add(chunk, precision * columns)
-    # The noise of the pseudo-observations that has these scores.
-    sd = np.sqrt(likelihood.noise_variances(theta[None])[0, likelihood.cell, None])
-    inverse = np.linalg.pinv(likelihood.weights / sd, 1e-10)
-    return [(scores.totals.swapaxes(0, 1) @ inverse).swapaxes(0, 1) for scores in sums]
+        for totals, extra in zip(sums, absorbed, strict=False):
+            totals.add(chunk, errors if extra is None else np.c_[errors, extra[chunk.index]])
+    return [totals.root() for totals in sums]
 
 
 class _Scores:
-    """Sums by multiplier, group and unknown. Each column of errors has its own multipliers."""
+    """Sums of the scores by multiplier, group and unknown."""
 
-    def __init__(self, cluster: Integers, limits: list[int], groups: int, size: int) -> None:
-        clusters = int(cluster.max()) + 1
+    def __init__(
+        self, likelihood: Likelihood, theta: Floats, cluster: Integers, limits: list[int]
+    ) -> None:
+        self._likelihood, self._theta, clusters = likelihood, theta, int(cluster.max()) + 1
         self._cluster, self._slots = cluster, np.minimum(clusters, limits)
         self._signs = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), clusters)
-        self.totals = np.zeros((self._slots.sum(), groups, size))
+
+    def _signed(self, chunk: Chunk, errors: Floats) -> tuple[Integers, Floats]:
+        """Each error's multiplier, and its value there. Each column has its own multipliers."""
+        members = self._cluster[chunk.index, None]
+        multiplier = np.cumsum(self._slots) - self._slots + members % self._slots
+        return multiplier, errors * self._signs[members]
+
+    @cached_property
+    def _totals(self) -> Floats:
+        return np.zeros((self._slots.sum(), *self._likelihood.weights.shape[::2]))
 
     def add(self, chunk: Chunk, errors: Floats) -> None:
-        members, (_, groups, size) = self._cluster[chunk.index, None], self.totals.shape
-        multiplier = np.cumsum(self._slots) - self._slots + members % self._slots
+        (multiplier, errors), (_, groups, size) = self._signed(chunk, errors), self._totals.shape
+        errors *= precisions(self._likelihood, self._theta, chunk)[:, None]
         place = ((multiplier * groups + chunk.group[:, None]) * size)[..., None] + chunk.columns
-        terms = (errors * self._signs[members])[..., None] * chunk.table[:, None]
-        np.add.at(self.totals.reshape(-1), place.ravel(), terms.ravel())
+        terms = errors[..., None] * chunk.table[:, None]
+        np.add.at(self._totals.reshape(-1), place.ravel(), terms.ravel())
+
+    def root(self) -> Floats:
+        """(multipliers, J, n) the noise of the pseudo-observations that has these scores."""
+        likelihood = self._likelihood
+        sd = np.sqrt(likelihood.noise_variances(self._theta[None])[0, likelihood.cell, None])
+        inverse = np.linalg.pinv(likelihood.weights / sd, 1e-10)
+        return (self._totals.swapaxes(0, 1) @ inverse).swapaxes(0, 1)
+
+
+class _RowSums(_Scores):
+    """With fixed effects, each multiplier's errors are compressed just as the response was."""
+
+    @cached_property
+    def _entries(self) -> list[tuple[np.ndarray, ...]]:
+        return []
+
+    def add(self, chunk: Chunk, errors: Floats) -> None:
+        multiplier, errors = self._signed(chunk, errors)
+        index = chunk.index.repeat(errors.shape[1])
+        self._entries.append((errors.ravel(), index, multiplier.ravel()))
+
+    def root(self) -> Floats:
+        from scipy.sparse import csc_array
+
+        likelihood, compressed = self._likelihood, self._likelihood.compressed
+        assert compressed.levels
+        errors, *places = map(np.concatenate, zip(*self._entries, strict=True))
+        columns = csc_array((errors, tuple(places)), (len(self._cluster), self._slots.sum()))
+        sd = self._theta[likelihood.equation.layout.noise][compressed.cell]
+        noise: Floats = compressed.levels.pseudo(columns) / sd[:, None]
+        if likelihood.equation.model.errors.working_sd is None:  # `Smoother` draws the common part
+            noise = without_common_noise(likelihood, sd, noise, 0.5)
+        return by_group(likelihood, noise)
 
 
 def _split(likelihood: Likelihood, root: Floats) -> tuple[Floats, Floats]:

@@ -53,8 +53,7 @@ def working_variance(residuals: Residuals, bins: Integers) -> WorkingVariance:
     moments = moments.reshape(-1, 2, _BINS, moments.shape[-1])
     # A binary response has little variance where its curve is flat. Such cells would take the
     # weight and flatten the shared curve, whose slope would then go into the jumps.
-    response = equation.rows.response
-    by_cell = not ((response == response.min()) | (response == response.max())).all()
+    by_cell = not equation.rows.binary
     variance = _variances(moments, float(np.mean(effect)), equation.model.errors.noiseless, by_cell)
     weights = (1 / variance).astype(np.float32)[cell, bins]
     weights /= effect

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hgprdd_stan.data.design import Design
-from hgprdd_stan.data.standardised import Moderators, Rows
+from hgprdd_stan.data.standardised import Moderators, Rows, net_regression
 from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.compress import compress
@@ -48,7 +48,7 @@ def read_models(content: bytes, design: Design) -> dict[Role, FittedModel]:
         role, parts = Role(name), _restored(description, stored["numbers"])
         response = design.takeup if role is Role.TAKEUP else design.outcome
         assert response is not None
-        rows, basis = Rows(design, response, **parts["units"]), parts["basis"]
+        rows, basis = Rows(*net_regression(design, response), **parts["units"]), parts["basis"]
         partition = partition_by(rows, basis.panels)
         equation = Equation(rows, partition, compress(rows, partition, basis), parts["model"])
         likelihood = Likelihood(equation, equation.initial)

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from hgprdd_stan.data.design import Axis, Design
+from hgprdd_stan.data.fixed_effects import net_of_levels
 from hgprdd_stan.output.archive.parquet import open_parquet, write_parquet
 
 ROWS_FILE = "data.parquet"
@@ -28,8 +29,8 @@ _MILLISECONDS_A_DAY = 86_400_000
 
 
 def write_rows(design: Design, file: BinaryIO) -> None:
-    starts = range(0, len(design.outcome), _PIECE)
-    write_parquet((_piece(design, slice(start, start + _PIECE)) for start in starts), file)
+    starts, net = range(0, len(design.outcome), _PIECE), net_of_levels(design).outcome
+    write_parquet((_piece(design, net, slice(start, start + _PIECE)) for start in starts), file)
 
 
 def design_entries(design: Design) -> dict[str, Any]:
@@ -61,6 +62,10 @@ def read_design(entries: dict[str, Any], content: bytes) -> Design:
     moderator_names = tuple(entries.get("moderator_names", ()))
     moderators = np.empty((count, len(moderator_names)))
     targets |= _numbered(moderators, "moderator")
+    levels = np.empty(
+        (count, sum(name.startswith("level[") for name in file.schema.names)), np.int32
+    )
+    targets |= _numbered(levels, "level")
     position = {label: j for j, label in enumerate(entries["labels"])}
     start = 0
     for piece in file.iter_batches(_PIECE, columns=["group", *targets]):
@@ -81,6 +86,7 @@ def read_design(entries: dict[str, Any], content: bytes) -> Design:
         moderators=moderators if moderator_names else None,
         moderator_names=moderator_names,
         moderator_levels=entries.get("moderator_levels", {}),
+        levels=levels if levels.size else None,
         coordinate=None if coordinate is None else np.array(coordinate, dtype=float),
         left_out=entries["left_out"],
         notes=tuple(entries["notes"]),
@@ -102,7 +108,7 @@ def running_values(design: Design, rows: slice = slice(None)) -> Any:
     return design.distance[rows] + design.row_cutoffs[rows]
 
 
-def _piece(design: Design, rows: slice) -> dict[str, Any]:
+def _piece(design: Design, net_outcome: Any, rows: slice) -> dict[str, Any]:
     running = running_values(design, rows)
     if design.axis.dates:
         running = np.rint(running * _MILLISECONDS_A_DAY).astype("int64").astype("datetime64[ms]")
@@ -115,6 +121,8 @@ def _piece(design: Design, rows: slice) -> dict[str, Any]:
         columns |= _numbered(design.covariates[rows])
     if design.moderators is not None:
         columns |= _numbered(design.moderators[rows], "moderator")
+    if design.levels is not None:
+        columns |= _numbered(design.levels[rows], "level") | {"net_outcome": net_outcome[rows]}
     return columns
 
 

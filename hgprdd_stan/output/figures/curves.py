@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hgprdd_stan.data.fixed_effects import net_of_levels
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.figures.canvas import SIDE_COLOURS
 from hgprdd_stan.output.figures.dots import Dots
@@ -22,7 +23,7 @@ def draw_curves(
     panels = Panels.of(result, chosen, framing)
     table = curves_table(result, None, level, panels.span)
     table = table[table["group"].isin([result.labels[j] for j in panels.groups])]
-    dots = panels.dots(result.design) if rows and result.design is not None else None
+    dots = panels.dots(net_of_levels(result.design)) if rows and result.design is not None else None
     if dots is None:
         framing.allow_only("curves without rows", "xlim", "ylim", "zoom", "xlabel", "ylabel")
     limits = framing.limits("ylim") or _outcome_limits(table, dots)

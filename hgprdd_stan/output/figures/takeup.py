@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
+from hgprdd_stan.data.fixed_effects import net_of_levels
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.figures.canvas import SIDE_COLOURS
@@ -19,6 +20,7 @@ def draw_takeup(
     design, column = result.design, result.settings.treatment
     if column is None:
         raise InputError("This fit is of a sharp design, so it has no take-up. Draw its curves.")
+    design = design and net_of_levels(design)
     if not rows or design is None or design.takeup is None:
         raise InputError(
             "The figure of take-up is drawn from the rows. Without them, the forest plot shows "

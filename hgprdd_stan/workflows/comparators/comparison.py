@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hgprdd_stan.data.design import Design
+from hgprdd_stan.data.fixed_effects import net_of_levels
 from hgprdd_stan.data.groups import ONE_GROUP
 from hgprdd_stan.data.plain_arrays import name_arrays
 from hgprdd_stan.data.prepare import prepare
@@ -131,7 +132,7 @@ def run_comparison(
         options = options | {"model": "robust"}  # the one estimator that it concerns
     settings = seeded(Settings.from_options(options))
     names = _applicable(settings, estimators)
-    design, seed = prepare(data, settings), settings.seed or 0
+    design, seed = net_of_levels(prepare(data, settings)), settings.seed or 0
     if design.second_cluster is not None and (
         peers := [n for n in names if n not in HGPR_VARIANTS]
     ):
@@ -229,11 +230,18 @@ def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> l
 def _ignored(settings: Settings, names: list[str]) -> list[str]:
     unable = [name for name in names if name not in (*HGPR_VARIANTS, *LOCAL_LINEAR)]
     given = [word for name, word in _ADJUSTMENTS.items() if getattr(settings, name) is not None]
+    notes = []
+    if settings.fixed_effects and not set(names) <= set(HGPR_VARIANTS):
+        notes.append(
+            "The other estimators see the outcome net of the fixed effects. Their intervals ignore "
+            "the error in that adjustment, and are too short if the levels have few observations."
+        )
     if not (unable and given):
-        return []
+        return notes
     return [
+        *notes,
         f"{' and '.join(unable)} ignore{'s' * (len(unable) == 1)} the {' and the '.join(given)}, "
-        "having no such option, so those rows of the comparison are not like for like."
+        "having no such option, so those rows of the comparison are not like for like.",
     ]
 
 

@@ -152,3 +152,20 @@ test_that("a kink with moderators has Python's slopes, and is called a change in
   }
   expect_output(print(fit), "Change in the slope of earnings.*school=private")
 })
+
+test_that("errors may be clustered in two ways", {
+  row <- seq_len(nrow(pupils))
+  rows <- transform(pupils, firm = row %% 20, year = row %% 23)
+  fit <- quietly(fit_pupils(rows, cluster = c("firm", "year")))
+  expect_match(
+    paste(capture.output(print(fit)), collapse = " "), "firm,\\s+year\\s+\\(20\\s+and\\s+23\\s+clusters"
+  )
+})
+
+test_that("the figure shows the data net of the fixed effects", {
+  rows <- transform(pupils, batch = seq_len(nrow(pupils)) %% 7)
+  rows$earnings <- rows$earnings + 1000 * rows$batch
+  fit <- quietly(fit_pupils(rows, fixed_effects = "batch"))
+  expect_equal(sort(fit$data$outcome), sort(rows$earnings))
+  expect_lt(sd(data_dots(fit$data, fit$labels, range(fit$data$distance))$outcome), 100)
+})
