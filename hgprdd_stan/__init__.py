@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hgprdd_stan.api.comparison import compare
     from hgprdd_stan.api.exchange import export_stan, import_stan_csv
     from hgprdd_stan.api.fitting import fit, load
+    from hgprdd_stan.api.outcomes import fit_outcomes
     from hgprdd_stan.api.prior import prior_predictive
     from hgprdd_stan.api.refitting import refit
     from hgprdd_stan.api.tabulating import table
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Fit": "fitted",
     "fit": "api.fitting",
+    "fit_outcomes": "api.outcomes",
     "ik_bandwidth": "data.bandwidth",
     "load": "api.fitting",
     "Checks": "fitted",
@@ -47,6 +49,7 @@ __all__ = [
     "compare",
     "export_stan",
     "fit",
+    "fit_outcomes",
     "ik_bandwidth",
     "import_stan_csv",
     "load",

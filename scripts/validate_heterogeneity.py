@@ -58,7 +58,7 @@ CASES = {
 
 def ours(table: pd.DataFrame, case: Sites, seed: int) -> dict[str, tuple]:
     roles = {"cluster": "cluster"} if case.clustered else {"treatment": "d"} if case.fuzzy else {}
-    sampling = {"seed": seed, "method": "laplace", "draws": 250, "progress": False}
+    sampling = {"seed": seed, "method": "laplace", "draws": 125, "progress": False}
     fit = hg.fit(table, **COLUMNS, **roles, model="robust", **sampling)
     found, ranks = fit.heterogeneity().set_index("term"), fit.ranks()
     intervals = {term: (row["conf.low"], row["conf.high"]) for term, row in found.iterrows()}

@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.fitted import Fit
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.destination import check_file, write_file
-from hgprdd_stan.output.reports.several import TABLE_FORMATS, render_table
+from hgprdd_stan.output.reports.several import TABLE_FORMATS, long_table, render_table
+from hgprdd_stan.results.several import require_joint_draws, stacked_draws_table
 from hgprdd_stan.results.summaries import checked_level
 
 if TYPE_CHECKING:
@@ -17,10 +20,10 @@ if TYPE_CHECKING:
 
 
 class Table:
-    """Made by `table`. Printing it gives the text."""
+    """Made by `table` or `fit_outcomes`. Printing it gives the text."""
 
-    def __init__(self, results: Mapping[str, Result], level: float) -> None:
-        self._results, self._level = results, level
+    def __init__(self, results: Mapping[str, Result], level: float, simultaneous: bool) -> None:
+        self._results, self._level, self._simultaneous = results, level, simultaneous
 
     def __repr__(self) -> str:
         return self.render()
@@ -28,11 +31,34 @@ class Table:
     def _repr_html_(self) -> str:
         return self.render("html")
 
+    @property
+    def fits(self) -> dict[str, Fit]:
+        """The fits by the names of their columns."""
+        return {name: Fit(result) for name, result in self._results.items()}
+
+    def effects(
+        self, *, level: float | None = None, simultaneous: bool | None = None
+    ) -> pd.DataFrame:
+        """One row for each fit and group, and then for each fit and average.
+
+        `level` and `simultaneous` default to the table's.
+        """
+        first = next(iter(self._results.values()))
+        return long_table(
+            self._results,
+            self._level if level is None else checked_level(first, level),
+            self._simultaneous if simultaneous is None else simultaneous,
+        )
+
+    def draws(self) -> pd.DataFrame:
+        """Joint draws, from `fit_outcomes`. In `effect[k]`, k counts the rows of `effects()`."""
+        return stacked_draws_table(self._results)
+
     def render(self, format: str = "text") -> str:
-        """The table as "text", "markdown", "latex", "html" or "csv"."""
-        if format not in (known := TABLE_FORMATS.values()):
+        """The table as "text", "markdown", "latex", "html" or "csv", or `effects()` as "json"."""
+        if format not in (known := [*TABLE_FORMATS.values(), "json"]):
             raise InputError(f"format must be one of {', '.join(known)}, not {format!r}.")
-        return render_table(self._results, self._level, format)
+        return render_table(self._results, self._level, self._simultaneous, format)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write a .txt, .md, .tex, .html or .csv file."""
@@ -60,12 +86,19 @@ class Table:
         )
 
 
-def table(fits: Mapping[str, Fit] | Sequence[Fit], *, level: float | None = None) -> Table:
+def table(
+    fits: Mapping[str, Fit] | Sequence[Fit],
+    *,
+    level: float | None = None,
+    simultaneous: bool = False,
+) -> Table:
     """Set fits side by side, whether they are of other outcomes or of other specifications.
 
     Args:
         fits: the fits by the names of their columns. Those of a list are numbered.
         level: probability of the intervals. The default is the first fit's.
+        simultaneous: whether the intervals hold in all the columns at once. The fits must come
+            from one call of `fit_outcomes`.
     """
     if isinstance(fits, list | tuple):
         fits = {f"({position})": fit for position, fit in enumerate(fits, start=1)}
@@ -77,4 +110,6 @@ def table(fits: Mapping[str, Fit] | Sequence[Fit], *, level: float | None = None
     results = {str(name): fit._result for name, fit in fits.items()}
     if len(results) < len(fits):
         raise InputError("Two fits have the same name. Rename one.")
-    return Table(results, checked_level(next(iter(results.values())), level))
+    if simultaneous:
+        require_joint_draws(results)
+    return Table(results, checked_level(next(iter(results.values())), level), simultaneous)

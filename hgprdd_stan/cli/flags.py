@@ -7,8 +7,12 @@ from typing import Any
 from hgprdd_stan.settings import Settings
 
 
-def add_settings(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+def add_settings(
+    parser: argparse.ArgumentParser, *, required: bool = True, without: str = ""
+) -> None:
     for field in fields(Settings):
+        if field.name == without:
+            continue
         has_default = field.default not in (MISSING, None)
         suffix = f" (default: {field.default})" if has_default else ""
         parser.add_argument(
@@ -21,5 +25,5 @@ def add_settings(parser: argparse.ArgumentParser, *, required: bool = True) -> N
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings that the user typed, as keywords of `hgprdd_stan.fit`."""
-    values = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+    values = {field.name: getattr(arguments, field.name, None) for field in fields(Settings)}
     return {name: value for name, value in values.items() if value is not None}

@@ -10,10 +10,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("archives", nargs="+", metavar="archive", help="one for each column")
     add_names(parser)
     add_level(parser)
+    add_simultaneous(parser)
     form = parser.add_mutually_exclusive_group()
     form.add_argument(
         "--format",
-        choices=("text", "csv", "markdown", "latex", "html"),
+        choices=("text", "json", "csv", "markdown", "latex", "html"),
         default="text",
         help="(default: text)",
     )
@@ -21,12 +22,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_overwrite(parser)
 
 
+def add_simultaneous(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--simultaneous", action="store_true", help="intervals that hold for all outcomes at once"
+    )
+
+
 def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.api.tabulating import table
     from hgprdd_stan.fitted import Fit
 
     results = open_several(arguments.archives, arguments.names)
-    made = table({name: Fit(result) for name, result in results.items()}, level=arguments.level)
+    fits = {name: Fit(result) for name, result in results.items()}
+    made = table(fits, level=arguments.level, simultaneous=arguments.simultaneous)
     if arguments.out is None:
         emit(made.render(arguments.format), arguments.format)
     else:

@@ -36,6 +36,7 @@ class Design:
     moderator_names: tuple[str, ...] = ()  # (Q,)
     moderator_levels: dict[str, list[str]] = field(default_factory=dict)  # of each factor
     levels: Integers | None = None  # (N, columns) the codes of the fixed effects, perhaps with gaps
+    position: Integers | None = None  # (N,) in the table, where several outcomes are matched by it
     coordinate: Floats | None = None  # (J,)
     left_out: dict[str, int] = field(default_factory=dict)  # rows not used, by reason
     notes: tuple[str, ...] = ()  # facts to print with the results
@@ -52,15 +53,7 @@ class Design:
         return [codes for codes in (self.cluster, self.second_cluster) if codes is not None]
 
     def cluster_terms(self) -> list[Integers]:
-        """Codes without gaps for each column of clusters and then, if two, for their pairs."""
-        terms: list[Integers] = [
-            (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
-            for codes in self.clusterings
-        ]
-        if len(terms) == 2:
-            pairs = terms[0].astype(np.int64) * len(self.outcome) + terms[1]
-            terms.append(np.unique(pairs, return_inverse=True)[1])
-        return terms
+        return cluster_terms(self.clusterings)
 
     def group_weights(self) -> Floats:
         """(J,) each group's rows, or the population that they stand for."""
@@ -73,3 +66,14 @@ class Design:
         """(J, 2) rows of each group: control, treated."""
         cells = 2 * self.group.astype(np.int32) + self.treated
         return np.bincount(cells, minlength=2 * len(self.labels)).reshape(-1, 2)
+
+
+def cluster_terms(clusterings: list[Integers]) -> list[Integers]:
+    """Codes without gaps for each column of clusters and then, if two, for their pairs."""
+    terms: list[Integers] = [
+        (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes] for codes in clusterings
+    ]
+    if len(terms) == 2:
+        pairs = terms[0].astype(np.int64) * len(terms[0]) + terms[1]
+        terms.append(np.unique(pairs, return_inverse=True)[1])
+    return terms

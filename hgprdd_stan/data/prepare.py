@@ -1,5 +1,7 @@
 """From a file or table to a checked design."""
 
+from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -35,14 +37,32 @@ from hgprdd_stan.settings.condition import Condition, parse_condition
 from hgprdd_stan.settings.data import DataSettings
 from hgprdd_stan.settings.model import ModelSettings
 
-__all__ = ["name_arrays", "prepare"]
+__all__ = ["name_arrays", "prepare", "prepare_outcomes"]
 
 _MUCH_MISSING = 0.2
+_OTHER_OUTCOME = "other outcome "
 
 
-def prepare(data: Any, settings: DataSettings) -> Design:
+def prepare(data: Any, settings: DataSettings, positions: bool = False) -> Design:
     """Read the columns that `settings` names, and check them as a design."""
-    rows = _Rows(data, settings)
+    return _checked(_Rows(*_read(data, settings), settings, positions), settings)
+
+
+def prepare_outcomes(data: Any, settings: Sequence[DataSettings]) -> list[Design]:
+    """From one reading of the data, a design for each of settings that differ in the outcome."""
+    wanted, table = _read(data, settings[0], [own.outcome for own in settings[1:]])
+    outcomes = [table.columns.pop("outcome")]
+    outcomes += [table.columns.pop(_OTHER_OUTCOME + own.outcome) for own in settings[1:]]
+    designs = []
+    for own, outcome in zip(settings, outcomes, strict=True):
+        columns = deepcopy(table.columns) | {"outcome": outcome}
+        copy = Table(columns, table.place, list(table.notes), list(table.warnings))
+        roles = wanted | {"outcome": (own.outcome, wanted["outcome"][1])}
+        designs.append(_checked(_Rows(roles, copy, own, positions=True), own))
+    return designs
+
+
+def _checked(rows: "_Rows", settings: DataSettings) -> Design:
     rows.drop_incomplete()
     axis = rows.centre(settings)
     columns = rows.columns
@@ -92,16 +112,27 @@ def _counted(left_out: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {reason}" for reason, count in left_out.items())
 
 
+def _condition(settings: DataSettings) -> Condition | None:
+    return None if settings.subset is None else parse_condition(settings.subset)
+
+
 def _read(
-    data: Any, settings: DataSettings, condition: Condition | None
+    data: Any, settings: DataSettings, other_outcomes: Sequence[str] = ()
 ) -> tuple[dict[str, tuple[str, Kind]], Table]:
+    condition = _condition(settings)
     tested = {} if condition is None else condition_columns(condition)
     possible = list(product(readings(settings.group), readings(settings.cluster)))
     last = [name for names in possible[-1] for name in names]
     for groups, clusters in possible:
         wanted = wanted_columns(settings, groups, clusters)
+        others = {
+            _OTHER_OUTCOME + name: wanted_columns(
+                replace(settings, outcome=name), groups, clusters
+            )["outcome"]
+            for name in other_outcomes
+        }
         try:
-            table = read_table(data, wanted | tested, settings)
+            table = read_table(data, wanted | tested | others, settings)
             break
         except AbsentColumnError as error:
             if condition is not None and stands_as_value(error.name, condition):
@@ -114,13 +145,19 @@ def _read(
 class _Rows:
     """The columns by role. They shrink one at a time, so a large table is never held twice."""
 
-    def __init__(self, data: Any, settings: DataSettings) -> None:
-        condition = None if settings.subset is None else parse_condition(settings.subset)
-        wanted, table = _read(data, settings, condition)
+    def __init__(
+        self,
+        wanted: dict[str, tuple[str, Kind]],
+        table: Table,
+        settings: DataSettings,
+        positions: bool,
+    ) -> None:
+        condition = _condition(settings)
         self.names = {role: name for role, (name, _) in wanted.items()}
         self.columns: dict[str, Any] = {role: table.columns.pop(role) for role in wanted}
         self.notes, self.warnings = table.notes, table.warnings
         self.left_out: dict[str, int] = {}
+        self.position = np.arange(self.count) if positions else None
         chosen = None if condition is None else self._meeting(condition, table.columns)
         for role, column in self.columns.items():
             if isinstance(column, Numbers):
@@ -150,6 +187,8 @@ class _Rows:
             return
         if reason is not None:
             self.left_out[reason] = len(kept) - int(np.count_nonzero(kept))
+        if self.position is not None:
+            self.position = self.position[kept]
         for column in self.columns.values():
             if isinstance(column, Numbers):
                 column.values = column.values[kept]
@@ -229,4 +268,5 @@ class _Rows:
             cluster=next(clusters, None),
             second_cluster=next(clusters, None),
             takeup=values("treatment"),
+            position=self.position,
         )

@@ -22,6 +22,7 @@ ROW_FIELDS = (
     "covariates",
     "moderators",
     "levels",
+    "position",
 )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.inference.record import Locality
+from hgprdd_stan.inference.robust.influence import weights_within_levels
 from hgprdd_stan.likelihood.at_rows import chunks, precisions
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
@@ -25,7 +26,8 @@ _FIXED = 1e-20  # the sum of squared weights under which an effect does not depe
 def locality(likelihood: Likelihood, theta: Floats, shares: Floats) -> Locality:
     """Of each group's jump, and then of their average by these shares."""
     rows = likelihood.equation.rows
-    squares, moments = _squared_weights(likelihood, theta, shares)
+    sums = _sums_within_levels if likelihood.compressed.levels else _squared_weights
+    squares, moments = sums(likelihood, theta, shares)
     free = squares > _FIXED
     squares = np.where(free, squares, 1)
     widths, distances, variances = _reference(rows)
@@ -72,6 +74,18 @@ def _squared_weights(likelihood: Likelihood, theta: Floats, shares: Floats) -> F
     of_groups = ((common @ shared + 2 * crossed) * common).sum(axis=-1) + own[..., -1]
     of_average = (average @ shared + 2 * shares @ crossed) @ average + own[..., -1] @ shares**2
     return np.c_[of_groups, of_average]
+
+
+def _sums_within_levels(likelihood: Likelihood, theta: Floats, shares: Floats) -> Floats:
+    """The same with fixed effects, which link the groups, so the weights must be formed."""
+    smoother = _Covariances(likelihood, theta[None], likelihood.points)
+    factors, common = smoother.with_effects(), smoother.effects().common[0, 1:]
+    distance, sums = np.abs(likelihood.equation.rows.z(slice(None))), []
+    for target in np.vstack([np.eye(len(shares)), shares]):
+        covariance = factors[..., :-1] @ (target @ common) + target[:, None] * factors[..., -1]
+        squares = np.square(weights_within_levels(likelihood, theta, covariance))
+        sums.append([squares.sum(), squares @ distance])
+    return np.transpose(sums)
 
 
 def _reference(rows: Rows) -> tuple[Floats, Floats, Floats]:

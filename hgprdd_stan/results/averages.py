@@ -81,18 +81,24 @@ def averages_table(result: Result, level: float, with_robust: bool = False) -> "
     return frame(average_columns(result, level, with_robust))
 
 
-def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
-    """The usual averages, each named for its weights. One group has none of its own."""
-
-    def row(name: str, draws: Floats, ratio: bool) -> dict[str, Any]:
-        return {"average": name, **next(to_rows(estimates(draws, level, ratio, False)))}
-
+def usual_weightings(result: Result) -> dict[str, tuple[Floats, bool]]:
+    """`average_weights` by their names in tables. One group has no average of its own."""
     weightings = {}
     if len(result.labels) > 1:
         if (shares := cutoff_shares(result)) is not None:
             weightings[AT_CUTOFF] = shares, True
         weightings["equal weights"] = average_weights(result, "equal")
         weightings[by_size(result)] = average_weights(result, "rows")
+    return weightings
+
+
+def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
+    """The usual averages, each named for its weights."""
+
+    def row(name: str, draws: Floats, ratio: bool) -> dict[str, Any]:
+        return {"average": name, **next(to_rows(estimates(draws, level, ratio, False)))}
+
+    weightings = usual_weightings(result)
     rows = [
         row(name, average_draws(result, *weighting), is_ratio(result))
         for name, weighting in weightings.items()

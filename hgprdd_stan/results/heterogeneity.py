@@ -6,13 +6,13 @@ clusters for differences between groups, and with crossed or Student effects it 
 their spread.
 """
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.inference.record import Contrasts
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.averages import average_draws
 from hgprdd_stan.results.columns import Columns, frame, from_rows, made_once
@@ -24,6 +24,27 @@ if TYPE_CHECKING:
 _FEWEST_DRAWS, _GRID_POINTS = 8000, 2000
 # The posterior of log(sd) falls at least exponentially beyond the data, so this leaves out e^-12.
 _TAIL = 12.0
+# Standard errors allow for bias and for small samples, so the errors' variance is often less than
+# stated, and the spread is then understated. Upper limits and the new group's interval allow for
+# this share of the stated variance. It was set by simulation, where the share was about 0.66.
+LEAST_VARIANCE = 0.6
+_COLUMNS = ("term", "estimate", "std.error", "conf.low", "conf.high")
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Draws of the effects' standard deviation, in the population and in the observed groups."""
+
+    sd: Floats
+    sd_sample: Floats
+    unit: float  # a typical standard error
+
+    def limits(self, term: str, level: float) -> tuple[float, float]:
+        """The shortest interval on the scale of the prior. Unlike equal tails, it can hold zero."""
+        ordered = np.r_[0, np.sort(getattr(self, term))]
+        steps, scaled = int(np.ceil(level * len(self.sd))), np.arcsinh(ordered / self.unit)
+        start = int(np.argmin(scaled[steps:] - scaled[:-steps]))
+        return ordered[start], ordered[start + steps]
 
 
 def require_groups(result: Result) -> None:
@@ -57,66 +78,59 @@ def heterogeneity_table(result: Result, level: float) -> "pd.DataFrame":
 def heterogeneity_columns(result: Result, level: float) -> Columns:
     rng = np.random.default_rng([result.settings.seed or 0, 5])
     of_family = "delta_new" in result.posterior
-    unit, sd, sd_sample, new = (_from_effects if of_family else _from_contrasts)(result, rng)
+    stated, generous, new = (_from_effects if of_family else _from_contrasts)(result, rng)
     rows = []
-    for term, draws in (("sd", sd), ("new_group", new), ("sd_sample", sd_sample)):
-        # With few groups these have no mean.
-        centre, spread = centre_and_spread(draws, ratio=True)
-        low, high = interval(draws, level) if draws is new else _shortest(draws, unit, level)
-        rows.append(dict(zip(_COLUMNS, (term, centre, spread, low, high), strict=True)))
+    for term, draws in (("sd", stated.sd), ("new_group", new), ("sd_sample", stated.sd_sample)):
+        if term == "new_group":
+            low, high = interval(draws, level)
+        else:
+            limits = [*stated.limits(term, level), *generous.limits(term, level)]
+            low, high = limits[0], max(limits)
+        # Medians, since with few groups these have no mean.
+        numbers = (*centre_and_spread(draws, ratio=True), low, high)
+        rows.append(dict(zip(_COLUMNS, (term, *numbers), strict=True)))
     return from_rows(rows, _COLUMNS)
 
 
-_COLUMNS = ("term", "estimate", "std.error", "conf.low", "conf.high")
-# A typical standard error, then draws of the population's and the sample's standard deviation, and
-# of a new group's effect.
-_Draws = tuple[float, Floats, Floats, Floats]
-
-
-def _from_contrasts(result: Result, rng: np.random.Generator) -> _Draws:
+def _from_contrasts(result: Result, rng: np.random.Generator) -> tuple[Spread, Spread, Floats]:
+    """The spread under the stated errors and under smaller ones, and a new group's effect."""
     contrasts, both_sides = result.record.contrasts, result.counts.all(axis=1)
     assert contrasts is not None
     average = average_draws(result, both_sides.astype(float), over_compliers=True)[:, 0]
     average = np.tile(average, -(-_FEWEST_DRAWS // len(average)))
-    unit, sd, sd_sample = spread_draws(contrasts, len(average), rng)
+    sizes, errors = np.array([contrasts.sizes, contrasts.std_errors])
+    stated, generous = (
+        posterior_spread(sizes, np.sqrt(share) * errors, len(average), rng)
+        for share in (1, LEAST_VARIANCE)
+    )
     # A new group departs from the population's mean, and so does the average of the observed ones.
-    departure = sd * np.sqrt(1 + 1 / both_sides.sum()) * rng.standard_normal(len(sd))
-    return unit, sd, sd_sample, average + departure
+    return stated, generous, rng.normal(average, generous.sd * np.sqrt(1 + 1 / both_sides.sum()))
 
 
-def spread_draws(
-    contrasts: Contrasts, count: int, rng: np.random.Generator
-) -> tuple[float, Floats, Floats]:
+def posterior_spread(sizes: Floats, errors: Floats, count: int, rng: np.random.Generator) -> Spread:
     """The posterior of τ in contrast ~ N(0, τ² + error²), and of the true contrasts' spread.
 
     With s the median standard error, the prior is uniform in asinh(τ / s): in τ near zero, and in
-    log τ far from it, where the interval is then the exact one from the χ² distribution.
+    log τ far from it, where the interval is then one from the χ² distribution.
     """
-    unit = float(np.median(contrasts.std_errors))
-    sizes, errors = np.array([contrasts.sizes, contrasts.std_errors]) / unit
+    unit = float(np.median(errors))
+    sizes, errors = sizes / unit, errors / unit
     edges = np.linspace(0, np.arcsinh(max(sizes.max(), errors.max())) + _TAIL, _GRID_POINTS + 1)
-    totals = np.square(np.sinh((edges[1:] + edges[:-1]) / 2))[:, None] + errors**2
-    log_density = -0.5 * (np.log(totals) + sizes**2 / totals).sum(axis=1)
-    mass = np.r_[0, np.exp(log_density - log_density.max()).cumsum()]
+    variances = np.square(np.sinh((edges[1:] + edges[:-1]) / 2))[:, None] + errors**2
+    deviance = (np.log(variances) + sizes**2 / variances).sum(axis=1)
+    mass = np.r_[0, np.exp((deviance.min() - deviance) / 2).cumsum()]
     sd = np.sinh(np.interp((rng.permutation(count) + 0.5) / count, mass / mass[-1], edges))
     squares = np.zeros(count)
     for size, error in zip(sizes, errors, strict=True):
         kept = sd**2 / (sd**2 + error**2)
-        squares += np.square(kept * size + np.sqrt(kept) * error * rng.standard_normal(count))
-    return unit, unit * sd, unit * np.sqrt(squares / len(sizes))
+        squares += np.square(rng.normal(kept * size, np.sqrt(kept) * error))
+    return Spread(unit * sd, unit * np.sqrt(squares / len(sizes)), unit)
 
 
-def _from_effects(result: Result, rng: np.random.Generator) -> _Draws:
+def _from_effects(result: Result, rng: np.random.Generator) -> tuple[Spread, Spread, Floats]:
     """With a link function, the effects in the outcome's units are known only by their draws."""
     effects = pooled(result.posterior["delta"])
     sd_sample, freedom = sd_of(effects.T), effects.shape[1] - 1
     sd = sd_sample * np.sqrt(freedom / rng.chisquare(freedom, len(effects)))
-    return float(np.median(sd_of(effects))), sd, sd_sample, pooled(result.posterior["delta_new"])
-
-
-def _shortest(draws: Floats, unit: float, level: float) -> tuple[float, float]:
-    """The shortest interval on the prior's uniform scale. Unlike equal tails, it can hold zero."""
-    ordered = np.r_[0, np.sort(draws)]
-    steps, scaled = int(np.ceil(level * len(draws))), np.arcsinh(ordered / unit)
-    start = int(np.argmin(scaled[steps:] - scaled[:-steps]))
-    return ordered[start], ordered[start + steps]
+    spread = Spread(sd, sd_sample, float(np.median(sd_of(effects))))
+    return spread, spread, pooled(result.posterior["delta_new"])

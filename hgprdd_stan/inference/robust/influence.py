@@ -78,7 +78,7 @@ def influence(likelihood: Likelihood, theta: Floats) -> Influence:
         precision[index] = precisions(likelihood, theta, chunk)
         weights[index], residuals[index] = covariance * precision[index], rows.y(index) - fitted
     if likelihood.compressed.levels:
-        weights[:] = _weights_within_levels(likelihood, theta, unknowns[..., 0])
+        weights[:] = weights_within_levels(likelihood, theta, unknowns[..., 0])
         residuals[:] = residuals_from(likelihood, unknowns[..., 1:])[:, 0]
     modelled = np.square(weights) / np.where(precision > 0, precision, 1)  # 0 on a known side
     reference = modelled
@@ -92,7 +92,7 @@ def influence(likelihood: Likelihood, theta: Floats) -> Influence:
     return Influence(weights, float(mean), float(variance), noise_variance, units)
 
 
-def _weights_within_levels(likelihood: Likelihood, theta: Floats, covariance: Floats) -> Floats:
+def weights_within_levels(likelihood: Likelihood, theta: Floats, covariance: Floats) -> Floats:
     """The rows' weights, from the (J, K) posterior covariance of the unknowns with the average."""
     compressed = likelihood.compressed
     assert compressed.levels

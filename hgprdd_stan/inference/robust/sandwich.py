@@ -1,7 +1,8 @@
 """The noise of the pseudo-observations as the residuals show it, cluster by cluster.
 
 Each cluster's contribution gets a random multiplier, as in the wild cluster bootstrap. Both
-equations of a fuzzy design get the same multipliers, which joins them with their covariance.
+equations of a fuzzy design get the same multipliers, which joins them with their covariance, and so
+do several outcomes.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.data.design import cluster_terms
 from hgprdd_stan.inference.robust.influence import (
     LEAST_FREEDOM,
     Influence,
@@ -36,15 +38,17 @@ class Sandwich:
     roots: list[Floats]  # (multipliers, J, n)
     gaussian: list[Floats]  # (J, n, n) projects on the part of the noise that stays the model's
     common: list[Floats]  # (F, J, n) orthonormal directions of the noise that all groups share
-    freedom: Floats  # (J,) each group's degrees of freedom
+    freedom: Floats  # the degrees of freedom of each group, for one outcome after another
+    groups: list[slice]  # where in `freedom` an equation's groups are
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Floats]:
         """(count, J, n) each. They follow a t distribution, since the variance is estimated."""
         multipliers = rng.standard_normal((count, len(self.roots[0])), np.float32)
         scales = _student_scales(self.freedom, count, rng)[..., None]
         drawn = []
-        for root, gaussian, common in zip(self.roots, self.gaussian, self.common, strict=True):
-            noise = _scaled(np.tensordot(multipliers, root, 1), scales, common)
+        equations = zip(self.roots, self.gaussian, self.common, self.groups, strict=True)
+        for root, gaussian, common, groups in equations:
+            noise = _scaled(np.tensordot(multipliers, root, 1), scales[:, groups], common)
             some = np.flatnonzero(gaussian.any(axis=(1, 2)))
             normals = rng.standard_normal((len(some), root.shape[-1], count))
             noise[:, some] += np.moveaxis(gaussian[some] @ normals, -1, 0)
@@ -70,18 +74,34 @@ def _student_scales(freedom: Floats, count: int, rng: np.random.Generator) -> Fl
     return np.sqrt(freedom / steps.cumsum(axis=1)[:, np.argsort(order)])
 
 
-def sandwich(fits: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
-    """From each equation's likelihood, typical θ and average effect, the outcome's first."""
-    design = fits[0][0].equation.rows.design
-    terms = design.cluster_terms() or [_observations(fits[0][0])]
+def sandwich(*outcomes: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
+    """For each outcome, its equations' likelihood, typical θ and average effect, its own first."""
+    fits = [fit for equations in outcomes for fit in equations]
     unknowns = sum(fit.equation.groups * fit.group_size for fit, _, _ in fits)
     count = int(np.clip(_MOST_NUMBERS // unknowns, _FEWEST_MULTIPLIERS, _MULTIPLIERS))
+    by_term: list[list[Floats]] = []
+    freedom: Floats = np.empty(0)
+    groups: list[slice] = []
+    for equations, terms in zip(
+        outcomes, _numberings([one[0][0] for one in outcomes]), strict=True
+    ):
+        by_term += [
+            _roots(Residuals(likelihood, theta), theta, terms, average.units, count)
+            for likelihood, theta, average in equations
+        ]
+        own = np.min([_freedom(way) for *_, average in equations for way in average.units], axis=0)
+        if not any(fit.equation.model.errors.working_sd is not None for fit, _, _ in equations):
+            own[:] = _MOST_FREEDOM  # Gaussian errors stay Gaussian
+        groups += [slice(len(freedom), len(freedom) + len(own))] * len(equations)
+        freedom = np.r_[freedom, own]
+    # Outcomes that are observed on different rows use different numbers of the multipliers.
+    lengths = np.max([list(map(len, roots)) for roots in by_term], axis=0)
     added: list[Floats] = []
     subtracted: list[Floats] = []
     gaussian: list[Floats] = []
     common: list[Floats] = []
     for likelihood, theta, average in fits:
-        roots = _roots(Residuals(likelihood, theta), theta, terms, average.units, count)
+        roots = list(map(_padded, by_term.pop(0), lengths))
         sd = theta[likelihood.equation.layout.noise][likelihood.compressed.cell, None]
         axes = np.linalg.qr(likelihood.compressed.common_noise / sd)[0]
         common.append(by_group(likelihood, axes))
@@ -94,8 +114,26 @@ def sandwich(fits: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
         gaussian.append(projection)
     if subtracted:
         added = two_way_roots([fit[:2] for fit in fits], added, subtracted)
-    freedom = np.min([_freedom(units) for *_, average in fits for units in average.units], axis=0)
-    return Sandwich(_reduced(added), gaussian, common, freedom)
+    return Sandwich(_reduced(added), gaussian, common, freedom, groups)
+
+
+def _numberings(likelihoods: list[Likelihood]) -> list[list[Integers]]:
+    """For each outcome, `Design.cluster_terms`, in which a unit has one number in all of them."""
+    designs = [likelihood.equation.rows.design for likelihood in likelihoods]
+    if len(designs) == 1:
+        return [designs[0].cluster_terms() or [_observations(likelihoods[0])]]
+    ways = [
+        design.clusterings
+        or [np.arange(len(design.outcome)) if design.position is None else design.position]
+        for design in designs
+    ]
+    ends = np.cumsum([len(design.outcome) for design in designs])[:-1]
+    terms = cluster_terms([np.concatenate(codes) for codes in zip(*ways, strict=True)])
+    return [list(own) for own in zip(*(np.split(codes, ends) for codes in terms), strict=True)]
+
+
+def _padded(root: Floats, length: int) -> Floats:
+    return np.pad(root, ((0, length - len(root)), (0, 0), (0, 0))) if len(root) < length else root
 
 
 def _own_freedom(units: Units) -> Floats:

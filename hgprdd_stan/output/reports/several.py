@@ -6,27 +6,33 @@ from typing import Any
 import pandas as pd
 
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.output.reports.records import as_csv
+from hgprdd_stan.output.reports.records import as_csv, as_json
 from hgprdd_stan.output.reports.sheet import Sheet, readable
+from hgprdd_stan.results.averages import control_means, cutoff_shares
 from hgprdd_stan.results.moderators import moderators_table
 from hgprdd_stan.results.several import stacked_effects
+from hgprdd_stan.results.stages import stages_table
 from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.results.text import interval_text, number_format
 from hgprdd_stan.results.wording import errors_kind, group_columns, model_name, specification
 
 TABLE_FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".csv": "csv"}
 _NUMBERS = ("estimate", "std.error", "conf.low", "conf.high")
+_EXTRAS = ("control.mean", "n.effective", "bandwidth")
 _ALWAYS_SHOWN = ("Window", "Covariates")
 _ABSENT = {"Roughness": "n/a", "Effective clusters": "n/a"}  # most other rows say "none"
+_ABSENT |= dict.fromkeys(["Control mean", "Effective observations", "Equivalent bandwidth"], "n/a")
 _ABSENT |= {"Design": "jump", "Effect prior": "independent"}
 _LONGEST_CELL = 24  # a longer list goes into the notes
 
 
-def render_table(results: Mapping[str, Result], level: float, form: str) -> str:
-    effects = _terms(results, level)
+def render_table(results: Mapping[str, Result], level: float, simultaneous: bool, form: str) -> str:
+    if form == "json":
+        return as_json(long_table(results, level, simultaneous))
+    effects = _terms(results, level, simultaneous)
     facts = _facts(results.values(), exact=form == "csv")
     if form != "csv":
-        return readable([_sheet(results, effects, facts, level)], form)
+        return readable([_sheet(results, effects, facts, level, simultaneous)], form)
     rows: list[list[Any]] = [
         [term, number, *map(fits[number].get, results)]
         for term, fits in effects.set_index("fit").groupby("term", sort=False)
@@ -36,23 +42,39 @@ def render_table(results: Mapping[str, Result], level: float, form: str) -> str:
     return as_csv(pd.DataFrame(rows, columns=["term", "statistic", *results], dtype=object))
 
 
-def _terms(results: Mapping[str, Result], level: float) -> pd.DataFrame:
-    """In three parts: the groups, their averages and the moderators."""
-    effects = stacked_effects(results, level)
-    parts = [effects.assign(part=effects["average"].astype(int), slope=False)]
+def long_table(results: Mapping[str, Result], level: float, simultaneous: bool) -> pd.DataFrame:
+    effects = stacked_effects(results, level, simultaneous)
+    extras = [name for name in _EXTRAS if name in effects]
+    return effects[["fit", "term", "group", *_NUMBERS, *extras]]
+
+
+def _terms(results: Mapping[str, Result], level: float, simultaneous: bool) -> pd.DataFrame:
+    """In four parts: the groups, their averages, the moderators, and a fuzzy design's stages.
+
+    Rows with the same `units` share a number format within a fit.
+    """
+    effects = stacked_effects(results, level, simultaneous)
+    parts = [effects.assign(part=effects["average"].astype(int), units="effect")]
     for name, result in results.items():
         if result.record.moderators:
             table = moderators_table(result, level)
             table["term"] = "Moderator " + table["term"]
-            parts.append(table.assign(fit=name, part=2, slope=True, borrowed=False))
+            parts.append(table.assign(fit=name, part=2, units="moderator", borrowed=False))
+        if "first_stage" in result.posterior and cutoff_shares(result) is not None:
+            table = stages_table(result, level)[-3:-1]  # of the average, or of the only group
+            terms = ["First stage", "Reduced form"]
+            parts.append(table.assign(fit=name, term=terms, part=3, units=terms, borrowed=False))
     return pd.concat(parts, ignore_index=True)
 
 
 def _sheet(
-    results: Mapping[str, Result], effects: pd.DataFrame, facts: dict[str, list[str]], level: float
+    results: Mapping[str, Result],
+    effects: pd.DataFrame,
+    facts: dict[str, list[str]],
+    level: float,
+    simultaneous: bool,
 ) -> Sheet:
-    # Moderators have units of their own.
-    styles = effects.groupby(["fit", "slope"])["std.error"].transform(number_format)
+    styles = effects.groupby(["fit", "units"])["std.error"].transform(number_format)
     effects = effects.assign(style=styles)
     rows, rules = [["", *results]], []
     for _, part in effects.groupby("part"):
@@ -66,10 +88,19 @@ def _sheet(
         notes.append(
             "A kink is the treated side's slope less the control side's; if fuzzy, a ratio of two."
         )
-    if effects["slope"].any():
+    if (effects["units"] == "moderator").any():
         notes.append(
             "A moderator's row is the change in the effect for one unit, or from the first level."
         )
+    if simultaneous:
+        notes.append(
+            "The intervals of all the groups' effects hold at once, in all the columns. So do "
+            "those within each row of averages."
+        )
+    if any(len(result.labels) > 1 for result in results.values()) and (
+        "Control mean" in facts or "Equivalent bandwidth" in facts or effects["part"].max() == 3
+    ):
+        notes.append("The rows under the effects refer to the average at the cutoff.")
     unnumbered = len(notes) - 1
     if effects["borrowed"].any():
         notes.append("† No rows on one side of the cutoff, so it rests on the other groups.")
@@ -109,6 +140,10 @@ def _facts(results: Iterable[Result], exact: bool) -> dict[str, list[str]]:
 def _fact(value: Any, exact: bool) -> str:
     if isinstance(value, int):
         return str(value) if exact else f"{value:,}"
+    if isinstance(value, float):
+        return (
+            repr(value) if exact else format(value, ",.0f" if 1e3 <= abs(value) < 1e12 else ".4g")
+        )
     return value or ""
 
 
@@ -116,7 +151,11 @@ def _facts_of(result: Result) -> dict[str, Any]:
     settings, errors, smoothness = result.settings, result.record.errors, result.record.smoothness
     effective = errors and errors.effective_clusters
     control, treated = result.counts.sum(axis=0).tolist()
+    means = control_means(result, shares) if (shares := cutoff_shares(result)) is not None else {}
+    local = result.record.locality
+    count = local and local.n_effective[-1]
     return {
+        "Control mean": float(means["control.mean"][0]) if means else None,
         "Outcome": settings.outcome,
         "Design": "kink" * settings.deriv,
         "Take-up": settings.treatment,
@@ -132,6 +171,8 @@ def _facts_of(result: Result) -> dict[str, Any]:
         "Rows": control + treated,
         "Control rows": control,
         "Treated rows": treated,
+        "Effective observations": count and round(count),
+        "Equivalent bandwidth": local and local.bandwidth[-1],
         "Rows left out": sum(result.record.left_out.values()),
         "Clusters": errors and errors.clusters,
         "Clusters, second column": errors and errors.second_clusters,

@@ -74,5 +74,5 @@ def _holding(context: CheckContext, column: str) -> Design:
         factors=None,
         window=context.design.axis.window,
     )
-    design = prepare(context.data, alone)
+    design = prepare(context.data, alone, positions=True)
     return replace(design, warnings=context.design.warnings)

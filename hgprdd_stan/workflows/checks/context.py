@@ -67,7 +67,7 @@ def make_context(result: Result, data: Any, method: str) -> CheckContext:
     sampling = {"method": method, "engine": "auto", "likelihood": "auto", "chains": 4}
     options = result.settings.to_options() | sampling | {"warmup": None, "draws": None}
     settings = Settings.from_options(options)
-    design = result.design if data is None else prepare(data, settings)
+    design = result.design if data is None else prepare(data, settings, positions=True)
     if design is None:
         raise InputError(
             "The checks need the rows, and this fit was saved without them. Give the data that "

@@ -28,6 +28,15 @@ class Findings:
     result: Result  # of the fit that was checked
     findings: list[Finding]
     warnings: tuple[str, ...]
+    balance: pd.DataFrame | None = None
+
+    def balance_table(self) -> pd.DataFrame:
+        if self.balance is None:
+            raise InputError(
+                "The balance check was not run. It needs covariates, or pre-treatment columns "
+                "(--balance with --data)."
+            )
+        return self.balance.copy()
 
     def summary(self) -> pd.DataFrame:
         rows = [(each.name, each.verdict, for_caller(each.detail)) for each in self.findings]
@@ -77,6 +86,7 @@ class Findings:
         if form == "json":
             notes = {name: finding.sheet.notes for name, finding in self._ran().items()}
             tables = {"summary": self.summary(), "table": self.table()}
+            tables |= {} if self.balance is None else {"balance": self.balance}
             return as_json(tables | {"notes": notes, "warnings": self.warnings})
         return readable(self.sheets(with_warnings=form != "text"), form)
 

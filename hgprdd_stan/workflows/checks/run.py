@@ -14,6 +14,7 @@ from hgprdd_stan.settings.fields import items
 from hgprdd_stan.workflows.checks import judge
 from hgprdd_stan.workflows.checks.alone import ALONE, alone_finding, alone_variants
 from hgprdd_stan.workflows.checks.balance import balance_variants
+from hgprdd_stan.workflows.checks.balance_table import balance_table, with_balance
 from hgprdd_stan.workflows.checks.context import (
     FEWEST_ROWS,
     CheckContext,
@@ -71,11 +72,15 @@ def run_checks(
     context = make_context(result, data, method)
     # All are planned first, so that a mistake in the last costs no refits.
     plans = {name: _PLANS[name](context, choices.get(name)) for name in names if name in _PLANS}
-    findings = []
+    findings, balance = [], None
     cautions: dict[str, list[str]] = {}
     with progress_bar(sum(map(len, plans.values())), progress) as advance:
         for name, variants in plans.items():
-            findings.append(_run(name, variants, context, cautions, advance))
+            refits: dict[str, Result] = {}
+            findings.append(_run(name, variants, context, cautions, advance, refits))
+            if refits:
+                balance = balance_table(findings[-1], refits)
+                findings[-1] = with_balance(findings[-1], balance)
     if "manipulation" in names:
         findings.append(_manipulation(context))
     texts = [f"In the refit for {'; '.join(places)}: {text}" for text, places in cautions.items()]
@@ -83,7 +88,7 @@ def run_checks(
         texts.append("The refits use a model that was revised after this fit. Refit it first.")
     for text in texts:
         warnings.warn(text, FitWarning, stacklevel=3)
-    return Findings(result, findings, tuple(texts))
+    return Findings(result, findings, tuple(texts), balance)
 
 
 def _chosen(only: Any, choices: dict[str, Any]) -> list[str]:
@@ -106,7 +111,9 @@ def _run(
     context: CheckContext,
     cautions: dict[str, list[str]],
     advance: Callable[[int], Any],
+    refits: dict[str, Result],
 ) -> Finding:
+    """The refits of the balance check are added to `refits`, for its joint test."""
     result, level = context.result, context.settings.level
     kink = bool(result.settings.deriv)
     expects_zero = name in ("placebo", "balance")
@@ -118,6 +125,8 @@ def _run(
             if variant.design is None:
                 raise InputError(variant.reason)
             again = refit(variant.design, variant.settings)
+            if name == "balance":
+                refits[variant.name] = again
         except InputError as error:
             skipped.append(f"Skipped {variant.name}: {str(error).removesuffix('.')}.")
         else:
