@@ -88,7 +88,7 @@ def _sums_within_levels(likelihood: Likelihood, theta: Floats, shares: Floats) -
     return np.transpose(sums)
 
 
-def _reference(rows: Rows) -> tuple[Floats, Floats, Floats]:
+def _reference(rows: Rows) -> Floats:
     """Bandwidths, the triangular kernel's mean distance, and n Σw² under the uniform kernel.
 
     The polynomial is a line for a jump and a parabola for a kink.
@@ -114,7 +114,7 @@ def _reference(rows: Rows) -> tuple[Floats, Floats, Floats]:
             moments[k] += triangular @ (near * triangular) / size
             uniform[k] += flat @ flat / size
             count[k] += len(near) * size
-    return widths, moments / squares, count * uniform
+    return np.array([widths, moments / squares, count * uniform])
 
 
 def _local_weights(distance: Floats, kernel: Floats, deriv: int) -> Floats:

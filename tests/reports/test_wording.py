@@ -71,7 +71,11 @@ def test_in_a_fuzzy_fit_the_robust_average_is_called_the_reduced_form():
     rows = sharp(effects=np.zeros(3))
     rows["d"] = 10.0 * (rows.z >= 0) + np.random.default_rng(7).normal(size=len(rows))
     text = printed(quick_fit(rows.eval("y = y + d / 2"), treatment="d"))
-    names = "equal weights", "reduced form, by rows", "reduced form, by rows, robust model"
+    names = (
+        "equal weights",
+        "reduced form, at the cutoff",
+        "reduced form, at the cutoff, robust model",
+    )
     shown = [float(re.search(name + r" ([\d.]+)", text)[1]) for name in names]
     assert shown == pytest.approx([0.5, 5, 5], rel=0.1)
 
