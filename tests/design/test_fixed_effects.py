@@ -225,3 +225,14 @@ def test_more_crossing_levels_than_can_be_absorbed_are_refused():
 def test_an_archive_without_the_levels_says_what_a_refit_needs():
     archive = Path(__file__).parents[1] / "release" / "archives" / "fixed_effects"
     assert any("Give the original data" in note for note in hg.refit(archive).notes)
+
+
+def test_one_sided_take_up_with_two_way_clusters_and_weights(tmp_path):
+    rng, table = np.random.default_rng(3), panel(1500, size=10)
+    table["d"] = (table["z"] >= 0) & (rng.random(1500) < 0.7)
+    table["y"] = table["z"] + 2 * table["d"] + np.cos(table["level"]) + rng.normal(0, 0.3, 1500)
+    table["firm"], table["w"] = rng.integers(50, size=1500), rng.uniform(1, 2, 1500)
+    options = {"cluster": "level,firm", "sampling_weights": "w", "draws": 250}
+    fit = quick_fit(table, treatment="d", fixed_effects="level,year", **options)
+    assert_recovers(fit, 2, largest_error=0.3)
+    assert hg.refit(fit.save(tmp_path / "fit")).verdict == "identical"
