@@ -93,7 +93,7 @@ def execute(
                     errors[name] = EngineError(f"Its worker does not share {batch.out}.")
     table = pd.concat([_rows(batch.out, name, errors.get(name)) for name in batch.analyses])
     table = table[[*table.columns.drop(["warning", "failure"]), "warning", "failure"]]
-    counts = {name: "Int32" for name in table if name.startswith("n.")}
+    counts = {name: "Int32" for name in ("n.control", "n.treated") if name in table}
     table = table.astype(counts).reset_index(drop=True)
     write_table(batch.out / _TABLE, table)
     return table, errors
