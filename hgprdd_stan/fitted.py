@@ -166,19 +166,29 @@ class Fit:
         bins: int | None = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
+        title: str | None = None,
+        binning: str | None = None,
+        bin_intervals: bool = False,
+        curves: bool = True,
+        sort: bool = False,
+        ax: Any = None,
         overwrite: bool = False,
     ) -> "Figure":
-        """A figure: "curves", "forest", "moderators", "takeup" or "traces".
+        """A figure: curves, pooled, takeup, pooled_takeup, forest, moderators or traces.
 
-        `path` saves it as PNG, PDF or SVG.
-        `groups` picks the groups and their order. `rows=False` draws the curves without the data.
-        `xlim` and `ylim` are pairs, and `zoom` is a half-width around the cutoff. `bins` draws the
-        data as that many means on each side.
+        `path` saves it as PNG, PDF or SVG. `ax` draws on your own axes, one for each panel.
+        `groups` picks the groups and their order, and `sort` orders a forest plot by its estimates.
+        `xlim` and `ylim` are pairs, and `zoom` is a half-width around the cutoff.
+        `bins` draws the data as that many means on each side, `binning` is "even" or "quantile",
+        and `bin_intervals` gives each mean a confidence interval. `rows=False` draws the curves
+        without the data, and `curves=False` the data without the curves.
         """
         from hgprdd_stan.output.figures.draw import draw, drawn_and_saved
         from hgprdd_stan.output.figures.framing import Framing
 
-        framing = Framing(xlim, ylim, zoom, bins, xlabel, ylabel)
+        framing = Framing(
+            xlim, ylim, zoom, bins, xlabel, ylabel, title, binning, bin_intervals, curves, sort, ax
+        )
         return drawn_and_saved(
             lambda: draw(self._result, kind, groups, level, rows, framing), path, overwrite
         )
@@ -273,9 +283,15 @@ class Checks:
         return self._findings.table()
 
     def plot(
-        self, check: str, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False
+        self,
+        check: str,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        title: str | None = None,
+        ax: Any = None,
+        overwrite: bool = False,
     ) -> "Figure":
-        """The figure of one check. `path` saves it as PNG, PDF or SVG."""
+        """The figure of one check. The other arguments are those of `Fit.plot`."""
         from hgprdd_stan.output.figures.draw import drawn_and_saved
 
-        return drawn_and_saved(lambda: self._findings.figure(check), path, overwrite)
+        return drawn_and_saved(lambda: self._findings.figure(check, title, ax), path, overwrite)

@@ -49,9 +49,19 @@ read_hgprdd <- function(path, parquet = TRUE) {
     covariates = as_utf8(nc$dim[["posterior/covariate"]]$vals),
     moderator_terms = as_utf8(nc$dim[["posterior/moderator"]]$vals),
     moderators = read_table("moderators"),
-    manifest = manifest
+    manifest = manifest,
+    medians = if (!is.null(about$estimates)) about$estimates == "medians",
+    archive = if (!is.null(manifest)) archive_bytes(path, names(manifest[["checksums"]]))
   ))
 }
+
+# The files themselves, which the package hands back to the command.
+archive_bytes <- function(folder, names) {
+  names <- intersect(c("manifest.json", names), list.files(folder))
+  lapply(stats::setNames(file.path(folder, names), names), file_bytes)
+}
+
+file_bytes <- function(file) readBin(file, "raw", file.size(file))
 
 refuse <- function(..., class = "hgprdd_input_error") {
   stop(errorCondition(paste0(...), class = c(class, "hgprdd_error")))
@@ -97,7 +107,7 @@ parquet_reader <- function(folder, wanted, settings) {
     file <- file.path(folder, paste0(name, ".parquet"))
     if (is.null(package) || !file.exists(file)) return(NULL)
     # In the C locale, as under cron, arrow cannot open a path that is not ASCII.
-    source <- if (package == "arrow") readBin(file, "raw", file.size(file)) else file
+    source <- if (package == "arrow") file_bytes(file) else file
     read <- if (package == "arrow") getExportedValue(package, "read_parquet") else nanoparquet::read_parquet
     table <- as.data.frame(read(source))
     if (package == "nanoparquet" && "treated" %in% names(table)) {
@@ -362,9 +372,11 @@ component_draws <- function(fit, component) {
   )
 }
 
-# Whether the effects are ratios to an uncertain first stage. posterior.nc alone does not record
-# that, but its estimates are then medians.
+# Whether the effects are ratios to an uncertain first stage.
 is_ratio <- function(fit) {
+  if (!is.null(fit[["medians"]])) return(fit[["medians"]])
+  if (!is.null(fit$manifest)) return(!is.null(fit$manifest[["takeup"]]))
+  # An older posterior.nc does not record it, but its estimates are then medians.
   if (!"first.stage" %in% names(fit$tidy)) return(FALSE)
   draws <- group_draws(fit)
   gap <- function(centre) sum(abs(fit$tidy$estimate - centre))

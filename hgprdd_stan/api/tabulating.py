@@ -74,13 +74,16 @@ class Table:
         xlim: Any = None,
         xlabel: str | None = None,
         ylabel: str | None = None,
+        title: str | None = None,
+        sort: bool = False,
+        ax: Any = None,
         overwrite: bool = False,
     ) -> "Figure":
         """The fits in one forest plot. The arguments are those of `Fit.plot`."""
         from hgprdd_stan.output.figures.draw import draw_several, drawn_and_saved
         from hgprdd_stan.output.figures.framing import Framing
 
-        framing = Framing(xlim=xlim, xlabel=xlabel, ylabel=ylabel)
+        framing = Framing(xlim=xlim, xlabel=xlabel, ylabel=ylabel, title=title, sort=sort, ax=ax)
         return drawn_and_saved(
             lambda: draw_several(self._results, groups, self._level, framing), path, overwrite
         )

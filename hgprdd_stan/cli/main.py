@@ -34,6 +34,7 @@ COMMANDS = {
     "import-csv": "turn the Stan CSV files of an export into an archive",
     "batch": "run a list of analyses on Dask",
     "study": "run a simulation study on Dask",
+    "call": "answer a request of the R package",
     "engines": "report which Stan engines were found",
     "install-cmdstan": "download and build CmdStan",
 }

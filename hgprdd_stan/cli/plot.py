@@ -19,6 +19,8 @@ _FRAMING = {
     "bins": ("N", "draw the data as this many means on each side"),
     "xlabel": ("TEXT", "the title of the horizontal axis"),
     "ylabel": ("TEXT", "the title of the vertical axis"),
+    "title": ("TEXT", "the title of the figure"),
+    "binning": ("{even,quantile}", "bins of equal width (the default), or of equal counts"),
 }
 
 
@@ -28,12 +30,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
     parser.add_argument(
         "--kind",
-        choices=("curves", "forest", "moderators", "takeup", "traces"),
+        choices=("curves", "pooled", "takeup", "pooled_takeup", "forest", "moderators", "traces"),
         default="curves",
         help="(default: curves)",
     )
     parser.add_argument("--groups", nargs="+", metavar="GROUP", help="only these, in this order")
     parser.add_argument("--no-rows", action="store_true", help="draw the curves without the data")
+    parser.add_argument("--no-curves", action="store_true", help="draw the data without the curves")
+    parser.add_argument("--bin-intervals", action="store_true", help="give each bin an interval")
+    parser.add_argument("--sort", action="store_true", help="sort a forest plot by its estimates")
     for name, (metavar, text) in _FRAMING.items():
         parser.add_argument(f"--{name}", metavar=metavar, help=text)
     add_names(parser)
@@ -45,7 +50,10 @@ def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.output.figures.framing import Framing
     from hgprdd_stan.results.summaries import checked_level
 
-    framing = Framing(**{name: getattr(arguments, name) for name in _FRAMING})
+    framing = Framing(
+        **{name: getattr(arguments, name) for name in (*_FRAMING, "bin_intervals", "sort")},
+        curves=not arguments.no_curves,
+    )
     groups, level = arguments.groups, arguments.level
     if arguments.others or arguments.names:
         if arguments.kind != "forest":

@@ -18,16 +18,15 @@ find_command <- function() {
     } else {
       "The hgprdd command was not found on the PATH."
     },
-    " Fitting needs the Python package hgprdd-stan: run `pip install .` in a clone of it. Then, ",
+    " This needs the Python package hgprdd-stan: run `pip install .` in a clone of it. Then, ",
     'unless its command is on the PATH, run Sys.setenv(HGPRDD_COMMAND = "/path/to/hgprdd").',
     class = "hgprdd_command_error"
   )
 }
 
 # Returns the warnings that the command printed, or raises them with its error.
-run_analysis <- function(command, file, progress) {
-  if (progress) message("Fitting...")
-  done <- run_command(command, c("run", file), progress)
+run_file <- function(command, verb, file, progress) {
+  done <- run_command(command, c(verb, file), progress)
   warnings <- in_r_syntax(sub("^Warning: ", "", grep("^Warning: ", done$lines, value = TRUE)))
   if (identical(done$status, 0L)) return(warnings)
   for (text in warnings) caution(text)
@@ -40,7 +39,7 @@ run_analysis <- function(command, file, progress) {
     )
   }
   text <- paste(done$lines[start:length(done$lines)], collapse = "\n")
-  # The user never saw the analysis file.
+  # The user never saw the file.
   text <- sub(paste0("^Error: (.*", basename(file), ": )?"), "", text)
   # What an engine said is quoted as it stands.
   ours <- sub("(?s)It said:.*", "", text, perl = TRUE)

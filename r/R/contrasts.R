@@ -14,13 +14,15 @@
 #' @param by Names of group columns, for an average within each of their levels.
 #' @param simultaneous Whether the intervals hold all the differences at once.
 #' @param level The probability of the intervals. The default is the fit's.
+#' @param ... Other keywords of the Python call. With any, the `hgprdd` command does the work.
 #' @returns A data frame with `term`, `estimate`, `std.error`, `conf.low` and `conf.high`, as in
 #'   [tidy.hgprdd()], and `prob.positive`: the posterior probability that the term exceeds zero,
 #'   which is never adjusted for the number of pairs.
 #' @seealso [hgprdd()] for a worked example.
 #' @export
-hgprdd_contrast <- function(fit, first, second = NULL, level = NULL) {
+hgprdd_contrast <- function(fit, first, second = NULL, level = NULL, ...) {
   check_fit(fit)
+  if (...length() > 0) return(ask(fit, "contrast", first = first, second = second, level = level, ...))
   if (is.null(second)) return(weighted_sum(fit, "contrast", by_group(fit, first), level))
   if (length(first) != 1 || length(second) != 1) refuse("Give one group as first, one as second.")
   pair <- c(group_positions(fit, first), group_positions(fit, second))
@@ -30,8 +32,9 @@ hgprdd_contrast <- function(fit, first, second = NULL, level = NULL) {
 
 #' @rdname hgprdd_contrast
 #' @export
-hgprdd_pairwise <- function(fit, level = NULL, simultaneous = TRUE) {
+hgprdd_pairwise <- function(fit, level = NULL, simultaneous = TRUE, ...) {
   check_fit(fit)
+  if (...length() > 0) return(ask(fit, "pairwise", level = level, simultaneous = simultaneous, ...))
   groups <- length(fit$labels)
   if (groups < 2 || groups > 100) {
     refuse(
@@ -46,8 +49,9 @@ hgprdd_pairwise <- function(fit, level = NULL, simultaneous = TRUE) {
 
 #' @rdname hgprdd_contrast
 #' @export
-hgprdd_average <- function(fit, weights = "equal", level = NULL, by = NULL) {
+hgprdd_average <- function(fit, weights = "equal", level = NULL, by = NULL, ...) {
   check_fit(fit)
+  if (...length() > 0) return(ask(fit, "average", weights = weights, level = level, by = by, ...))
   sizes <- average_weights(fit, weights)
   columns <- group_columns(fit, by)
   named <- Map(function(name, labels) paste0(name, "=", labels), names(columns), columns)
@@ -85,11 +89,18 @@ average_weights <- function(fit, weights) {
   )
 }
 
-# Each group's level in the named group columns.
-group_columns <- function(fit, wanted) {
+# Each group's level in each group column.
+group_levels <- function(fit) {
   columns <- as.list(fit$tidy[startsWith(names(fit$tidy), "group.")])
   names(columns) <- sub("^group[.]", "", names(columns))
-  if (length(setting(fit, "group")) == 1) columns[[setting(fit, "group")]] <- fit$labels
+  if (length(columns) == 0 && length(setting(fit, "group")) == 1) {
+    columns[[setting(fit, "group")]] <- fit$labels
+  }
+  columns
+}
+
+group_columns <- function(fit, wanted) {
+  columns <- group_levels(fit)
   if (length(unknown <- setdiff(wanted, names(columns))) > 0) {
     known <- if (length(columns) > 0) listed(names(columns)) else "none"
     refuse("There is no group column ", listed(as.character(unknown[1])), ". The fit has ", known, ".")

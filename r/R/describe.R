@@ -7,6 +7,10 @@ setting <- function(fit, name) unlist(fit$manifest[["settings"]][[name]])
 
 with_commas <- function(count) formatC(count, format = "d", big.mark = ",", decimal.mark = ".")
 
+has_own_cutoffs <- function(fit) {
+  !is.null(fit$manifest) && is.null(fit$manifest$contents$axis[["cutoff"]])
+}
+
 is_kink <- function(fit) isTRUE(setting(fit, "deriv") == 1)
 
 effect_name <- function(fit) {

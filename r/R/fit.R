@@ -4,6 +4,11 @@
 #' of Tao, Wang and Ruppert. The work is done by the `hgprdd` command, which comes with the Python
 #' package hgprdd-stan.
 #'
+#' @section Formula:
+#' `hgprdd(earnings ~ score + income | region, pupils, cutoff = 60)` names the outcome, the running
+#' variable, any covariates after it, and the groups after a bar. `| period * sex` crosses two columns.
+#' The formula holds only columns. Give `treatment`, `moderators` and `fixed_effects` as arguments.
+#'
 #' @section Finding the command:
 #' It is looked for on the `PATH`. Otherwise set the environment variable `HGPRDD_COMMAND` to its
 #' path, or to a command line such as `python3 -m hgprdd_stan`.
@@ -29,7 +34,8 @@
 #' command cannot be started, and an `hgprdd_run_error` otherwise.
 #'
 #' @param data A data frame, or the path of a file that the command reads.
-#' @param outcome,running The names of the outcome's column and the running variable's.
+#' @param outcome,running The names of the outcome's column and the running variable's. Or `outcome`
+#'   is a formula, which may also come before the data.
 #' @param ... Any other setting, by its full name, such as `group`, `cutoff`, `window`,
 #'   `covariates`, `cluster`, `model` or `method`. `hgprdd fit --help` lists them all. Columns, and
 #'   the condition of `subset`, go in quotes.
@@ -44,7 +50,7 @@
 #' @references Tao, Wang and Ruppert. Bayesian analysis of regression discontinuity designs with
 #'   heterogeneous treatment effects. \doi{10.48550/arXiv.2504.10652}
 #' @seealso [summary.hgprdd()], [tidy.hgprdd()], [hgprdd-methods], [hgprdd_contrast()],
-#'   [plot.hgprdd()]
+#'   [plot.hgprdd()], [update.hgprdd()], [hgprdd-results], [hgprdd-analyses]
 #' @examplesIf nzchar(Sys.which("hgprdd")) || nzchar(Sys.getenv("HGPRDD_COMMAND"))
 #' # A scholarship goes to pupils who score 60 or more. It adds 2, 4 and 6 to later earnings.
 #' set.seed(1)
@@ -57,8 +63,7 @@
 #'   pupils, 0.2 * score + income + 2 * as.integer(region) * (score >= 60) + rnorm(450)
 #' )
 #'
-#' fit <- hgprdd(pupils, outcome = "earnings", running = "score", cutoff = 60, group = "region",
-#'               covariates = "income", method = "laplace")
+#' fit <- hgprdd(earnings ~ score + income | region, pupils, cutoff = 60, method = "laplace")
 #' summary(fit)
 #' confint(fit, level = 0.9)
 #' coef(fit, "covariates")
@@ -71,40 +76,35 @@
 #' plot(fit, "forest")
 #'
 #' # Beside a fit to the pupils near the cutoff.
-#' near <- hgprdd(pupils, outcome = "earnings", running = "score", cutoff = 60, group = "region",
-#'                window = 15, method = "laplace")
+#' near <- update(fit, window = 15)
 #' if (requireNamespace("modelsummary", quietly = TRUE)) {
 #'   modelsummary::modelsummary(list(All = fit, Near = near), stars = TRUE, output = "markdown")
 #' }
 #' @export
 hgprdd <- function(data, outcome, running, ..., seed = NULL, out = NULL, overwrite = FALSE,
                    progress = interactive()) {
-  settings <- checked_settings(list(
-    outcome = outcome, running = running, ...,
-    seed = seed %||% sample.int(.Machine$integer.max, 1), overwrite = overwrite
-  ))
-  settings <- with_plain_durations(settings, data)
-  folder <- tempfile("hgprdd-")
-  dir.create(folder, mode = "0700")
+  source <- data_source(if (inherits(data, "formula")) substitute(outcome) else substitute(data))
+  settings <- analysis(data, outcome, if (!missing(running)) running, ..., seed = seed)
+  folder <- private_folder()
   on.exit(unlink(folder, recursive = TRUE))
 
-  if (is.data.frame(data)) {
-    settings$data <- write_rows(data, settings, file.path(folder, "data"))
-  } else if (is_text(data)) {
-    settings$data <- absolute_path(data)
-  } else {
-    refuse("data must be a data frame or the path of a file. Try as.data.frame(data).")
+  if (is.data.frame(settings$data)) {
+    settings$data <- write_rows(settings$data, settings[-1], file.path(folder, "data"))
   }
   if (!is.null(out) && !is_text(out)) refuse("out must be the path of a folder.")
   settings$out <- absolute_path(out %||% file.path(folder, "archive"))
+  settings$overwrite <- overwrite
 
-  analysis <- write_analysis(settings, folder)
+  settings <- Map(without_incidental_names, settings, names(settings))
+  file <- write_toml(settings, file.path(folder, "analysis.toml"))
   command <- find_command()
-  warnings <- run_analysis(command, analysis, progress)
+  if (progress) message("Fitting...")
+  warnings <- run_file(command, "run", file, progress)
   fit <- suppressWarnings(read_hgprdd(settings$out), classes = "hgprdd_warning")
   # The archive has the fit's warnings whole. The command printed them too, among any of its own.
   is_archived <- vapply(warnings, function(text) any(startsWith(fit$warnings, text)), NA)
   for (text in c(fit$warnings, warnings[!is_archived])) caution(text)
+  fit$data_source <- source
   fit
 }
 

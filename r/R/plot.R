@@ -1,29 +1,51 @@
 #' Figures of the curves and the effects
 #'
-#' `"curves"` draws each group's fitted mean and its pointwise band over its data. The dots are means
-#' in bins if a group has over 500 rows or the outcome is binary. `"forest"` draws the effects and
-#' their average at the cutoff. Groups stand in the order of the fit, which for a factor is that of
-#' its levels.
+#' `"curves"` draws each group's fitted mean and its pointwise band over its data, and `"pooled"` all
+#' the groups in one panel. `"takeup"` and `"pooled_takeup"` do the same for the first stage of a fuzzy
+#' design. The dots are adjusted for the covariates, and are means in bins if a panel has over 500
+#' observations or the outcome is binary. `"forest"` draws the effects and their average at the cutoff.
+#' Groups stand in the order of the fit, which for a factor is that of its levels.
+#'
+#' `"moderators"` and `"traces"` are drawn by Python, and come as a picture. [hgprdd_plot()] saves
+#' Python's version of any figure as a vector file.
+#'
+#' The forest plot needs no Python, nor do the curves at the fit's level without `...`.
 #'
 #' @param x,object A fit, from [hgprdd()] or [read_hgprdd()].
-#' @param kind `"curves"` or `"forest"`.
+#' @param kind The figure, as above.
 #' @param groups Labels that pick the groups and their order.
-#' @param level The probability of the forest's intervals. The curves have the fit's own.
+#' @param level The probability of the intervals. The default is the fit's.
 #' @param rows Whether to draw the data behind the curves, where the archive has them.
-#' @param ... For `autoplot()`, the arguments of `plot()`.
+#' @param ... For the curves: `xlim`, `ylim`, `zoom` (a half-width), `bins` (on each side), `binning`
+#'   (`"even"` or `"quantile"`), `bin_intervals = TRUE`, and `curves = FALSE` for the data alone. For
+#'   the forest: `xlim`, and `sort = TRUE`. For `autoplot()`, the arguments of `plot()`.
+#' @param title,xlabel,ylabel The titles of the figure and its axes.
 #' @returns A ggplot, to print, add to, or pass to [ggplot2::ggsave()].
 #' @seealso [hgprdd()] for a worked example.
 #' @importFrom ggplot2 .data aes
 #' @export
 plot.hgprdd <- function(x, kind = c("curves", "forest"), groups = NULL, level = NULL, rows = TRUE,
-                        ...) {
-  chkDots(...)
-  labels <- if (is.null(groups)) x$labels else x$labels[unique(group_positions(x, groups))]
+                        ..., title = NULL, xlabel = NULL, ylabel = NULL) {
+  kinds <- c("curves", "forest", "pooled", "takeup", "pooled_takeup")
+  kind <- c(kinds[pmatch(kind[1], kinds, 0)], kind, "curves")[1]
+  if (any(c("path", "ax") %in% ...names())) {
+    refuse("plot() returns a ggplot. Save it with ggplot2::ggsave(), or use hgprdd_plot() with path.")
+  }
+  labels <- if (!is.null(groups)) x$labels[unique(group_positions(x, groups))]
   level <- interval_level(x, level)
-  switch(match.arg(kind),
-    curves = curves_figure(x, labels, level, rows),
-    forest = forest_figure(x, labels, level)
-  )
+  if (!kind %in% kinds) {
+    return(hgprdd_plot(
+      x, kind, groups = labels, level = level, ..., title = title, xlabel = xlabel, ylabel = ylabel
+    ))
+  }
+  figure <- if (kind == "forest") {
+    forest_figure(x, labels %||% x$labels, level, ...)
+  } else if (kind == "curves" && level == x$glance$conf.level && ...length() == 0) {
+    curves_figure(x, saved_curve_parts(x, labels %||% x$labels, rows))
+  } else {
+    curves_figure(x, ask(x, "figure_parts", kind = kind, groups = labels, level = level, rows = rows, ...))
+  }
+  figure + do.call(ggplot2::labs, as.list(c(title = title, x = xlabel, y = ylabel)))
 }
 
 #' @rdname plot.hgprdd
@@ -47,9 +69,11 @@ figure_style <- function(notes) {
   )
 }
 
-forest_figure <- function(fit, labels, level) {
+forest_figure <- function(fit, labels, level, ..., sort = FALSE, xlim = NULL) {
+  if (...length() > 0) refuse("The forest plot takes only sort and xlim, and the titles, by name.")
   effects <- tidy.hgprdd(fit, level)[match(labels, fit$labels), ]
-  effects$term <- factor(effects$term, rev(labels))
+  if (sort) effects <- effects[order(-effects$estimate), ]
+  effects$term <- factor(effects$term, rev(effects$term))
   several <- length(fit$labels) > 1
   weights <- if (is.null(cutoff_shares(fit))) "equal" else "cutoff"
   average <- hgprdd_average(fit, weights, level)
@@ -60,6 +84,7 @@ forest_figure <- function(fit, labels, level) {
     ggplot2::geom_vline(xintercept = 0, colour = "grey50") +
     ggplot2::geom_linerange(aes(xmin = .data$conf.low, xmax = .data$conf.high)) +
     ggplot2::geom_point(shape = 21, size = 2, fill = ifelse(effects$borrowed, "white", "black")) +
+    ggplot2::coord_cartesian(xlim = xlim) +
     ggplot2::labs(x = effect_name(fit), y = NULL) +
     figure_style(c(
       sprintf(
@@ -69,7 +94,7 @@ forest_figure <- function(fit, labels, level) {
       if (several) {
         sprintf("The dashed line and its band are the average of all groups, %s.", weighting[weights])
       },
-      if (any(effects$borrowed)) "Open circles: no rows on one side of the cutoff."
+      if (any(effects$borrowed)) "Open circles: no observations on one side of the cutoff."
     ))
 }
 
@@ -83,55 +108,32 @@ average_layers <- function(average) {
   )
 }
 
-curves_figure <- function(fit, labels, level, rows) {
-  if (is.null(fit$curves)) {
-    refuse('The curves are in curves.parquet. Open the whole archive, or give kind = "forest".')
-  }
-  if (level != fit$glance$conf.level) {
-    refuse("The curves were saved at the level ", fit$glance$conf.level, ". Fit again for another.")
-  }
-  cutoff <- cutoff_on_axis(fit$curves)
+# `parts` is as hgprdd_stan/output/figures/curve_parts.py makes it.
+curves_figure <- function(fit, parts) {
+  cutoff <- cutoff_on_axis(fit$curves %||% hgprdd_curves(fit))
+  on_axis <- function(distance) cutoff + distance * if (inherits(cutoff, "POSIXct")) 86400 else 1
   placed <- function(table) {
-    table$x <- cutoff + table$distance * if (inherits(cutoff, "POSIXct")) 86400 else 1
-    table$group <- factor(table$group, labels)
+    table$x <- on_axis(table$distance)
+    table$group <- factor(table$group, parts$labels)
     table$side <- names(side_colours)[1 + table$treated]
     table
   }
-  curves <- fit$curves[fit$curves$group %in% labels, ]
-  curves <- curves[short_of_the_tails(curves, fit$data), ]
-  span <- range(curves$distance)
-  dots <- if (rows && !is.null(fit$data)) data_dots(fit$data, labels, span)
-  cropped <- any(fit$data$distance < 1.02 * span[1] | fit$data$distance > 1.02 * span[2])
-  limits <- outcome_limits(curves, dots$outcome)
-  off_axes <- sum(dots$outcome < limits[1] | dots$outcome > limits[2])
-  titles <- function(panels) {
-    ggplot2::label_wrap_gen()(lapply(panels, function(group) group_names(fit, as.character(group))))
-  }
-  own_cutoffs <- !is.null(fit$manifest) && is.null(fit$manifest$contents$axis[["cutoff"]])
+  has_curves <- !is.null(parts$curves)
+  if (!has_curves && NROW(parts$dots) == 0) refuse("There is nothing to draw in that range.")
+  titles <- vapply(strwrap(parts$titles, 25, simplify = FALSE), paste, "", collapse = "\n")
+  headings <- stats::setNames(trimws(paste(titles, parts$captions, sep = "\n")), parts$labels)
 
-  ggplot2::ggplot(placed(curves), aes(.data$x)) +
+  ggplot2::ggplot(placed(parts$curves %||% parts$dots), aes(.data$x)) +
     ggplot2::geom_vline(xintercept = cutoff, colour = "grey60", linewidth = 0.3) +
-    (if (!is.null(dots)) dot_layers(placed(dots), attr(dots, "binned"))) +
-    ggplot2::geom_ribbon(
-      aes(ymin = .data$conf.low, ymax = .data$conf.high, fill = .data$side), alpha = 0.25
-    ) +
-    ggplot2::geom_line(aes(y = .data$estimate, colour = .data$side)) +
+    (if (NROW(parts$dots) > 0) dot_layers(placed(parts$dots), parts$binned, has_curves)) +
+    (if (has_curves) curve_layers()) +
     ggplot2::scale_colour_manual(NULL, values = side_colours, aesthetics = c("colour", "fill")) +
-    (if (length(fit$labels) > 1) ggplot2::facet_wrap("group", labeller = titles)) +
-    ggplot2::coord_cartesian(ylim = limits) +
-    ggplot2::labs(
-      x = paste0(fit$glance$running, if (own_cutoffs) ", less its cutoff"), y = fit$glance$outcome
-    ) +
-    figure_style(c(
-      sprintf("Posterior means with pointwise %g%% credible bands.", 100 * level),
-      if (isTRUE(attr(dots, "binned"))) "Dots are means in bins; larger dots hold more data.",
-      if (off_axes > 0) sprintf("Dots beyond the axes: %s.", with_commas(off_axes)),
-      if (cropped) "The far tails of the running variable are not shown.",
-      if (length(fit$covariates) > 0) "The curves hold the covariates at their overall means.",
-      if (length(fit$moderator_terms) > 0) "Moderators are at each group's means near the cutoff.",
-      if (!is.null(setting(fit, "fixed_effects"))) "The data are net of the fixed effects.",
-      if ("first.stage" %in% names(fit$tidy)) "The curves are the reduced form."
-    ))
+    (if (any(nzchar(headings))) {
+      ggplot2::facet_wrap("group", labeller = ggplot2::as_labeller(headings), drop = FALSE)
+    }) +
+    ggplot2::coord_cartesian(xlim = on_axis(parts$span), ylim = parts$limits) +
+    ggplot2::labs(x = parts$xlabel, y = parts$ylabel) +
+    figure_style(parts$notes)
 }
 
 cutoff_on_axis <- function(curves) {
@@ -139,59 +141,31 @@ cutoff_on_axis <- function(curves) {
   nearest$running - nearest$distance * if (inherits(nearest$running, "POSIXct")) 86400 else 1
 }
 
-# A side has a long tail if it reaches beyond five times its upper quartile.
-short_of_the_tails <- function(curves, data) {
-  near <- rep(TRUE, nrow(curves))
-  for (side in unique(data$treated)) {
-    size <- abs(data$distance[data$treated == side])
-    quartile <- stats::quantile(size, 0.75)
-    if (quartile > 0 && max(size) > 5 * quartile) {
-      near[curves$treated == side & abs(curves$distance) > 3 * quartile] <- FALSE
-    }
-  }
-  near
-}
-
-# The rows within `span`, or their means in bins, none of which crosses the cutoff.
-data_dots <- function(data, labels, span, bins = 20) {
-  span <- span * (1 + 1e-6)
-  data <- data[data$group %in% labels & data$distance >= span[1] & data$distance <= span[2], ]
-  if (nrow(data) == 0) return(NULL)
-  data$outcome <- data[["net_outcome"]] %||% data$outcome
-  weight <- rep(1, nrow(data)) * (data[["weight"]] %||% 1) * (data[["sampling_weight"]] %||% 1)
-  dots <- data.frame(data[c("group", "treated", "distance", "outcome")], weight)
-  binned <- max(table(dots$group)) > 500 || length(unique(dots$outcome)) <= 2
-  if (binned) {
-    reach <- pmax(ifelse(dots$distance < 0, -span[1], span[2]), .Machine$double.xmin)
-    bin <- pmin(floor(bins * abs(dots$distance) / reach), bins - 1)
-    cell <- (2 * match(dots$group, labels) + dots$treated) * bins + bin
-    totals <- rowsum(weight * cbind(1, dots$distance, dots$outcome), cell, reorder = FALSE)
-    dots <- dots[!duplicated(cell), ]
-    dots$weight <- totals[, 1]
-    dots$distance <- totals[, 2] / totals[, 1]
-    dots$outcome <- totals[, 3] / totals[, 1]
-  }
-  dots$weight <- dots$weight / stats::ave(dots$weight, dots$group, FUN = max)
-  structure(dots, binned = binned)
-}
-
-dot_layers <- function(dots, binned) {
+curve_layers <- function() {
   list(
-    ggplot2::geom_point(
-      aes(y = .data$outcome, size = .data$weight), dots,
-      colour = "grey25", alpha = if (binned) 0.7 else 0.35, stroke = 0
+    ggplot2::geom_ribbon(
+      aes(ymin = .data$conf.low, ymax = .data$conf.high, fill = .data$side), alpha = 0.25
     ),
-    ggplot2::scale_size(range = c(0.6, if (binned) 2 else 1.3), limits = c(0, 1), guide = "none")
+    ggplot2::geom_line(aes(y = .data$estimate, colour = .data$side))
   )
 }
 
-# Bands far from a group's rows can be very wide, so only those at the cutoff must fit. Wild
-# outcomes are left off.
-outcome_limits <- function(curves, outcomes) {
-  bands <- cbind(curves$conf.low, curves$conf.high)
-  if (length(outcomes) > 0) {
-    bulk <- stats::quantile(outcomes, c(0.05, 0.95), type = 1)
-    outcomes <- outcomes[abs(outcomes - mean(bulk)) <= 2 * diff(bulk)]
+# Beside curves the dots are grey. Alone, they show the sides.
+dot_layers <- function(dots, binned, has_curves) {
+  layer <- function(geom, mapping, ...) {
+    if (has_curves) return(geom(mapping, dots, colour = "grey25", ...))
+    mapping$colour <- aes(colour = .data$side)$colour
+    geom(mapping, dots, ...)
   }
-  range(curves$estimate, bands[curves$distance == 0, ], stats::quantile(bands, c(0.05, 0.95)), outcomes)
+  list(
+    if (!is.null(dots$conf.low)) {
+      limits <- aes(ymin = .data$conf.low, ymax = .data$conf.high)
+      layer(ggplot2::geom_linerange, limits, alpha = 0.5, linewidth = 0.3, na.rm = TRUE)
+    },
+    layer(
+      ggplot2::geom_point, aes(y = .data$outcome, size = .data$weight),
+      alpha = if (binned) 0.7 else 0.35, stroke = 0
+    ),
+    ggplot2::scale_size(range = c(0.6, if (binned) 2 else 1.3), limits = c(0, 1), guide = "none")
+  )
 }

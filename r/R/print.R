@@ -1,8 +1,8 @@
 #' Print and summarise a fit
 #'
-#' `print()` shows the specification, each group's effect, their averages, any moderators, and how
-#' much precision the groups borrow from each other.
-#' `summary()` adds the covariates' coefficients, the joint tests, the notes and the diagnostics.
+#' `print()` shows what Python prints, which the archive keeps: the specification, each group's effect,
+#' the averages, the joint tests and the notes. `summary()` adds the covariates' coefficients and the
+#' diagnostics. At another level, and for archives of earlier releases, the printout is shorter.
 #'
 #' @param x,object A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param level The probability of the intervals. The default is the fit's.
@@ -29,21 +29,31 @@ summary.hgprdd <- function(object, level = NULL, ...) {
 #' @rdname summary.hgprdd
 #' @export
 print.hgprdd <- function(x, ...) {
-  print_effects(summary(x))
+  if (has_printout(x)) print_saved(x) else print_effects(summary(x))
   print_warnings(x)
-  print_default_model_advice(x)
+  if (!has_printout(x)) print_default_model_advice(x)
   invisible(x)
 }
 
 #' @export
 print.summary.hgprdd <- function(x, ...) {
-  print_effects(x)
+  saved <- has_printout(x$fit) && x$level == x$fit$glance$conf.level
+  if (saved) print_saved(x$fit) else print_effects(x)
   print_section("Covariates", x$covariates, x$level)
-  print_tests(x$tests, x$fit)
-  paragraphs("", unlist(x$fit$manifest[["notes"]]), diagnostics_text(x$fit))
+  if (!saved) print_tests(x$tests, x$fit)
+  paragraphs("", if (!saved) unlist(x$fit$manifest[["notes"]]), diagnostics_text(x$fit))
   print_warnings(x$fit)
-  print_default_model_advice(x$fit)
+  if (!saved) print_default_model_advice(x$fit)
   invisible(x)
+}
+
+has_printout <- function(fit) !is.null(fit$manifest[["printout"]])
+
+# Two spaces part the columns of a table, whose lines are not wrapped.
+print_saved <- function(fit) {
+  for (line in unlist(fit$manifest[["printout"]])) {
+    if (grepl("  ", line, fixed = TRUE)) writeLines(line) else paragraphs(line)
+  }
 }
 
 paragraphs <- function(...) writeLines(strwrap(in_r_syntax(c(...)), getOption("width"), exdent = 2))
@@ -79,10 +89,18 @@ print_effects <- function(summary) {
       "",
       line("Average at the cutoff", summary$cutoff_average),
       line("Average of the groups, with equal weights", summary$average),
+      line("Average under the robust model", robust_average(fit, summary$level)),
       borrowing_text(fit)
     )
   }
   print_section("Change in the effect with each moderator", summary$moderators, summary$level)
+}
+
+# Only its interval at the fit's level was kept. In a fuzzy design it is not of the effect.
+robust_average <- function(fit, level) {
+  saved <- fit$manifest[["robust_average"]]
+  if (is.null(saved) || level != fit$glance$conf.level || "first.stage" %in% names(fit$tidy)) return(NULL)
+  stats::setNames(saved, chartr("_", ".", names(saved)))
 }
 
 borrowing_text <- function(fit) {
@@ -110,7 +128,7 @@ number_format <- function(errors) {
   positive <- errors[which(errors > 0)]
   digits <- if (length(positive) > 0) 2 - floor(log10(min(positive))) else 3
   pattern <- if (digits > -7 && digits < 9) sprintf("%%.%df", max(digits, 0)) else "%.3e"
-  function(values) sprintf(pattern, values)
+  function(values) sub("^-(0[.]?0*)$", "\\1", sprintf(pattern, values))
 }
 
 print_estimates <- function(table, level) {

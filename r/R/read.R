@@ -17,6 +17,8 @@
 #' * `warnings`: the fit's warnings.
 #' * `tests`, `curves`, `data`, `moderators`: those Parquet files, or `NULL`.
 #' * `manifest`: the settings and the record of the run, or `NULL` for `posterior.nc` alone.
+#' * `medians`: whether the estimates are medians, or `NULL` for an older archive.
+#' * `archive`: the bytes of the files, for the functions that call the command.
 #' @seealso [hgprdd()] for a worked example.
 #' @importFrom nanoparquet read_parquet
 #' @export
@@ -57,9 +59,19 @@ read_hgprdd <- function(path, parquet = TRUE) {
     covariates = as_utf8(nc$dim[["posterior/covariate"]]$vals),
     moderator_terms = as_utf8(nc$dim[["posterior/moderator"]]$vals),
     moderators = read_table("moderators"),
-    manifest = manifest
+    manifest = manifest,
+    medians = if (!is.null(about$estimates)) about$estimates == "medians",
+    archive = if (!is.null(manifest)) archive_bytes(path, names(manifest[["checksums"]]))
   ))
 }
+
+# The files themselves, which the package hands back to the command.
+archive_bytes <- function(folder, names) {
+  names <- intersect(c("manifest.json", names), list.files(folder))
+  lapply(stats::setNames(file.path(folder, names), names), file_bytes)
+}
+
+file_bytes <- function(file) readBin(file, "raw", file.size(file))
 
 refuse <- function(..., class = "hgprdd_input_error") {
   stop(errorCondition(paste0(...), class = c(class, "hgprdd_error")))
@@ -105,7 +117,7 @@ parquet_reader <- function(folder, wanted, settings) {
     file <- file.path(folder, paste0(name, ".parquet"))
     if (is.null(package) || !file.exists(file)) return(NULL)
     # In the C locale, as under cron, arrow cannot open a path that is not ASCII.
-    source <- if (package == "arrow") readBin(file, "raw", file.size(file)) else file
+    source <- if (package == "arrow") file_bytes(file) else file
     read <- if (package == "arrow") getExportedValue(package, "read_parquet") else nanoparquet::read_parquet
     table <- as.data.frame(read(source))
     if (package == "nanoparquet" && "treated" %in% names(table)) {

@@ -1,4 +1,22 @@
-# Writes settings as an analysis file for `hgprdd run`, which alone knows and checks them.
+# Writes settings as TOML for the command, which alone knows and checks them.
+
+# The data and the settings of an analysis, from a formula or from the columns' names. `out` is
+# named so that R does not take it for `outcome`.
+analysis <- function(data, outcome = NULL, running = NULL, ..., seed = NULL, out = NULL) {
+  if (inherits(data, "formula")) return(analysis(outcome, data, running, ..., seed = seed, out = out))
+  if (!is.data.frame(data) && !is_text(data)) {
+    refuse("data must be a data frame or the path of a file. Try as.data.frame(data).")
+  }
+  columns <- list(outcome = outcome, running = running)
+  if (inherits(outcome, "formula")) {
+    if (!is.null(running)) refuse('With a formula, name every setting, as in cutoff = 60.')
+    columns <- Filter(Negate(is.null), formula_settings(outcome))
+  }
+  settings <- c(columns, list(..., out = out, seed = seed %||% sample.int(.Machine$integer.max, 1)))
+  settings <- with_plain_durations(checked_settings(settings), data)
+  settings$effect_correlation <- correlation_setting(settings[["effect_correlation"]])
+  c(list(data = if (is_text(data)) absolute_path(data) else data), settings)
+}
 
 checked_settings <- function(settings) {
   if (!all(nzchar(names(settings)))) refuse('Name every setting, as in group = "region".')
@@ -11,16 +29,18 @@ checked_settings <- function(settings) {
   Filter(Negate(is.null), settings)
 }
 
-write_analysis <- function(settings, folder) {
-  settings$effect_correlation <- correlation_setting(settings[["effect_correlation"]])
-  lines <- vapply(names(settings), function(name) {
-    value <- settings[[name]]
-    # Elsewhere a vector's names are incidental, as those from quantile() are.
-    if (is.atomic(value)) value <- if (name %in% c("priors", "fixed")) as.list(value) else unname(value)
-    paste(toml_string(name), "=", toml_value(value, name))
-  }, "")
-  file <- file.path(folder, "analysis.toml")
-  writeLines(lines, file, useBytes = TRUE)
+# The arguments for which a named vector is a mapping. Elsewhere a vector's names are incidental, as
+# those from quantile() are.
+mappings <- c("priors", "fixed", "first", "weights", "values", "effects", "")
+
+without_incidental_names <- function(value, name) {
+  if (!is.atomic(value) || is.null(names(value))) return(value)
+  if (name %in% mappings) as.list(value) else unname(value)
+}
+
+write_toml <- function(entries, file) {
+  values <- unlist(Map(toml_value, entries, names(entries)))
+  writeLines(paste(vapply(names(entries), toml_string, ""), "=", values), file, useBytes = TRUE)
   file
 }
 
@@ -61,7 +81,9 @@ time_text <- function(times) {
 }
 
 toml_collection <- function(values, name) {
-  entries <- vapply(values, toml_value, "", name)
+  # A message names the argument, and not the part of the request that holds it.
+  owners <- if (name == "keywords") names(values) else rep(name, length(values))
+  entries <- vapply(seq_along(values), function(k) toml_value(values[[k]], owners[k]), "")
   if (is.null(names(values))) return(paste0("[", toString(entries), "]"))
   if (anyDuplicated(names(values))) refuse("The entries of ", name, " need distinct names.")
   paste0("{", toString(paste(vapply(names(values), toml_string, ""), "=", entries)), "}")

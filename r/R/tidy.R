@@ -96,9 +96,11 @@ component_draws <- function(fit, component) {
   )
 }
 
-# Whether the effects are ratios to an uncertain first stage. posterior.nc alone does not record
-# that, but its estimates are then medians.
+# Whether the effects are ratios to an uncertain first stage.
 is_ratio <- function(fit) {
+  if (!is.null(fit[["medians"]])) return(fit[["medians"]])
+  if (!is.null(fit$manifest)) return(!is.null(fit$manifest[["takeup"]]))
+  # An older posterior.nc does not record it, but its estimates are then medians.
   if (!"first.stage" %in% names(fit$tidy)) return(FALSE)
   draws <- group_draws(fit)
   gap <- function(centre) sum(abs(fit$tidy$estimate - centre))

@@ -18,7 +18,8 @@ hgprdd(
 \arguments{
 \item{data}{A data frame, or the path of a file that the command reads.}
 
-\item{outcome, running}{The names of the outcome's column and the running variable's.}
+\item{outcome, running}{The names of the outcome's column and the running variable's. Or \code{outcome}
+is a formula, which may also come before the data.}
 
 \item{...}{Any other setting, by its full name, such as \code{group}, \code{cutoff}, \code{window},
 \code{covariates}, \code{cluster}, \code{model} or \code{method}. \verb{hgprdd fit --help} lists them all. Columns, and
@@ -43,6 +44,13 @@ Estimates each group's treatment effect at the cutoff, by the hierarchical Gauss
 of Tao, Wang and Ruppert. The work is done by the \code{hgprdd} command, which comes with the Python
 package hgprdd-stan.
 }
+\section{Formula}{
+
+\code{hgprdd(earnings ~ score + income | region, pupils, cutoff = 60)} names the outcome, the running
+variable, any covariates after it, and the groups after a bar. \verb{| period * sex} crosses two columns.
+The formula holds only columns. Give \code{treatment}, \code{moderators} and \code{fixed_effects} as arguments.
+}
+
 \section{Finding the command}{
 
 It is looked for on the \code{PATH}. Otherwise set the environment variable \code{HGPRDD_COMMAND} to its
@@ -90,8 +98,7 @@ pupils$earnings <- with(
   pupils, 0.2 * score + income + 2 * as.integer(region) * (score >= 60) + rnorm(450)
 )
 
-fit <- hgprdd(pupils, outcome = "earnings", running = "score", cutoff = 60, group = "region",
-              covariates = "income", method = "laplace")
+fit <- hgprdd(earnings ~ score + income | region, pupils, cutoff = 60, method = "laplace")
 summary(fit)
 confint(fit, level = 0.9)
 coef(fit, "covariates")
@@ -104,8 +111,7 @@ plot(fit)
 plot(fit, "forest")
 
 # Beside a fit to the pupils near the cutoff.
-near <- hgprdd(pupils, outcome = "earnings", running = "score", cutoff = 60, group = "region",
-               window = 15, method = "laplace")
+near <- update(fit, window = 15)
 if (requireNamespace("modelsummary", quietly = TRUE)) {
   modelsummary::modelsummary(list(All = fit, Near = near), stars = TRUE, output = "markdown")
 }
@@ -117,5 +123,5 @@ heterogeneous treatment effects. \doi{10.48550/arXiv.2504.10652}
 }
 \seealso{
 \code{\link[=summary.hgprdd]{summary.hgprdd()}}, \code{\link[=tidy.hgprdd]{tidy.hgprdd()}}, \link{hgprdd-methods}, \code{\link[=hgprdd_contrast]{hgprdd_contrast()}},
-\code{\link[=plot.hgprdd]{plot.hgprdd()}}
+\code{\link[=plot.hgprdd]{plot.hgprdd()}}, \code{\link[=update.hgprdd]{update.hgprdd()}}, \link{hgprdd-results}, \link{hgprdd-analyses}
 }

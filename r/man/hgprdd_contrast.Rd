@@ -6,11 +6,11 @@
 \alias{hgprdd_average}
 \title{Contrasts and averages of the effects}
 \usage{
-hgprdd_contrast(fit, first, second = NULL, level = NULL)
+hgprdd_contrast(fit, first, second = NULL, level = NULL, ...)
 
-hgprdd_pairwise(fit, level = NULL, simultaneous = TRUE)
+hgprdd_pairwise(fit, level = NULL, simultaneous = TRUE, ...)
 
-hgprdd_average(fit, weights = "equal", level = NULL, by = NULL)
+hgprdd_average(fit, weights = "equal", level = NULL, by = NULL, ...)
 }
 \arguments{
 \item{fit}{A fit, from \code{\link[=hgprdd]{hgprdd()}} or \code{\link[=read_hgprdd]{read_hgprdd()}}.}
@@ -19,6 +19,8 @@ hgprdd_average(fit, weights = "equal", level = NULL, by = NULL)
 as a label, never as a position. Or \code{first} alone: coefficients named by group.}
 
 \item{level}{The probability of the intervals. The default is the fit's.}
+
+\item{...}{Other keywords of the Python call. With any, the \code{hgprdd} command does the work.}
 
 \item{simultaneous}{Whether the intervals hold all the differences at once.}
 

@@ -11,7 +11,10 @@
   groups = NULL,
   level = NULL,
   rows = TRUE,
-  ...
+  ...,
+  title = NULL,
+  xlabel = NULL,
+  ylabel = NULL
 )
 
 \method{autoplot}{hgprdd}(object, ...)
@@ -19,24 +22,35 @@
 \arguments{
 \item{x, object}{A fit, from \code{\link[=hgprdd]{hgprdd()}} or \code{\link[=read_hgprdd]{read_hgprdd()}}.}
 
-\item{kind}{\code{"curves"} or \code{"forest"}.}
+\item{kind}{The figure, as above.}
 
 \item{groups}{Labels that pick the groups and their order.}
 
-\item{level}{The probability of the forest's intervals. The curves have the fit's own.}
+\item{level}{The probability of the intervals. The default is the fit's.}
 
 \item{rows}{Whether to draw the data behind the curves, where the archive has them.}
 
-\item{...}{For \code{autoplot()}, the arguments of \code{plot()}.}
+\item{...}{For the curves: \code{xlim}, \code{ylim}, \code{zoom} (a half-width), \code{bins} (on each side), \code{binning}
+(\code{"even"} or \code{"quantile"}), \code{bin_intervals = TRUE}, and \code{curves = FALSE} for the data alone. For
+the forest: \code{xlim}, and \code{sort = TRUE}. For \code{autoplot()}, the arguments of \code{plot()}.}
+
+\item{title, xlabel, ylabel}{The titles of the figure and its axes.}
 }
 \value{
 A ggplot, to print, add to, or pass to \code{\link[ggplot2:ggsave]{ggplot2::ggsave()}}.
 }
 \description{
-\code{"curves"} draws each group's fitted mean and its pointwise band over its data. The dots are means
-in bins if a group has over 500 rows or the outcome is binary. \code{"forest"} draws the effects and
-their average at the cutoff. Groups stand in the order of the fit, which for a factor is that of
-its levels.
+\code{"curves"} draws each group's fitted mean and its pointwise band over its data, and \code{"pooled"} all
+the groups in one panel. \code{"takeup"} and \code{"pooled_takeup"} do the same for the first stage of a fuzzy
+design. The dots are adjusted for the covariates, and are means in bins if a panel has over 500
+observations or the outcome is binary. \code{"forest"} draws the effects and their average at the cutoff.
+Groups stand in the order of the fit, which for a factor is that of its levels.
+}
+\details{
+\code{"moderators"} and \code{"traces"} are drawn by Python, and come as a picture. \code{\link[=hgprdd_plot]{hgprdd_plot()}} saves
+Python's version of any figure as a vector file.
+
+The forest plot needs no Python, nor do the curves at the fit's level without \code{...}.
 }
 \seealso{
 \code{\link[=hgprdd]{hgprdd()}} for a worked example.

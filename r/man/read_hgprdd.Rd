@@ -23,6 +23,8 @@ A list of class \code{hgprdd}. It refers to no file, so \code{\link[=saveRDS]{sa
 \item \code{warnings}: the fit's warnings.
 \item \code{tests}, \code{curves}, \code{data}, \code{moderators}: those Parquet files, or \code{NULL}.
 \item \code{manifest}: the settings and the record of the run, or \code{NULL} for \code{posterior.nc} alone.
+\item \code{medians}: whether the estimates are medians, or \code{NULL} for an older archive.
+\item \code{archive}: the bytes of the files, for the functions that call the command.
 }
 }
 \description{

@@ -22,9 +22,9 @@
 they were saved, at the fit's own level. What an archive cannot give is \code{NULL}.
 }
 \description{
-\code{print()} shows the specification, each group's effect, their averages, any moderators, and how
-much precision the groups borrow from each other.
-\code{summary()} adds the covariates' coefficients, the joint tests, the notes and the diagnostics.
+\code{print()} shows what Python prints, which the archive keeps: the specification, each group's effect,
+the averages, the joint tests and the notes. \code{summary()} adds the covariates' coefficients and the
+diagnostics. At another level, and for archives of earlier releases, the printout is shorter.
 }
 \seealso{
 \code{\link[=hgprdd]{hgprdd()}} for a worked example.

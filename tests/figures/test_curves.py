@@ -47,7 +47,7 @@ def test_a_wild_running_value_leaves_the_axis_alone(rows, quick_fit, tmp_path, k
     fit = hg.load(quick_fit(table).save(tmp_path / "fit", rows=keep_rows))
     figure = fit.plot()
     assert figure.axes[0].get_xlim() == pytest.approx((-1, 1), abs=0.1)
-    assert ("Rows beyond the axes: 1." in note(figure)) == keep_rows
+    assert ("Observations beyond the axes: 1." in note(figure)) == keep_rows
     assert bool(len(dots(figure.axes[0]))) == keep_rows
 
 

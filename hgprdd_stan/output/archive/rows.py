@@ -6,8 +6,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
+from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Axis, Design
-from hgprdd_stan.data.fixed_effects import net_of_levels
 from hgprdd_stan.output.archive.parquet import open_parquet, write_parquet
 
 ROWS_FILE = "data.parquet"
@@ -28,9 +28,12 @@ _PIECE = 2**17  # rows in memory at once
 _MILLISECONDS_A_DAY = 86_400_000
 
 
-def write_rows(design: Design, file: BinaryIO) -> None:
-    starts, net = range(0, len(design.outcome), _PIECE), net_of_levels(design).outcome
-    write_parquet((_piece(design, net, slice(start, start + _PIECE)) for start in starts), file)
+def write_rows(design: Design, file: BinaryIO, adjusted: Floats | None = None) -> None:
+    """`adjusted` is the outcome as figures show it."""
+    starts = range(0, len(design.outcome), _PIECE)
+    write_parquet(
+        (_piece(design, adjusted, slice(start, start + _PIECE)) for start in starts), file
+    )
 
 
 def design_entries(design: Design) -> dict[str, Any]:
@@ -108,7 +111,7 @@ def running_values(design: Design, rows: slice = slice(None)) -> Any:
     return design.distance[rows] + design.row_cutoffs[rows]
 
 
-def _piece(design: Design, net_outcome: Any, rows: slice) -> dict[str, Any]:
+def _piece(design: Design, adjusted: Floats | None, rows: slice) -> dict[str, Any]:
     running = running_values(design, rows)
     if design.axis.dates:
         running = np.rint(running * _MILLISECONDS_A_DAY).astype("int64").astype("datetime64[ms]")
@@ -122,7 +125,9 @@ def _piece(design: Design, net_outcome: Any, rows: slice) -> dict[str, Any]:
     if design.moderators is not None:
         columns |= _numbered(design.moderators[rows], "moderator")
     if design.levels is not None:
-        columns |= _numbered(design.levels[rows], "level") | {"net_outcome": net_outcome[rows]}
+        columns |= _numbered(design.levels[rows], "level")
+    if adjusted is not None:
+        columns["adjusted_outcome"] = adjusted[rows]
     return columns
 
 

@@ -25,6 +25,7 @@ from hgprdd_stan.output.archive.netcdf import netcdf_bytes
 from hgprdd_stan.output.archive.parquet import write_parquet
 from hgprdd_stan.output.archive.rows import ROWS_FILE, design_entries, write_rows
 from hgprdd_stan.output.archive.stan_files import job_entries, job_files
+from hgprdd_stan.results.adjusted import adjusted_outcome
 from hgprdd_stan.results.curves import curve_columns
 from hgprdd_stan.results.moderators import moderator_columns
 from hgprdd_stan.results.region import joint_test_columns
@@ -69,7 +70,7 @@ def _files(result: Result, rows: bool, pointwise: bool) -> Iterator[tuple[str, C
     yield CURVE_DRAWS_FILE, curve_draws_bytes(result.curve_draws)
     yield from job_files(result.stan_jobs, with_data=rows)
     if rows and result.design is not None:
-        yield ROWS_FILE, partial(write_rows, result.design)
+        yield ROWS_FILE, partial(write_rows, result.design, adjusted=adjusted_outcome(result))
     if rows and result.models:
         yield MODEL_FILE, model_bytes(result.models)
 

@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.image import imread
 
 from hgprdd_stan.errors import FitWarning
 from hgprdd_stan.output.destination import write_file
@@ -18,6 +21,7 @@ from hgprdd_stan.results.text import printable
 
 PAGE_WIDTH = 6.8  # inches: two columns of a journal
 MAKER = "hgprdd-stan"
+CAPTIONED = "captioned"  # marks axes that have an estimate written above them
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 INK, GREY = "#222222", "#808080"
@@ -72,7 +76,10 @@ class NotebookFigure(Figure):
         return figure_bytes(self, "png", dpi=130)
 
 
-def journal_style() -> AbstractContextManager[None]:
+def journal_style(callers_axes: bool = False) -> AbstractContextManager[None]:
+    """The caller's axes keep the caller's style, but labels are still never formulas."""
+    if callers_axes:
+        return mpl.rc_context({"text.parse_math": False})
     installed = {font.name for font in fontManager.ttflist}
     fallbacks = [name for name in _FALLBACK_FONTS if name in installed]
     style: Any = _STYLE | {"font.family": [*mpl.rcParams["font.family"], *fallbacks]}
@@ -89,6 +96,32 @@ def new_figure(width: float, height: float, notes: Sequence[str] = ()) -> Figure
     if lines:
         text = "\n".join(lines)
         figure.text(0.01, 0.03 / height, text, size=_NOTE_SIZE, color="#555555", va="bottom")
+    return figure
+
+
+def figure_of(axes: Axes) -> Figure:
+    """The whole figure, also for axes in a subfigure."""
+    assert axes.figure is not None
+    return axes.figure.figure
+
+
+def add_title(figure: Figure, title: str | None, ax: Any = None) -> Figure:
+    """Above the figure, or above the first of the caller's axes."""
+    if title and ax is not None:
+        axes = np.ravel(ax)[0]
+        axes.set_title(printable(title), pad=14 if axes.get_gid() == CAPTIONED else None)
+    elif title:
+        # The layout does not keep a title apart from a legend above the axes, so make room here.
+        text = wrapped(title, int(13 * figure.get_figwidth()))
+        before, room = figure.get_figheight(), 0.08 + 0.16 * line_count([text])
+        engine: Any = figure.get_layout_engine()
+        scale, (_, bottom, _, height) = before / (before + room), engine.get()["rect"]
+        figure.set_figheight(before + room)
+        for legend in figure.legends:  # once anchored, it is left out of the layout too
+            legend.set_bbox_to_anchor((0, 0, 1, scale))
+            height -= (legend.get_window_extent().height / figure.dpi + 0.08) / before
+        engine.set(rect=(0, bottom * scale, 1, height * scale))
+        figure.suptitle(text, y=1 - 0.05 / (before + room), size=9.5).set_in_layout(False)
     return figure
 
 
@@ -128,6 +161,11 @@ def figure_bytes(figure: Figure, form: str, dpi: int = 300, live_text: bool = Fa
             stacklevel=4,
         )
     return buffer.getvalue()
+
+
+def figure_pixels(figure: Figure, dpi: int) -> np.ndarray:
+    """(row, column, 4) the bytes of red, green, blue and opacity."""
+    return np.rint(255 * imread(io.BytesIO(figure_bytes(figure, "png", dpi)))).astype(np.uint8)
 
 
 def save_figure(figure: Figure, file: Path, dpi: int = 300) -> None:

@@ -1,4 +1,4 @@
-"""The data behind the curves: the rows themselves, or their means in bins."""
+"""The data behind the curves: the observations themselves, or their means in bins."""
 
 from dataclasses import dataclass
 
@@ -11,52 +11,103 @@ _MOST_ROWS_A_PANEL = 500
 
 
 @dataclass(frozen=True)
+class Binning:
+    count: int  # on each side
+    quantiles: bool = False  # equal numbers of observations, and not equal widths
+    level: float | None = None  # of the intervals, if the bins are to have any
+
+
+@dataclass(frozen=True)
 class Dots:
     distance: Floats
     outcome: Floats
     treated: Flags
     group: Integers
     weight: Floats  # relative to the heaviest dot of the same group
-    binned: bool
+    binning: Binning | None
     rows_beyond: int  # outside the span
+    limits: Floats | None = None  # (2, dots) NaN for a bin with one observation or cluster
+    clustered: bool = False
+
+    @property
+    def binned(self) -> bool:
+        return self.binning is not None
 
     def notes(self, limits: tuple[float, float]) -> list[str]:
-        notes = ["Dots are means in bins of equal width; larger dots hold more data."] * self.binned
+        notes = []
+        if binning := self.binning:
+            kind = "quantile bins" if binning.quantiles else "bins of equal width"
+            kind += f", with {'cluster-robust ' * self.clustered}" * bool(binning.level)
+            kind += f"{100 * binning.level:g}% confidence intervals" if binning.level else ""
+            notes.append(f"Dots are means in {kind}; larger dots hold more data.")
         hidden = int(((self.outcome < limits[0]) | (self.outcome > limits[1])).sum())
         if self.binned and hidden:
             notes.append(f"Bins beyond the axes: {hidden:,}.")
         if rows := self.rows_beyond + hidden * (not self.binned):
-            notes.append(f"Rows beyond the axes: {rows:,}.")
+            notes.append(f"Observations beyond the axes: {rows:,}.")
         return notes
 
 
 def make_dots(
-    design: Design, groups: list[int], span: tuple[float, float], bins: int, binned: bool
+    design: Design, groups: list[int], span: tuple[float, float], binning: Binning, binned: bool
 ) -> Dots:
-    """`bins` is for each side, and none crosses the cutoff. Many rows are always binned."""
+    """No bin crosses the cutoff. Many observations are always binned."""
     in_groups = np.isin(design.group, groups)
     shown = in_groups & (design.distance >= span[0]) & (design.distance <= span[1])
     distance, outcome = design.distance[shown], design.outcome[shown]
     treated, group = design.treated[shown], design.group[shown].astype(np.intp)
     weight = np.ones(len(group)) if design.given_weights is None else design.given_weights[shown]
-    # Rows of a binary outcome form two lines that show nothing.
-    binned |= bool(np.bincount(group, minlength=1).max() > _MOST_ROWS_A_PANEL) or _is_binary(
-        outcome
-    )
+    binned |= bool(np.bincount(group, minlength=1).max() > _MOST_ROWS_A_PANEL)
+    limits = None
     if binned:
-        reach = np.where(distance < 0, span[0], span[1] or 1.0)
-        place = np.minimum((distance / reach * bins).astype(np.intp), bins - 1)
-        cell = (2 * group + treated) * bins + place
+        side = 2 * group + treated
+        place = _places(distance, side, span, binning)
+        _, first, cell = np.unique(side * binning.count + place, True, True)
         totals = np.bincount(cell, weight).astype(float)
-        filled = np.flatnonzero(totals)
-        distance = np.bincount(cell, weight * distance)[filled] / totals[filled]
-        outcome = np.bincount(cell, weight * outcome)[filled] / totals[filled]
-        treated, group, weight = filled // bins % 2 == 1, filled // (2 * bins), totals[filled]
+        share = weight / totals[cell]
+        means = np.bincount(cell, share * outcome).astype(float)
+        if binning.level:
+            units = [codes[shown] for codes in design.clusterings] or [np.arange(len(cell))]
+            scores = share * (outcome - means[cell])
+            half = np.max([_half_widths(cell, each, scores, binning.level) for each in units], 0)
+            limits = np.array([means - half, means + half])
+        distance, outcome = np.bincount(cell, share * distance).astype(float), means
+        treated, group, weight = treated[first], group[first], totals
     heaviest = np.zeros(len(design.labels))
     np.maximum.at(heaviest, group, weight)
-    beyond = int(in_groups.sum() - shown.sum())
-    return Dots(distance, outcome, treated, group, weight / heaviest[group], binned, beyond)
+    return Dots(
+        distance,
+        outcome,
+        treated,
+        group,
+        weight / heaviest[group],
+        binning if binned else None,
+        rows_beyond=int(in_groups.sum() - shown.sum()),
+        limits=limits,
+        clustered=bool(design.clusterings),
+    )
 
 
-def _is_binary(outcome: Floats) -> bool:
-    return bool(len(outcome) and np.isin(outcome, [outcome.min(), outcome.max()]).all())
+def _places(
+    distance: Floats, side: Integers, span: tuple[float, float], binning: Binning
+) -> Integers:
+    """Each observation's bin, counted from the cutoff. Equal values share a bin."""
+    if not binning.quantiles:
+        reach = np.where(distance < 0, span[0], span[1] or 1.0)
+        return np.minimum((distance / reach * binning.count).astype(np.intp), binning.count - 1)
+    places = np.zeros(len(distance), np.intp)
+    for each in np.unique(side):
+        size = np.abs(distance[side == each])
+        places[side == each] = np.searchsorted(np.sort(size), size) * binning.count // len(size)
+    return places
+
+
+def _half_widths(cell: Integers, unit: Integers, scores: Floats, level: float) -> Floats:
+    """Of each bin's t interval, with independent units: observations or clusters."""
+    from scipy.special import stdtrit  # slow to import
+
+    pairs, pair = np.unique(np.c_[cell, unit], axis=0, return_inverse=True)
+    count = np.bincount(pairs[:, 0])
+    squares = np.bincount(pairs[:, 0], np.square(np.bincount(pair.ravel(), scores)))
+    freedom = np.where(count > 1, count - 1, np.nan)
+    return np.asarray(stdtrit(freedom, (1 + level) / 2) * np.sqrt(squares * count / freedom))

@@ -8,17 +8,17 @@ from matplotlib.figure import Figure
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.destination import FIGURE_SUFFIXES, FilePath, check_file
-from hgprdd_stan.output.figures.canvas import journal_style, save_figure
+from hgprdd_stan.output.figures.canvas import add_title, journal_style, save_figure
+from hgprdd_stan.output.figures.curve_parts import CURVE_KINDS, curve_parts
 from hgprdd_stan.output.figures.curves import draw_curves
 from hgprdd_stan.output.figures.forest import draw_forest
 from hgprdd_stan.output.figures.framing import Framing
 from hgprdd_stan.output.figures.moderators import draw_moderators
-from hgprdd_stan.output.figures.takeup import draw_takeup
 from hgprdd_stan.output.figures.traces import draw_traces
 from hgprdd_stan.results.summaries import checked_level
 from hgprdd_stan.settings.data import label_text
 
-KINDS = ("curves", "forest", "moderators", "takeup", "traces")
+KINDS = (*CURVE_KINDS, "forest", "moderators", "traces")
 _AS_USUAL = Framing()
 
 
@@ -38,25 +38,38 @@ def draw(
         )
     if kind == "forest":
         return draw_several({"": result}, groups, level, framing)
-    chosen = [
-        result.labels.index(label) for label in _named(result.labels, groups) or result.labels
-    ]
-    with journal_style():
+    named = _named(result.labels, groups)
+    with journal_style(framing.ax is not None):
         if kind == "moderators":
-            return draw_moderators(result, _named(result.labels, groups), level, framing)
-        if kind == "traces":
+            figure = draw_moderators(result, named, level, framing)
+        elif kind == "traces":
             framing.allow_only(kind)
-            return draw_traces(result, chosen)
-        panels = draw_curves if kind == "curves" else draw_takeup
-        return panels(result, chosen, level, rows, framing)
+            figure = draw_traces(result, list(map(result.labels.index, named or result.labels)))
+        else:
+            figure = draw_curves(curve_parts(result, kind, named, level, rows, framing))
+        return add_title(figure, framing.title, framing.ax)
 
 
 def draw_several(
     results: Mapping[str, Result], groups: Any, level: float, framing: Framing
 ) -> Figure:
     labels = tuple(label for result in results.values() for label in result.labels)
-    with journal_style():
-        return draw_forest(results, _named(labels, groups), level, framing)
+    with journal_style(framing.ax is not None):
+        figure = draw_forest(results, _named(labels, groups), level, framing)
+        return add_title(figure, framing.title, framing.ax)
+
+
+def figure_parts(
+    result: Result,
+    kind: str,
+    groups: Any = None,
+    level: Any = None,
+    rows: bool = True,
+    **options: Any,
+) -> dict[str, Any]:
+    """What a figure of curves holds, for R to draw with ggplot2."""
+    named, level = _named(result.labels, groups), checked_level(result, level)
+    return curve_parts(result, kind, named, level, rows, Framing(**options)).as_tables()
 
 
 def drawn_and_saved(make: Callable[[], Figure], path: FilePath | None, overwrite: bool) -> Figure:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
-from hgprdd_stan.output.figures.canvas import PAGE_WIDTH, SERIES, new_figure, wrapped
+from hgprdd_stan.output.figures.canvas import PAGE_WIDTH, SERIES, figure_of, new_figure, wrapped
 from hgprdd_stan.output.figures.framing import Framing
 from hgprdd_stan.output.figures.intervals import (
     draw_intervals,
@@ -25,6 +25,7 @@ from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.results.wording import effect_name
 
 MOST_LABELLED = 100
+_MOST_SPACIOUS = 50  # more groups are set in smaller type, to fit a page
 _STAGES = {"first.stage": "First stage", "reduced.form": "Reduced form"}
 
 
@@ -32,7 +33,7 @@ def draw_forest(
     results: Mapping[str, Result], chosen: Sequence[str] | None, level: float, framing: Framing
 ) -> Figure:
     """The averages are those of all the groups, so they are left out where some are chosen."""
-    framing.allow_only("forest", "xlim", "xlabel", "ylabel")
+    framing.allow_only("forest", "xlim", "xlabel", "ylabel", "sort", "ax")
     if len(results) > len(SERIES):
         raise InputError(f"A forest plot holds {len(SERIES)} fits at most. Draw several.")
     table, names = stacked_effects(results, level), list(results)
@@ -40,9 +41,19 @@ def draw_forest(
         table = pd.concat([table[table["group"] == label] for label in chosen])
     groups, averages = table[~table["average"]], table[table["average"]]
     notes = _notes(results, groups, level)
-    if groups["term"].nunique() > MOST_LABELLED:
-        notes.append(f"The {groups['term'].nunique():,} groups stand in the order of estimates.")
-        groups = groups.sort_values("estimate", ascending=False)
+    if (count := groups["term"].nunique()) > MOST_LABELLED or framing.sort:
+        whose = f" in {names[0]}" * (len(names) > 1)
+        notes.append(f"The {count:,} groups are sorted by their estimates{whose}.")
+        groups = groups.sort_values(
+            ["fit", "estimate"],
+            key=lambda column: column.map(names.index) if column.name == "fit" else -column,
+        )
+    limits = framing.limits("xlim") or interval_limits(table["conf.low"], table["conf.high"])
+    xlabel = _effect_name(results) if framing.xlabel is None else framing.xlabel
+    if given := framing.given_axes(1):
+        _draw_on(given[0], groups, averages, names, limits)
+        given[0].set(xlabel=wrapped(xlabel, 45), ylabel=wrapped(framing.ylabel or "", 40))
+        return figure_of(given[0])
     parts = [groups, averages] if len(averages) else [groups]
     labels = [_labels(part) for part in parts]
     several = len(names) > 1
@@ -50,21 +61,23 @@ def draw_forest(
         len(texts) * max(line_height(texts), 0.125 * len(names) + 0.08 * several) if texts else 4.4
         for texts in labels
     ]
+    if dense := not several and len(labels[0]) > _MOST_SPACIOUS:
+        heights[0] = 0.098 * len(labels[0])
     stages = [stage for stage in _STAGES if stage in table and not several]
     wide = stages or several or max(map(len, labels[0]), default=0) > 16
     figure = new_figure(PAGE_WIDTH if wide else 5.4, sum(heights) + 0.65 + 0.25 * several, notes)
     grid = figure.add_gridspec(
         len(parts), 1 + len(stages), height_ratios=heights, width_ratios=[1.6] + [1] * len(stages)
     )
-    limits = framing.limits("xlim") or interval_limits(table["conf.low"], table["conf.high"])
     for row, (part, texts) in enumerate(zip(parts, labels, strict=True)):
         axes = figure.add_subplot(grid[row, 0])
         _draw_part(axes, part, names, "estimate", limits, numbers=bool(texts) and not stages)
         axes.set_yticks(range(len(texts)), texts, size=7.5)
+        for text in (*axes.get_yticklabels(), *axes.texts) if dense else ():
+            text.set_fontsize(6)
         if row < len(parts) - 1:
             axes.tick_params(bottom=False, labelbottom=False)
             axes.spines["bottom"].set_color("#cccccc")
-    xlabel = _effect_name(results) if framing.xlabel is None else framing.xlabel
     axes.set_xlabel(wrapped(xlabel, 32 if stages else 45))
     figure.axes[0].set_ylabel(wrapped(framing.ylabel or "", 40))
     for column, stage in enumerate(stages, start=1):
@@ -73,10 +86,32 @@ def draw_forest(
         _draw_part(axes, groups, names, stage, limits, numbers=False)
         axes.locator_params(axis="x", nbins=3)
     if several:
-        keys = [Line2D([], [], color=colour, marker=marker, ms=4) for colour, marker in SERIES]
-        shown = [wrapped(name, 26, 2) for name in names]
-        figure.legend(keys[: len(names)], shown, loc="outside upper center", ncols=4)
+        figure.legend(handles=_keys(names), loc="outside upper center", ncols=4)
     return figure
+
+
+def _draw_on(
+    axes: Axes,
+    groups: pd.DataFrame,
+    averages: pd.DataFrame,
+    names: list[str],
+    limits: tuple[float, float],
+) -> None:
+    """The groups and, under a rule, the averages, on the caller's axes."""
+    _draw_part(axes, pd.concat([groups, averages]), names, "estimate", limits, numbers=False)
+    count, named, below = groups["term"].nunique(), _labels(groups), _labels(averages)
+    axes.set_yticks([*range(len(named)), *range(count, count + len(below))], named + below)
+    if below:
+        axes.axhline(count - 0.5, color="#cccccc", linewidth=0.6)
+    if len(names) > 1:
+        axes.legend(handles=_keys(names))
+
+
+def _keys(names: list[str]) -> list[Line2D]:
+    return [
+        Line2D([], [], color=colour, marker=marker, ms=4, label=wrapped(name, 26, 2))
+        for name, (colour, marker) in zip(names, SERIES, strict=False)
+    ]
 
 
 def _labels(part: pd.DataFrame) -> list[str]:
@@ -125,5 +160,5 @@ def _notes(results: Mapping[str, Result], groups: pd.DataFrame, level: float) ->
     centres = sorted({"medians" if is_ratio(result) else "means" for result in results.values()})
     notes = [f"Posterior {' or '.join(centres)} with marginal {100 * level:g}% credible intervals."]
     if groups["borrowed"].any():
-        notes.append("Open markers: no rows on one side, so the effect rests on the other groups.")
+        notes.append("Open markers: no observations on one side, so the effect is borrowed.")
     return notes

@@ -1,7 +1,10 @@
-"""What the user asked of a figure's axes."""
+"""What the user asked of a figure."""
 
 from dataclasses import dataclass, fields
 from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
 
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
@@ -19,11 +22,40 @@ class Framing:
     bins: Any = None
     xlabel: str | None = None
     ylabel: str | None = None
+    title: str | None = None
+    binning: str | None = None  # "even" or "quantile"
+    bin_intervals: bool = False
+    curves: bool = True
+    sort: bool = False
+    ax: Any = None  # the caller's axes, one for each panel
 
     def allow_only(self, kind: str, *names: str) -> None:
-        for name in (field.name for field in fields(self)):
-            if name not in names and getattr(self, name) is not None:
-                raise InputError(f"{name} has no meaning for the figure {kind}. Leave it out.")
+        """Every figure takes a title."""
+        for field in fields(self):
+            if (
+                field.name not in ("title", *names)
+                and getattr(self, field.name) is not field.default
+            ):
+                raise InputError(
+                    f"{field.name} has no meaning for the figure {kind}. Leave it out."
+                )
+
+    def given_axes(self, count: int) -> list[Axes] | None:
+        """The caller's axes for a figure of this many panels, if any were given."""
+        if self.ax is None:
+            return None
+        given = list(np.ravel(self.ax))
+        if len(given) != count or not all(isinstance(axes, Axes) for axes in given):
+            raise InputError(
+                f"ax must hold one Matplotlib Axes for each panel, and this figure has {count}."
+                + " Pass as many, or draw fewer panels." * (count > 1)
+            )
+        return given
+
+    def by_quantiles(self) -> bool:
+        if self.binning not in (None, "even", "quantile"):
+            raise InputError(f"binning must be even or quantile, not {self.binning!r}.")
+        return self.binning == "quantile"
 
     def limits(self, name: str) -> tuple[float, float] | None:
         if (value := getattr(self, name)) is None:

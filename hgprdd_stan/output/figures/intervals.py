@@ -29,7 +29,7 @@ def limit_names(column: str) -> tuple[str, str]:
 def estimate_texts(table: pd.DataFrame, column: str = "estimate") -> list[str]:
     """With a digit fewer than in tables."""
     low, high = (table[name] for name in limit_names(column))
-    style = number_format(2.5 * (high - low))
+    style = "z" + number_format(2.5 * (high - low))  # z: no negative zero
     return [
         f"{estimate:{style}} {interval_text(start, end, style)}".replace("-", "−")
         for estimate, start, end in zip(table[column], low, high, strict=True)

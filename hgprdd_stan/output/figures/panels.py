@@ -7,20 +7,20 @@ from typing import Self
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.figures.canvas import (
+    CAPTIONED,
     PAGE_WIDTH,
     SIDE_COLOURS,
     line_count,
     new_figure,
     wrapped,
 )
-from hgprdd_stan.output.figures.dots import Dots, make_dots
+from hgprdd_stan.output.figures.dots import Binning, Dots, make_dots
 from hgprdd_stan.output.figures.framing import Framing
 from hgprdd_stan.output.figures.running_axis import (
     positions,
@@ -45,11 +45,16 @@ class Panels:
     def of(cls, result: Result, chosen: list[int], framing: Framing) -> Self:
         notes = []
         if len(chosen) > MOST_PANELS:
-            notes.append(f"The {MOST_PANELS} largest of {len(chosen):,} groups are shown.")
+            notes.append(
+                f"The {MOST_PANELS} largest of {len(chosen):,} groups are shown. The pooled "
+                "figure holds them all."
+            )
             chosen = sorted(sorted(chosen, key=lambda j: -result.counts[j].sum())[:MOST_PANELS])
         if not result.counts[chosen].all():
             change = change_name(result.settings)
-            notes.append(f"* No rows on one side, so the {change} rests on the other groups.")
+            notes.append(
+                f"* No observations on one side, so the {change} rests on the other groups."
+            )
         return cls(result, chosen, framing.span(result) or _usual_span(result), framing, notes)
 
     @property
@@ -59,44 +64,64 @@ class Panels:
             return {4: 2}.get(count, count)
         return 3 if count <= 9 else 4 if count <= 20 else 5 if count <= 30 else 6
 
-    def dots(self, design: Design, always_binned: bool = False) -> Dots:
-        bins = self.framing.bin_count()
-        usual = 20 if self.columns <= 3 else 10
-        return make_dots(design, self.groups, self.span, bins or usual, bool(bins) or always_binned)
+    def dots(self, design: Design, level: float, always_binned: bool) -> Dots:
+        framing = self.framing
+        bins, usual = framing.bin_count(), 20 if self.columns <= 3 else 10
+        binned = always_binned or bool(bins or framing.binning or framing.bin_intervals)
+        binning = Binning(
+            bins or usual, framing.by_quantiles(), level if framing.bin_intervals else None
+        )
+        return make_dots(design, self.groups, self.span, binning, binned)
 
-    def figure(
+    @property
+    def titles(self) -> list[str]:
+        names, borrowed = group_names(self.result), self.result.counts.min(axis=1) == 0
+        return [names[j] + " *" * int(borrowed[j]) for j in self.groups]
+
+    @property
+    def xlabel(self) -> str:
+        return running_label(self.result) if self.framing.xlabel is None else self.framing.xlabel
+
+    def empty(
         self, ylabel: str, ylim: tuple[float, float], captions: Sequence[str], notes: Sequence[str]
-    ) -> Figure:
-        """The panels, still empty. `captions` has a line for each of the fit's groups."""
-        result, columns, count = self.result, self.columns, len(self.groups)
-        width, lines = PAGE_WIDTH if columns > 1 else 4.6, math.ceil(count / columns)
+    ) -> list[Axes]:
+        """The panels with their titles and labels, on a new figure or on the caller's axes."""
+        columns, count = self.columns, len(self.groups)
+        width = PAGE_WIDTH if columns > 1 else 4.6
         letters = int(13.5 * (width - 0.6) / columns) + 2 * (columns > 4)
-        names, borrowed = group_names(result), result.counts.min(axis=1) == 0
-        titles = [wrapped(names[j] + " *" * int(borrowed[j]), letters) for j in self.groups]
-        height = 0.68 * (width - 0.6) / columns + 0.12 * line_count(titles) + 0.24
-        figure = new_figure(width, lines * height + 0.55, [*notes, *self.notes])
-        grid, size = figure.add_gridspec(lines, columns), 8 if columns <= 4 else 6.5
-        xlabel = running_label(result) if self.framing.xlabel is None else self.framing.xlabel
-        for k, (j, title) in enumerate(zip(self.groups, titles, strict=True)):
-            axes = figure.add_subplot(grid[divmod(k, columns)])
+        titles, size = [wrapped(text, letters) for text in self.titles], 8 if columns <= 4 else 6.5
+        if given := self.framing.given_axes(count):
+            for axes in given:
+                axes.set(xlabel=wrapped(self.xlabel, 80), ylabel=wrapped(ylabel, 40), gid=CAPTIONED)
+        panels = given or self._new_axes(width, line_count(titles), size, ylabel, notes)
+        for axes, title, caption in zip(panels, titles, captions, strict=True):
             axes.set_ylim(*ylim)
             axes.yaxis.set_major_locator(MaxNLocator(5 if columns <= 3 else 3, steps=[1, 2, 5, 10]))
-            if result.settings.group is not None:
-                axes.set_title(title, size=size, pad=size + 4)
-            axes.text(
-                0.5, 1.01, captions[j], transform=axes.transAxes, ha="center", va="bottom"
-            ).set(size=size - 1, color="#555555")
-            lowest = k + columns >= count
+            if self.result.settings.group is not None:
+                axes.set_title(title, size=size, pad=size + 4 * bool(caption))
+            text = axes.text(0.5, 1.01, caption, transform=axes.transAxes, ha="center", va="bottom")
+            text.set(size=size - 1, color="#555555")
+        return panels
+
+    def _new_axes(
+        self, width: float, title_lines: int, size: float, ylabel: str, notes: Sequence[str]
+    ) -> list[Axes]:
+        columns, count = self.columns, len(self.groups)
+        lines = math.ceil(count / columns)
+        height = 0.68 * (width - 0.6) / columns + 0.12 * title_lines + 0.24
+        figure = new_figure(width, lines * height + 0.55, notes)
+        grid = figure.add_gridspec(lines, columns)
+        for k in range(count):
+            axes, lowest = figure.add_subplot(grid[divmod(k, columns)]), k + columns >= count
             if lowest:
-                axes.set_xlabel(wrapped(xlabel, 80 // columns), size=size)
+                axes.set_xlabel(wrapped(self.xlabel, 80 // columns), size=size)
             axes.tick_params(labelleft=k % columns == 0, labelbottom=lowest, length=2.5)
             axes.xaxis.get_offset_text().set_visible(lowest)
             axes.yaxis.get_offset_text().set_visible(k % columns == 0)
-        ylabel = ylabel if self.framing.ylabel is None else self.framing.ylabel
         figure.supylabel(wrapped(ylabel, int(11 * figure.get_figheight())), ha="left", ma="center")
         sides = [Line2D([], [], color=colour, linewidth=1.2) for colour in SIDE_COLOURS]
         figure.legend(sides, ["control side", "treated side"], loc="outside upper right", ncols=2)
-        return figure
+        return figure.axes
 
     def finish(self, axes: Axes, group: int, dots: Dots | None, colours: Sequence[str]) -> None:
         """Adds the group's dots, in a colour for each side, and the running variable's axis."""
@@ -105,13 +130,17 @@ class Panels:
             if dots is None:
                 break
             in_cell = (dots.group == group) & (dots.treated == side)
-            area = (9 if dots.binned else 5) * (1 if roomy else 0.5)
+            x = positions(axis, dots.distance[in_cell])
+            if dots.limits is not None:
+                ends = dots.limits[:, in_cell]
+                axes.vlines(x, *ends, color=colour, alpha=0.5, linewidth=0.6, zorder=0.9)
+            area = (9 if dots.binned else 5) * (1.6 if self.columns == 1 else 1 if roomy else 0.5)
             axes.scatter(
-                positions(axis, dots.distance[in_cell]),
+                x,
                 dots.outcome[in_cell],
-                s=area * (0.15 + 0.85 * dots.weight[in_cell]),
+                s=area * (0.25 + 0.75 * dots.weight[in_cell]),
                 color=colour,
-                alpha=0.7 if dots.binned else 0.35,
+                alpha=0.8 if dots.binned else 0.35,
                 linewidths=0,
                 zorder=0.9,
             )

@@ -41,6 +41,8 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
     view = View(result, result.settings.level)
     forest = _picture(draw(result, "forest"), "The effects with their intervals")
     curves = [_picture(draw(result, "curves", rows=rows), "The fitted curves with their bands")]
+    if len(result.labels) > 1:
+        curves.insert(0, _picture(draw(result, "pooled", rows=rows), "All the groups together"))
     if rows and result.design is not None and result.design.takeup is not None:
         curves.append(_picture(draw(result, "takeup"), "Take-up on both sides of the cutoff"))
     traces = _picture(draw(result, "traces"), "Traces and densities of the draws")

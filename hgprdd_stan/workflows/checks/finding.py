@@ -82,7 +82,7 @@ class Finding:
     detail: str
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     sheet: Sheet = field(default_factory=lambda: Sheet("", []))
-    # What the figure needs beside the table: the units of each variant, or a histogram.
+    # What the figure needs beside the table: each variant's unit or window, or the design.
     drawing: Any = None
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Flags, Floats
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.fixed_effects import ABSORBED, ALONE
 from hgprdd_stan.data.subsets import above_cutoff
@@ -22,6 +22,7 @@ FEWEST_ROWS, FEWEST_VALUES = 50, 23
 # deviation, from which the choice of bandwidth starts.
 _WILD = 10
 _MANY_TIES = 100  # rows a value
+_DENSITY_POINTS = 25  # of each side's curve
 
 
 class NotRun(Exception):
@@ -36,12 +37,8 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
     if design.given_weights is not None:
         raise NotRun("With weights a row need not be one unit, so run rddensity on the units.")
     test = _rddensity()
-    # rddensity puts rows at the cutoff above it, so turn the axis if they count as below.
-    turned = bool((~above_cutoff(design) & (design.distance == 0)).any())
-    distance = (-design.distance if turned else design.distance) + 0.0
+    distance, turned, tame = _as_tested(design)
     sign = 1 if (context.settings.treated == "above") != turned else -1
-    size = np.abs(distance)
-    tame = size <= _WILD * np.quantile(size, 0.9)
     notes = [] if tame.all() else [f"Rows far from all others, left out: {(~tame).sum():,}."]
     if design.axis.window is not None:
         notes.append("Only the rows in the window were at hand. Give the data to use them all.")
@@ -75,6 +72,35 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
     half = NormalDist().inv_cdf((1 + context.settings.level) / 2) * table["std.error"]
     limits = {"conf.low": table["estimate"] - half, "conf.high": table["estimate"] + half}
     return table.assign(**limits), notes
+
+
+def _as_tested(design: Design) -> tuple[Floats, bool, Flags]:
+    """The distances, whether their sign was changed, and which of them the test uses."""
+    # rddensity puts rows at the cutoff above it, so turn the axis if they count as below.
+    turned = bool((~above_cutoff(design) & (design.distance == 0)).any())
+    distance = (-design.distance if turned else design.distance) + 0.0
+    size = np.abs(distance)
+    return distance, turned, size <= _WILD * np.quantile(size, 0.9)
+
+
+def density_curves(design: Design, reach: list[float], level: float) -> list[pd.DataFrame]:
+    """The control and the treated side's density out to `reach`, as rdplotdensity estimates it."""
+    distance, turned, tame = _as_tested(design)
+    sign, curves = -1 if turned else 1, []
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        from lpdensity import lpdensity  # which rddensity requires
+
+        bandwidths = _rddensity()(distance[tame], bino_flag=False).h
+        for side, end in enumerate(reach):
+            own = distance[tame & (design.treated == side)]
+            grid = np.linspace(0, sign * end, _DENSITY_POINTS)
+            width = float(bandwidths["left" if own.min() < 0 else "right"])
+            found = lpdensity(own, grid=grid, bw=[width], p=2, q=3, v=1).Estimate
+            found = found[["f_p", "f_q", "se_q"]].astype(float) * len(own) / len(distance)
+            half = NormalDist().inv_cdf((1 + level) / 2) * found["se_q"]
+            band = {"conf.low": found["f_q"] - half, "conf.high": found["f_q"] + half}
+            curves.append(pd.DataFrame({"distance": sign * grid, "estimate": found["f_p"], **band}))
+    return curves
 
 
 def _rddensity() -> Callable[..., Any]:

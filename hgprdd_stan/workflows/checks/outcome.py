@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,7 @@ class Findings:
         parts = [finding.table.assign(check=name) for name, finding in self._ran().items()]
         return pd.concat(parts or [pd.DataFrame()], ignore_index=True).reindex(columns=_COLUMNS)
 
-    def figure(self, check: str) -> "Figure":
+    def figure(self, check: str, title: str | None = None, ax: Any = None) -> "Figure":
         from hgprdd_stan.workflows.checks.figure import draw_finding
 
         names = list(self._ran())
@@ -55,7 +55,7 @@ class Findings:
                 f"The check {check!r} was not run, so it has no figure."
                 f"{suggestion(str(check), names)} These were: {', '.join(names) or 'none'}."
             )
-        return draw_finding(self._ran()[check], self.result)
+        return draw_finding(self._ran()[check], self.result, title, ax)
 
     def belong_to(self, result: Result) -> bool:
         return np.array_equal(result.posterior["delta"], self.result.posterior["delta"])

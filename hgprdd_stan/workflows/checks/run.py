@@ -23,7 +23,7 @@ from hgprdd_stan.workflows.checks.context import (
     refit,
 )
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, WORDING, Finding, make_finding
-from hgprdd_stan.workflows.checks.manipulation import NotRun, density_table, running_histogram
+from hgprdd_stan.workflows.checks.manipulation import NotRun, density_table
 from hgprdd_stan.workflows.checks.outcome import Findings
 from hgprdd_stan.workflows.checks.placebo import placebo_variants
 from hgprdd_stan.workflows.checks.sensitivity import (
@@ -119,7 +119,7 @@ def _run(
     expects_zero = name in ("placebo", "balance")
     # With the fit's own weights, the average stays the same quantity from one refit to the next.
     shares = None if expects_zero else context.shares
-    tables, skipped, units = [], [], {}
+    tables, skipped, drawing = [], [], {}
     for variant in variants:
         try:
             if variant.design is None:
@@ -131,7 +131,8 @@ def _run(
             skipped.append(f"Skipped {variant.name}: {str(error).removesuffix('.')}.")
         else:
             tables.append(judge.estimate_table(variant.name, again, shares))
-            units[variant.name] = again.record.standard_units.outcome
+            unit = again.record.standard_units.outcome
+            drawing[variant.name] = again.axis.window if name == "window" else unit
             for text in (text for text in again.warnings if text not in result.warnings):
                 cautions.setdefault(text, []).append(f"{name}, {variant.name}")
         advance(1)
@@ -155,9 +156,7 @@ def _run(
     if name == "placebo" and context.design.takeup is not None:
         changes = "kinks" if kink else "jumps"
         notes = [f"These are {changes} in the outcome, not divided by a first stage.", *notes]
-    return make_finding(
-        name, table, level, notes, len(skipped), units if name == "balance" else None, kink
-    )
+    return make_finding(name, table, level, notes, len(skipped), drawing, kink)
 
 
 def _manipulation(context: CheckContext) -> Finding:
@@ -172,5 +171,4 @@ def _manipulation(context: CheckContext) -> Finding:
             *notes,
             "A kink design also needs the density to have no kink. That is not tested.",
         ]
-    histogram = running_histogram(context.unselected)
-    return make_finding("manipulation", table, level, notes, drawing=histogram)
+    return make_finding("manipulation", table, level, notes, drawing=context.unselected)

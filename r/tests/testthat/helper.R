@@ -64,3 +64,9 @@ archive_of <- function(design) {
 }
 
 fit_of <- function(design) quietly(read_hgprdd(archive_of(design)))
+
+# As an earlier release saved it.
+without_printout <- function(fit) {
+  fit$manifest$printout <- NULL
+  fit
+}

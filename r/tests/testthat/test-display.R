@@ -1,5 +1,5 @@
-test_that("the printout has the specification and the estimates", {
-  fit <- fit_of("sharp")
+test_that("an older archive's printout has the specification and the estimates", {
+  fit <- without_printout(fit_of("sharp"))
   text <- paste(capture.output(summary(fit)), collapse = "\n")
   verdict <- "No effect in any group: rejected, "
   for (part in c("300 rows in 4 groups by region", "school=private", "equal weights", verdict)) {
@@ -10,14 +10,14 @@ test_that("the printout has the specification and the estimates", {
   expect_output(print(fit_of("fuzzy")), "Complier effect of took on wage")
 })
 
-test_that("the printout gives the average at the cutoff, borrowing, p-values and advice", {
+test_that("an older archive's printout gives the averages, borrowing, p-values and advice", {
   withr::local_options(width = 200)
-  fit <- fit_of("sharp")
+  fit <- without_printout(fit_of("sharp"))
   fit$tidy$borrowing <- c(0.3, 0.1, 0.8, 0.5)
   fit$tests$p.value <- c(0.0002, 0.0312)
   lines <- capture.output(summary(fit))
   expect_match(grep("^Average", lines, value = TRUE)[1], "^Average at the cutoff")
-  for (part in c("from 10% (NA) to 80% (2020).", "p-value < 0.001.", "p-value 0.031.")) {
+  for (part in c("from 10% (NA) to 80% (2020).", "p-value < 0.001.", "p-value 0.031.", "robust model: ")) {
     expect_match(lines, part, fixed = TRUE, all = FALSE)
   }
   for (shown in list(lines, capture.output(fit))) {
@@ -47,7 +47,8 @@ test_that("the panels stand in order, and their curves jump by the effects", {
   ends <- lines[abs(lines$x - 50) < 1e-9, ]
   ends <- ends[order(ends$PANEL, ends$colour == side_colours[["treated side"]]), ]
   expect_equal(diff(matrix(ends$y, 2))[1, ], unname(coef(fit)), tolerance = 0.03)
-  expect_error(plot(fit, level = 0.5), "saved at the level")
+  width <- function(figure) with(figure$data, mean(conf.high - conf.low))
+  expect_equal(width(plot(fit, level = 0.5)) / width(plot(fit)), qnorm(0.75) / qnorm(0.975), tolerance = 0.1)
 })
 
 test_that("the curves span the rows, but for a long tail", {
@@ -56,7 +57,7 @@ test_that("the curves span the rows, but for a long tail", {
   figure <- plot(fit)
   expect_equal(range(figure$data$x), range(rows$score[-1]), tolerance = 0.02)
   expect_match(gsub("\n", " ", figure$labels$caption), "far tails")
-  expect_output(print(fit), "clustered by score (300 clusters)", fixed = TRUE)
+  expect_output(print(without_printout(fit)), "clustered by score (300 clusters)", fixed = TRUE)
   expect_equal(model_parameters.hgprdd(fit)$term, paste("campus", 1:4))
 })
 

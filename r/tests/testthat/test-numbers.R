@@ -60,7 +60,7 @@ test_that("the average at the cutoff is Python's by level, from saved shares or 
     group = c("region", "school"), sampling_weights = "w", donut = c(0.5, 1), out = out
   ))
   theirs <- from_command("contrast", out, "--average", "cutoff", "--by", "school")
-  older <- fit
+  older <- without_printout(fit)
   older$manifest$cutoff_shares <- NULL
   for (opened in list(fit, older)) {
     ours <- hgprdd_average(opened, "cutoff", by = "school")
@@ -158,7 +158,7 @@ test_that("errors may be clustered in two ways", {
   rows <- transform(pupils, firm = row %% 20, year = row %% 23)
   fit <- quietly(fit_pupils(rows, cluster = c("firm", "year")))
   expect_match(
-    paste(capture.output(print(fit)), collapse = " "), "firm,\\s+year\\s+\\(20\\s+and\\s+23\\s+clusters"
+    paste(capture.output(print(fit)), collapse = " "), "firm\\s+and\\s+year\\s+\\(20\\s+and\\s+23\\s+clusters"
   )
 })
 

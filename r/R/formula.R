@@ -1,0 +1,52 @@
+# The settings that a formula stands for: outcome ~ running + covariates | group.
+
+formula_settings <- function(formula) {
+  if (length(formula) != 3) refuse("The formula needs an outcome, as in earnings ~ score | region.")
+  right <- formula[[3]]
+  grouped <- is.call(right) && identical(right[[1]], as.name("|"))
+  columns <- formula_columns(if (grouped) right[[2]] else right, "+")
+  list(
+    outcome = formula_columns(formula[[2]], "cbind"),
+    running = columns[1],
+    covariates = if (length(columns) > 1) as.list(columns[-1]),
+    group = if (grouped) formula_columns(right[[3]], c("*", ":"))
+  )
+}
+
+formula_columns <- function(term, joiners) {
+  if (is.name(term) && term != ".") return(as.character(term))
+  joined <- is.call(term) && deparse1(term[[1]]) %in% joiners && length(term) > 2
+  if (joined) return(unname(unlist(lapply(as.list(term)[-1], formula_columns, joiners))))
+  refuse(
+    "The formula cannot hold ", deparse1(term), ". Write it as outcome ~ running + covariates | group, ",
+    "with * between crossed groups. Make any transformation a column of the data, and give treatment, ",
+    "moderators, factors and fixed_effects as arguments."
+  )
+}
+
+# The formula of these settings.
+settings_formula <- function(settings) {
+  joined <- function(columns, operator) {
+    Reduce(function(left, right) call(operator, left, right), lapply(unlist(columns), as.name))
+  }
+  right <- joined(c(settings[["running"]], settings[["covariates"]]), "+")
+  if (length(settings[["group"]]) > 0) right <- call("|", right, joined(settings[["group"]], "*"))
+  stats::as.formula(call("~", as.name(settings[["outcome"]]), right), globalenv())
+}
+
+# As update.formula() does, but a dot on the right stands for its own side of the bar, and the groups
+# stay unless there is a bar.
+updated_formula <- function(old, new) {
+  parts <- function(formula) {
+    right <- formula[[length(formula)]]
+    if (is.call(right) && identical(right[[1]], as.name("|"))) as.list(right)[-1] else list(right, NULL)
+  }
+  dots_filled <- function(term, with) do.call(substitute, list(term, list(. = with)))
+  before <- parts(old)
+  after <- parts(new)
+  # update.formula() resolves terms that are taken away.
+  right <- stats::update.formula(call("~", before[[1]]), call("~", after[[1]]))[[2]]
+  group <- if (is.null(after[[2]])) before[[2]] else dots_filled(after[[2]], before[[2]])
+  outcome <- if (length(new) == 3) dots_filled(new[[2]], old[[2]]) else old[[2]]
+  call("~", outcome, if (is.null(group)) right else call("|", right, group))
+}
