@@ -106,6 +106,7 @@ hgprdd_save <- function(fit, path, ...) invisible(ask_fit(fit, "save", path = pa
 #' Each function runs the Python call of the same name, and so needs the `hgprdd` command (see
 #' [hgprdd()]).
 #'
+#' * `hgprdd_fit_outcomes()`: several `outcomes`, or `cbind(y1, y2) ~ ...`, as one table with its `fits`.
 #' * `hgprdd_compare()`: other `estimators` beside this one.
 #' * `hgprdd_prior_predictive()`: draws from the prior.
 #' * `hgprdd_export_stan()`, `hgprdd_import_stan_csv()`: a Stan program and its data in the folder
@@ -116,11 +117,15 @@ hgprdd_save <- function(fit, path, ...) invisible(ask_fit(fit, "save", path = pa
 #' * `hgprdd_simulate()`, `hgprdd_run_study()`, `hgprdd_read_results()`, `hgprdd_summarise()`:
 #'   simulation studies.
 #'
-#' @param ... The arguments of the Python call. The first three functions take the data, a formula
+#' @param ... The arguments of the Python call. The first four functions take the data, a formula
 #'   or the columns' names, and the settings as [hgprdd()] does.
 #' @returns A data frame for a table, a fit for a fit, and otherwise an [hgprdd_result].
 #' @name hgprdd-analyses
 NULL
+
+#' @rdname hgprdd-analyses
+#' @export
+hgprdd_fit_outcomes <- function(...) ask_with(NULL, "fit_outcomes", analysis_of_outcomes(...))
 
 #' @rdname hgprdd-analyses
 #' @export

@@ -18,6 +18,19 @@ analysis <- function(data, outcome = NULL, running = NULL, ..., seed = NULL, out
   c(list(data = if (is_text(data)) absolute_path(data) else data), settings)
 }
 
+# The same with several outcomes, which a formula joins by cbind().
+analysis_of_outcomes <- function(data, outcomes, ...) {
+  if (inherits(data, "formula")) return(analysis_of_outcomes(outcomes, data, ...))
+  first <- outcomes[1]
+  if (inherits(outcomes, "formula")) {
+    first <- outcomes
+    outcomes <- formula_settings(outcomes)$outcome
+    first[[2]] <- as.name(outcomes[1])
+  }
+  settings <- analysis(data, first, ...)
+  c(settings[names(settings) != "outcome"], list(outcomes = as.list(unname(outcomes))))
+}
+
 checked_settings <- function(settings) {
   if (!all(nzchar(names(settings)))) refuse('Name every setting, as in group = "region".')
   if (anyDuplicated(names(settings))) {

@@ -2,6 +2,7 @@
 % Please edit documentation in R/calls.R
 \name{hgprdd-analyses}
 \alias{hgprdd-analyses}
+\alias{hgprdd_fit_outcomes}
 \alias{hgprdd_compare}
 \alias{hgprdd_prior_predictive}
 \alias{hgprdd_export_stan}
@@ -15,6 +16,8 @@
 \alias{hgprdd_summarise}
 \title{Other analyses, from the Python package}
 \usage{
+hgprdd_fit_outcomes(...)
+
 hgprdd_compare(...)
 
 hgprdd_prior_predictive(...)
@@ -38,7 +41,7 @@ hgprdd_read_results(...)
 hgprdd_summarise(...)
 }
 \arguments{
-\item{...}{The arguments of the Python call. The first three functions take the data, a formula
+\item{...}{The arguments of the Python call. The first four functions take the data, a formula
 or the columns' names, and the settings as \code{\link[=hgprdd]{hgprdd()}} does.}
 }
 \value{
@@ -50,6 +53,7 @@ Each function runs the Python call of the same name, and so needs the \code{hgpr
 }
 \details{
 \itemize{
+\item \code{hgprdd_fit_outcomes()}: several \code{outcomes}, or \code{cbind(y1, y2) ~ ...}, as one table with its \code{fits}.
 \item \code{hgprdd_compare()}: other \code{estimators} beside this one.
 \item \code{hgprdd_prior_predictive()}: draws from the prior.
 \item \code{hgprdd_export_stan()}, \code{hgprdd_import_stan_csv()}: a Stan program and its data in the folder

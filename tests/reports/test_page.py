@@ -69,7 +69,7 @@ def test_the_page_refers_to_nothing_outside_itself(report):
 def test_the_command_reports_an_archive_without_rows_and_replaces_nothing(hgprdd, plain, tmp_path):
     page = tmp_path / "report.html"
     hgprdd("report", plain, "--out", page)
-    assert page.read_text(encoding="utf-8").count("<img") == 3
+    assert page.read_text(encoding="utf-8").count("<img") == 4
     assert "already exists" in hgprdd("report", plain, "--out", page, status=2)
     assert "inside the archive" in hgprdd("report", plain, "--out", plain / "a.html", status=2)
 

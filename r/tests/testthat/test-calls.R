@@ -102,6 +102,17 @@ test_that("several fits, and several estimators, stand side by side", {
   expect_s3_class(plot(comparison), "ggplot")
 })
 
+test_that("several outcomes come back as fits, by formula or by name", {
+  skip_without_command()
+  joint <- function(...) quietly(hgprdd_fit_outcomes(..., cutoff = 50, method = "laplace", seed = 1))
+  both <- joint(cbind(earnings, wage) ~ score | region, pupils)
+  expect_named(both$fits, c("earnings", "wage"))
+  expect_equal(glance(both$fits$wage)$outcome, "wage")
+  expect_output(print(both), "earnings +wage")
+  named <- joint(pupils, outcomes = c("earnings", "wage"), running = "score", group = "region")
+  expect_equal(tidy(named), tidy(both))
+})
+
 test_that("the figures that Python prepares are the ones that R would draw alone", {
   fit <- fit_of("sharp")
   ours <- saved_curve_parts(fit, fit$labels, rows = TRUE)
