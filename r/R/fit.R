@@ -104,7 +104,7 @@ hgprdd <- function(data, outcome, running, ..., seed = NULL, out = NULL, overwri
   # The archive has the fit's warnings whole. The command printed them too, among any of its own.
   is_archived <- vapply(warnings, function(text) any(startsWith(fit$warnings, text)), NA)
   for (text in c(fit$warnings, warnings[!is_archived])) caution(text)
-  fit$data_source <- source
+  fit$origin <- source
   fit
 }
 

@@ -20,7 +20,7 @@
 #' @export
 update.hgprdd <- function(object, formula. = NULL, ..., data = NULL) {
   changes <- list(...)
-  source <- if (is.null(data)) object$data_source else data_source(substitute(data))
+  source <- if (is.null(data)) object$origin else data_source(substitute(data))
   if (is.null(data)) {
     data <- tryCatch(eval(source, parent.frame()), error = function(error) NULL)
     if (!is.data.frame(data) && !is_text(data)) {
@@ -34,7 +34,7 @@ update.hgprdd <- function(object, formula. = NULL, ..., data = NULL) {
   }
   settings <- c(settings[setdiff(names(settings), names(changes))], changes)
   fit <- do.call(hgprdd, c(list(data = quote(data)), settings))
-  fit$data_source <- source
+  fit$origin <- source
   fit
 }
 
