@@ -5,7 +5,6 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.inference.condition import Noise
-from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.inference.result import CurveDraws
 from hgprdd_stan.inference.sample import Posterior
 from hgprdd_stan.likelihood import chebyshev
@@ -22,13 +21,10 @@ _STRAY = 8
 def make_curve_draws(fit: Posterior, noise: Noise, seed: int) -> CurveDraws:
     """Of the outcome, at the covariates' means, and each group's means of the moderators."""
     with one_blas_thread():
-        return draw_curves_of(fit.model, fit.chains.all_theta, noise, np.random.default_rng(seed))
+        return _curve_draws(fit, noise, np.random.default_rng(seed))
 
 
-def draw_curves_of(
-    fit: FittedModel, theta: Floats, noise: Noise, rng: np.random.Generator
-) -> CurveDraws:
-    """`theta` holds draws of the hyperparameters."""
+def _curve_draws(fit: Posterior, noise: Noise, rng: np.random.Generator) -> CurveDraws:
     rows, pieces = fit.equation.rows, _pieces(fit.basis)
     points = Points(
         np.concatenate([z for z, _ in pieces]), np.concatenate([[t] * len(z) for z, t in pieces])
@@ -37,6 +33,7 @@ def draw_curves_of(
     # Enough draws for a smooth band, within bounds on time and on the size of the archive.
     count = int(np.clip(2e9 / (groups * fit.basis.size**2 + fit.basis.size**3), 20, 125))
     pairs = int(np.clip(4e6 / (groups * size), 250, 1000)) // (2 * count)
+    theta = fit.chains.all_theta
     theta = np.repeat(theta[np.arange(count) * len(theta) // count], pairs, axis=0)
     errors = noise(len(theta), rng)[0]
     draw = _with_levels if fit.likelihood.compressed.levels else draw_unknowns
