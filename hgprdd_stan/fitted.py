@@ -282,6 +282,13 @@ class Checks:
         """One row for each check, variant and group. The row without a group is for all of them."""
         return self._findings.table()
 
+    def balance(self) -> pd.DataFrame:
+        """Each pre-treatment column's control mean, jump and unadjusted p-value.
+
+        The last row, whose `term` is "joint test", tests that none of the columns jumps.
+        """
+        return self._findings.balance_table()
+
     def plot(
         self,
         check: str,
