@@ -96,18 +96,20 @@ def borrowing_sheets(result: Result, effects: pd.DataFrame) -> list[Sheet]:
 
 
 def stages_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
-    columns = [["group", *table["group"][:: len(STAGES)].fillna(f"Average {AT_CUTOFF}")]]
+    groups = table["group"][:: len(STAGES)].fillna(f"Average {AT_CUTOFF}")
+    columns = [["group", *(cell for group in groups for cell in (group, ""))]]
     for term, part in table.groupby("term", sort=False):
-        _, *cells = estimate_rows(part.drop(columns="group"), level)
-        columns.append([str(term).replace("_", "."), *(f"{row[1]} ({row[2]})" for row in cells)])
-        columns.append([f"{100 * level:g}% interval", *(row[3] for row in cells)])
+        _, *rows = estimate_rows(part.drop(columns="group"), level)
+        cells = (cell for row in rows for cell in (f"{row[1]} ({row[2]})", row[3]))
+        columns.append([str(term).replace("_", "."), *cells])
     settings = result.settings
     changes = "changes in the slopes of" if settings.deriv else "jumps in"
     heading = (
         f"The {changes} {settings.treatment} (first stage) and {settings.outcome} (reduced form)"
     )
     note = (
-        "Standard errors are in parentheses. The effect is the reduced form over the first stage."
+        f"Estimates (standard errors), over {100 * level:g}% credible intervals. The effect is the "
+        "reduced form divided by the first stage."
     )
     return Sheet(heading, list(zip(*columns, strict=True)), [note])
 
