@@ -18,10 +18,12 @@ WORD_VALUES = {
     "effect-prior": "independent kernel student unpooled",
     "engine": "auto cmdstan embedded",
     "errors": "gaussian robust",
+    "family": "gaussian binomial poisson",
     "likelihood": "auto compressed dense",
     "method": "nuts gibbs laplace",
     "model": "hgpr robust",
     "prior-preset": "scaled paper",
+    "scale": "difference ratio",
     "treated": "above below",
     "window": "ik",
 }

@@ -18,6 +18,7 @@ from hgprdd_stan.results.methods import methods_text
 from hgprdd_stan.results.moderators import effect_at_table, moderators_table
 from hgprdd_stan.results.ranks import ranks_table
 from hgprdd_stan.results.region import Region, credible_region, tests_table
+from hgprdd_stan.results.scales import on_scale
 from hgprdd_stan.results.stages import stages_table
 from hgprdd_stan.results.summaries import checked_level, draws_table, effects_table
 from hgprdd_stan.results.text import summary_text
@@ -56,9 +57,17 @@ class Fit:
         """How the fit ran: method, engine, priors, the basis check, and the rows left out."""
         return self._result.record.to_dict()
 
-    def effects(self, *, level: float | None = None, simultaneous: bool = False) -> pd.DataFrame:
-        """One row a group. Simultaneous intervals hold all the effects at once."""
-        return effects_table(self._result, checked_level(self._result, level), simultaneous)
+    def effects(
+        self, *, level: float | None = None, simultaneous: bool = False, scale: str = "difference"
+    ) -> pd.DataFrame:
+        """One row a group. Simultaneous intervals hold all the effects at once.
+
+        `scale` is "difference", "ratio" or "odds_ratio". A ratio's `std.error` is that of its
+        logarithm, and contrasts between ratios are ratios themselves.
+        """
+        return effects_table(
+            on_scale(self._result, scale), checked_level(self._result, level), simultaneous
+        )
 
     def moderators(self, *, level: float | None = None) -> pd.DataFrame:
         """One row a term: the change in the effect for one unit more, or from the first level."""
@@ -78,42 +87,64 @@ class Fit:
         """One row a draw. In `delta[k]`, k counts the rows of `effects()` from 1."""
         return draws_table(self._result.posterior)
 
-    def tests(self, *, level: float | None = None, covariance: str = "sample") -> pd.DataFrame:
+    def tests(
+        self, *, level: float | None = None, covariance: str = "sample", scale: str = "difference"
+    ) -> pd.DataFrame:
         """The tests that no group has an effect, and that all groups have the same one.
 
         `verdict` follows `p.value`. The remaining columns describe the paper's credible ellipsoid.
         """
-        return tests_table(self._result, checked_level(self._result, level), covariance)
+        return tests_table(
+            on_scale(self._result, scale), checked_level(self._result, level), covariance
+        )
 
     def region(self, *, level: float | None = None, covariance: str = "sample") -> Region:
         """The simultaneous credible ellipsoid. `covariance` is "sample" or "batch_means"."""
         return credible_region(self._result, checked_level(self._result, level), covariance)
 
     def contrast(
-        self, first: Any, second: Any = None, *, level: float | None = None
+        self,
+        first: Any,
+        second: Any = None,
+        *,
+        level: float | None = None,
+        scale: str = "difference",
     ) -> pd.DataFrame:
         """The effect in `first` minus that in `second`, or a mapping from groups to coefficients.
 
         This is how to ask whether two groups differ: overlapping intervals do not tell.
         """
-        return contrast_table(self._result, first, second, checked_level(self._result, level))
+        return contrast_table(
+            on_scale(self._result, scale), first, second, checked_level(self._result, level)
+        )
 
     def difference(
-        self, between: Any, *, by: Any = None, level: float | None = None
+        self, between: Any, *, by: Any = None, level: float | None = None, scale: str = "difference"
     ) -> pd.DataFrame:
         """One level of a group column minus another, such as `{"period": ("after", "before")}`.
 
         Two columns give a difference of differences. The remaining group columns are averaged
         equally, except those in `by`, which get a row for each level.
         """
-        return difference_table(self._result, between, by, checked_level(self._result, level))
+        return difference_table(
+            on_scale(self._result, scale), between, by, checked_level(self._result, level)
+        )
 
-    def pairwise(self, *, level: float | None = None, simultaneous: bool = True) -> pd.DataFrame:
+    def pairwise(
+        self, *, level: float | None = None, simultaneous: bool = True, scale: str = "difference"
+    ) -> pd.DataFrame:
         """The differences between all pairs of groups."""
-        return pairwise_table(self._result, checked_level(self._result, level), simultaneous)
+        return pairwise_table(
+            on_scale(self._result, scale), checked_level(self._result, level), simultaneous
+        )
 
     def average(
-        self, weights: Any = "equal", *, by: Any = None, level: float | None = None
+        self,
+        weights: Any = "equal",
+        *,
+        by: Any = None,
+        level: float | None = None,
+        scale: str = "difference",
     ) -> pd.DataFrame:
         """The average effect, weighted at the "cutoff", "equal", by "rows", or by a mapping.
 
@@ -122,7 +153,9 @@ class Fit:
         gives the average reduced form over the average first stage, and "compliers" does the same
         by rows. `by` names group columns, and gives an average for each of their levels.
         """
-        return averages_by_table(self._result, weights, by, checked_level(self._result, level))
+        return averages_by_table(
+            on_scale(self._result, scale), weights, by, checked_level(self._result, level)
+        )
 
     def heterogeneity(self, *, level: float | None = None) -> pd.DataFrame:
         """How much the effects differ, by `term`.

@@ -82,7 +82,8 @@ def falsely_cut(table: pd.DataFrame, seed: int) -> pd.DataFrame:
 
 def ours(table: pd.DataFrame, seed: int, model: str) -> dict[str, Any]:
     sampling = {"method": "laplace", "draws": 250, "seed": seed, "progress": False}
-    fit = hg.fit(table, **COLUMNS, model=model, **sampling)
+    model, _, family = model.partition(" ")
+    fit = hg.fit(table, **COLUMNS, model=model, family=family or None, **sampling)
     return {
         "effects": fit.effects()[NUMBERS].to_dict("list"),
         "differences": fit.pairwise(simultaneous=False)[NUMBERS].to_dict("list"),
@@ -129,7 +130,10 @@ def stacked(found: list[dict[str, Any]], name: str) -> pd.DataFrame:
 
 
 def estimators(arguments: argparse.Namespace) -> list[str]:
-    return [arguments.model, *["rdrobust"] * (not arguments.no_peer)]
+    return [
+        f"{arguments.model} {arguments.family}".strip(),
+        *["rdrobust"] * (not arguments.no_peer),
+    ]
 
 
 def thinning(arguments: argparse.Namespace) -> pd.DataFrame:
@@ -186,6 +190,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=tests, default=list(tests))
     parser.add_argument("--files", nargs="+", choices=[source.file for source in FALSELY_CUT])
     parser.add_argument("--model", default="robust")
+    parser.add_argument("--family", default="", help="binomial suits the files with 0/1 outcomes")
     parser.add_argument("--samples", type=int, help="from each file (default: 20 and 16)")
     parser.add_argument("--no-peer", action="store_true", help="run rdrobust only as the reference")
     add_keep_flags(parser)

@@ -61,6 +61,11 @@ def replicate(case: Case, estimator: str, seed: int) -> dict[str, float]:
     if case.options:
         roles = {"cluster": "cluster", "sampling_weights": "weight"}
         options |= {role: column for role, column in roles.items() if column in table}
+    options |= {name: name for name in ("trials", "exposure") if name in table}
+    options |= case.variants.get(estimator, {})
+    if options.get("family", "gaussian") == "gaussian" or estimator in case.peers:
+        for name in {"trials", "exposure"} & set(table):  # the linear methods get risks or rates
+            table, options = table.eval(f"y = y / {name}"), options | {name: None, "weights": name}
     if estimator == "rdhte":
         return scores(_rdhte_slope(table), truth)
     if estimator in case.peers:
@@ -68,7 +73,7 @@ def replicate(case: Case, estimator: str, seed: int) -> dict[str, float]:
         effects = hg.compare(table, **shared, estimators=estimator).table
         return _of_effects(effects, truth) | chi_squared_tests(effects)
     sampling = {"seed": seed, "method": "laplace", "draws": 250, "progress": False}
-    return _of_fit(hg.fit(table, **options | case.variants.get(estimator, {}), **sampling), truth)
+    return _of_fit(hg.fit(table, **options, **sampling), truth)
 
 
 def _of_effects(effects: pd.DataFrame, truth: np.ndarray) -> dict[str, float]:
@@ -87,8 +92,8 @@ def _of_fit(fit: hg.Fit, truth: np.ndarray) -> dict[str, float]:
         "rejects none": float(rejected["sharp_null"]),
         "rejects equal": float(rejected["homogeneity"]) if len(truth) > 1 else np.nan,
         "warns": float(bool(fit.warnings)),
-        "of errors": float(any("--errors" in text or "--cluster" in text for text in fit.warnings)),
-        "of curves": float(any("--model" in text for text in fit.warnings)),
+        "of errors": float(any("errors=" in text or "cluster=" in text for text in fit.warnings)),
+        "of curves": float(any("model=" in text for text in fit.warnings)),
     }
 
 

@@ -29,6 +29,9 @@ def compare(
     window: str | float | Sequence[float] | None = None,
     donut: str | float | Sequence[float] | None = None,
     subset: str | None = None,
+    family: Literal["gaussian", "binomial", "poisson"] | None = "gaussian",
+    trials: str | ArrayLike | None = None,
+    exposure: str | ArrayLike | None = None,
     treatment: str | ArrayLike | None = None,
     covariates: str | Iterable[str] | ArrayLike | None = None,
     moderators: str | Iterable[str] | None = None,
@@ -91,6 +94,9 @@ def compare(
         window: ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff.
         donut: a hole at the cutoff: a half-width, or the distances LEFT,RIGHT.
         subset: a condition on the rows to use, as year >= 1950 and region != 'South'.
+        family: the outcome's distribution; binomial and poisson pool on the logit and log scales.
+        trials: a column of the numbers of trials, for a binomial count.
+        exposure: a column of the exposures, for a Poisson count.
         treatment: the take-up column of a fuzzy design: 0/1, a share or a dose.
         covariates: columns, separated by commas.
         moderators: columns that the effect may depend on, of the rows or of the groups.

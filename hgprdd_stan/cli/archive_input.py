@@ -23,6 +23,15 @@ def add_level(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--level", help="probability of the intervals (default: the fit's)")
 
 
+def add_scale(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scale",
+        choices=("difference", "ratio", "odds_ratio"),
+        default="difference",
+        help="of the effects (default: difference)",
+    )
+
+
 def add_format(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format",
@@ -43,7 +52,9 @@ def add_overwrite(parser: argparse.ArgumentParser) -> None:
 
 
 def open_archive(arguments: argparse.Namespace) -> "Result":
-    return _read(arguments.archive)
+    from hgprdd_stan.results.scales import on_scale
+
+    return on_scale(_read(arguments.archive), getattr(arguments, "scale", "difference"))
 
 
 def open_several(archives: list[str], names: list[str] | None) -> dict[str, "Result"]:

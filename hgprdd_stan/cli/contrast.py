@@ -2,7 +2,7 @@
 
 import argparse
 
-from hgprdd_stan.cli.archive_input import add_archive, add_format, by_group, open_archive
+from hgprdd_stan.cli.archive_input import add_archive, add_format, add_scale, by_group, open_archive
 from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import InputError
 
@@ -10,6 +10,7 @@ from hgprdd_stan.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_archive(parser)
     add_format(parser)
+    add_scale(parser)
     question = parser.add_mutually_exclusive_group()
     question.add_argument(
         "--groups", nargs=2, metavar=("FIRST", "SECOND"), help="the first effect minus the second"

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from hgprdd_stan.cli.archive_input import add_archive, add_format, by_group, open_archive
+from hgprdd_stan.cli.archive_input import add_archive, add_format, add_scale, by_group, open_archive
 from hgprdd_stan.cli.printing import emit
 from hgprdd_stan.errors import InputError
 
@@ -15,6 +15,7 @@ def add_table_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_arguments(parser)
+    add_scale(parser)
     parser.add_argument(
         "--table",
         choices=("effects", "stages", "moderators", "tests", "region", "heterogeneity", "ranks"),
@@ -47,6 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--contains asks about the region. Leave out --table.")
     if arguments.simultaneous and table not in (None, "effects"):
         raise InputError("--simultaneous changes only the table of effects. Leave it out.")
+    if arguments.scale != "difference" and table not in (None, "effects", "tests", "ranks"):
+        raise InputError(f"The table {table} is given only for differences. Leave out --scale.")
     result = open_archive(arguments)
     view = View(
         result,

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Flags
+from hgprdd_stan.base.arrays import Flags, Floats
 from hgprdd_stan.data import cutoff
 from hgprdd_stan.data.condition import UNKNOWN, condition_columns, stands_as_value, truth
+from hgprdd_stan.data.counts import check_counts, per_unit
 from hgprdd_stan.data.covariates import covariate_matrix, factor_levels
 from hgprdd_stan.data.crossed import cross, empty_cell_notes, readings
 from hgprdd_stan.data.design import Axis, Design
@@ -41,6 +42,7 @@ __all__ = ["name_arrays", "prepare", "prepare_outcomes"]
 
 _MUCH_MISSING = 0.2
 _OTHER_OUTCOME = "other outcome "
+_SIZES = ("trials", "exposure")
 
 
 def prepare(data: Any, settings: DataSettings, positions: bool = False) -> Design:
@@ -165,8 +167,14 @@ class _Rows:
                     # Blanked and not yet dropped, so that messages name the right row.
                     column.values[~chosen] = np.nan
                 check_values(role, self.names[role], column.values, table.place)
+        counts = self.columns["outcome"].values
+        check_counts(self.names["outcome"], counts, self._sizes(), settings, table.place)
         if chosen is not None:
             self.keep(chosen)
+
+    def _sizes(self) -> Floats | None:
+        """The trials, or the exposure."""
+        return next((self.columns[role].values for role in _SIZES if role in self.columns), None)
 
     def _meeting(self, condition: Condition, columns: dict[str, Any]) -> Flags:
         answers = truth(condition, columns, self.notes)
@@ -227,8 +235,8 @@ class _Rows:
                 "of the complete rows."
             )
         self.keep(complete)
-        for role in self.columns.keys() & {"weights", "sampling_weights"}:
-            self.keep(self.columns[role].values > 0, "zero weight")
+        for role in self.columns.keys() & {"weights", "sampling_weights", *_SIZES}:
+            self.keep(self.columns[role].values > 0, f"zero {role if role in _SIZES else 'weight'}")
             if not self.count:
                 raise InputError(
                     f"Every weight in {self.names[role]!r} is zero. Choose another column."
@@ -255,7 +263,7 @@ class _Rows:
             return self.columns[role].values if role in self.columns else None
 
         clusters = (self.columns[role].codes for role in self.names if role.startswith(CLUSTER))
-        return Design(
+        design = Design(
             outcome=values("outcome"),
             distance=values("running"),
             treated=cutoff.assign(values("running"), settings),
@@ -270,3 +278,4 @@ class _Rows:
             takeup=values("treatment"),
             position=self.position,
         )
+        return per_unit(design, self._sizes())

@@ -65,6 +65,7 @@ class Rows:
     moderators: Moderators | None
     working_weights: Floats | None = None  # (N,) by which robust errors multiply the given ones
     binary: bool = False  # whether the response had two values, before any fixed effects left it
+    family: str = "gaussian"  # with any other, `response` is a working one on the link's scale
 
     def z(self, index: Integers | Flags | slice) -> Floats:
         """The distance from the cutoff, positive on the treated side."""
@@ -162,11 +163,17 @@ def standardise(
     )
 
 
-def _moderators(design: Design, values: Floats, reach: float) -> Moderators:
-    # Its tails are heavy, so that a group with no row near the cutoff still has a mean.
+def near_cutoff(design: Design, reach: float) -> Floats:
+    """(N,) weights for a mean at the cutoff.
+
+    The kernel's tails are heavy, so that a group with no row near the cutoff still has a mean.
+    """
     kernel = (1 + np.square(design.distance / reach / _NEAR)) ** -2.0
-    if design.sampling_weights is not None:
-        kernel *= design.sampling_weights
+    return kernel if design.sampling_weights is None else kernel * design.sampling_weights
+
+
+def _moderators(design: Design, values: Floats, reach: float) -> Moderators:
+    kernel = near_cutoff(design, reach)
     total = partial(np.bincount, design.group, minlength=len(design.labels))
     sums, weights = np.column_stack([total(kernel * column) for column in values.T]), total(kernel)
     at_cutoff = sums / np.where(weights > 0, weights, 1)[:, None]

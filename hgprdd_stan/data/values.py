@@ -1,5 +1,7 @@
 """Checks on the values of single columns."""
 
+from functools import partial
+
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats
@@ -11,17 +13,18 @@ _LARGEST = 1e150
 _USUAL_CODES = frozenset(sign * (10**nines - 1) for sign in (-1, 1) for nines in range(2, 10))
 
 
+def refuse_values(name: str, values: Floats, wrong: Flags, problem: str, place: Place) -> None:
+    if count := np.count_nonzero(wrong):
+        row = int(np.argmax(wrong))
+        more = f" ({count:,} rows are like it)" if count > 1 else ""
+        raise InputError(
+            f"The column {name!r} holds {values[row]:.15g} in {place(row)}{more}, {problem}"
+        )
+
+
 def check_values(role: str, name: str, values: Floats, place: Place) -> None:
     """Refuse values that the role cannot have. Missing ones pass."""
-
-    def refuse(wrong: Flags, problem: str) -> None:
-        if count := np.count_nonzero(wrong):
-            row = int(np.argmax(wrong))
-            more = f" ({count:,} rows are like it)" if count > 1 else ""
-            raise InputError(
-                f"The column {name!r} holds {values[row]:.15g} in {place(row)}{more}, {problem}"
-            )
-
+    refuse = partial(refuse_values, name, values, place=place)
     refuse(np.isinf(values), "which is infinite. Correct it, or make it a missing value.")
     refuse(
         (values > _LARGEST) | (values < -_LARGEST),
@@ -29,6 +32,8 @@ def check_values(role: str, name: str, values: Floats, place: Place) -> None:
     )
     if role.endswith("weights"):
         refuse(values < 0, "but a weight cannot be negative. Correct it.")
+    if role in ("trials", "exposure"):
+        refuse(values < 0, f"but {role} cannot be negative. Correct it.")
 
 
 def code_warnings(name: str, values: Floats) -> list[str]:

@@ -15,7 +15,7 @@ from hgprdd_stan.inference.draws import Draws
 from hgprdd_stan.inference.joint_tests import joint_tests
 from hgprdd_stan.inference.locality import locality
 from hgprdd_stan.inference.moments import effect_moments
-from hgprdd_stan.inference.pooling import pooling, unpooled_jumps
+from hgprdd_stan.inference.pooling import on_scale, pooling, unpooled_jumps
 from hgprdd_stan.inference.record import (
     ClosedForm,
     EquationRecord,
@@ -28,6 +28,7 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.inference.robust.few_units import with_clusters
 from hgprdd_stan.inference.robust.smoothness import stated_smoothness
 from hgprdd_stan.inference.sample import Posterior
+from hgprdd_stan.inference.scales import scales_of
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.model.choose_priors import describe
 from hgprdd_stan.model.role import Role
@@ -41,11 +42,14 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
     rng, tests, pulled, gaps = np.random.default_rng([settings.seed or 0, 4]), None, None, None
     both_sides, shares, contrasts = design.counts().min(axis=1) > 0, shares_at_cutoff(design), None
     try:
-        unpooled = unpooled_jumps(draws, rng)
-        tests = joint_tests(*unpooled, both_sides)
-        contrasts = unpooled_contrasts(*unpooled, draws.named, both_sides)
+        jump, stage = unpooled_jumps(draws, rng)
+        by_scale = {name: on_scale(jump, draws, name) for name in scales_of(draws.named, settings)}
+        tests = joint_tests(jump, by_scale, stage, both_sides)
+        contrasts = unpooled_contrasts(by_scale["difference"], stage, draws.named, both_sides)
         if len(design.labels) > 1:
-            pulled, gaps = pooling(draws, *unpooled, rng)
+            pulled, gaps = pooling(
+                draws, jump, by_scale["difference"].estimate / stage.estimate, rng
+            )
     except np.linalg.LinAlgError:
         notes.append("Rounding defeated the fit without pooling, so what rests on it is left out.")
     record = Record(
@@ -125,7 +129,7 @@ def _record(draws: Draws, role: Role, level: float) -> EquationRecord:
 
 
 def _closed_form(fit: Posterior) -> ClosedForm | None:
-    if fit.chains.method != "exact" or fit.robust_errors:
+    if fit.chains.method != "exact" or fit.robust_errors or fit.equation.rows.family != "gaussian":
         return None
     effects = Smoother(fit.likelihood, fit.typical_theta[None]).effects()
     mean, sd, unit = (

@@ -6,6 +6,7 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.fitted_model import BeyondPrecisionError, FittedModel
+from hgprdd_stan.inference.linearise import linearised
 from hgprdd_stan.inference.mode import starting_point
 from hgprdd_stan.inference.robust.calibration import RobustCalibration, calibrate_robust
 from hgprdd_stan.inference.specify import Specification
@@ -38,6 +39,9 @@ def calibrate(specification: Specification, rng: np.random.Generator) -> Calibra
     settings, (equation, robust) = specification.settings, calibrated_equation(specification)
     start = robust.start_for(equation) if robust and settings.model == "robust" else None
     model, candidate = fitted_at_mode(equation, settings, rng, start)
+    for _ in range(0 if equation.rows.family == "gaussian" else 1 if robust else 3):
+        model = replace(model, likelihood=linearised(model.likelihood, model.mode))
+        model = model.at_mode(model.mode)
     if settings.model == "robust" and "r_break_g" not in specification.overrides.fixed:
         model = replace(model, roughness=settings.roughness or ROUGHNESS)
     return Calibration(specification, model, candidate, robust)
@@ -60,10 +64,11 @@ def calibrated_equation(specification: Specification) -> tuple[Equation, RobustC
     """With the working variance and the roughness fixed, where its settings call for them."""
     equation, settings = specification.equation, specification.settings
     overrides, partition = specification.overrides, equation.partition
-    if settings.model != "robust" and not settings.robust_errors:
+    linear = equation.rows.family == "gaussian"
+    if settings.model != "robust" and not (linear and settings.robust_errors):
         return equation, None
     robust = calibrate_robust(specification)
-    if settings.robust_errors:
+    if settings.robust_errors or not linear:
         working = robust.equation
         errors = replace(equation.model.errors, working_sd=working.model.errors.working_sd)
         model = choose_model(working.rows, settings, errors, overrides, partition.longer_side)

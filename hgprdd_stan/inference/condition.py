@@ -9,7 +9,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.inference.robust.sandwich import sandwich
 from hgprdd_stan.inference.sample import Posterior
-from hgprdd_stan.likelihood.curve_posterior import NO_POINTS, draw_unknowns
+from hgprdd_stan.likelihood.curve_posterior import draw_unknowns
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import gaussian_noise
@@ -19,6 +19,7 @@ from hgprdd_stan.model.layout import cell_of
 # Draws of each equation's noise, jointly: from their number to a (draws, J, n) array for each.
 Noise = Callable[[int, np.random.Generator], list[Floats]]
 _NUMBERS_AT_ONCE = 2**22
+_CUTOFF = Points(np.zeros(1), np.zeros(1, int))
 
 
 def noise_of(fits: Sequence[Posterior]) -> Noise:
@@ -34,14 +35,42 @@ def _gaussian(likelihood: Likelihood, count: int, rng: np.random.Generator) -> l
 def draw_coefficients(
     equations: Sequence[tuple[Likelihood, Floats]], noise: Noise, rng: np.random.Generator
 ) -> list[tuple[Floats, Floats]]:
-    """For each equation and each of its D values of θ, a (D, 1 + J, L) mean and deviation."""
+    """For each equation and each of its D values of θ, a (D, 1 + J, L + 1) mean and deviation.
+
+    The L coefficients are followed by the curve's value at the cutoff, on the control side.
+    """
     step = 1 + _NUMBERS_AT_ONCE // max(likelihood.cell.size for likelihood, _ in equations)
-    parts: list[list[tuple[Floats, Floats]]] = [[] for _ in equations]
+    parts: list[list[Floats]] = [[] for _ in equations]
     for start in range(0, count := len(equations[0][1]), step):
         errors = noise(min(step, count - start), rng)
         for drawn, (likelihood, theta), error in zip(parts, equations, errors, strict=True):
-            drawn.append(draw_unknowns(likelihood, theta[start:][:step], NO_POINTS, error, rng))
+            both = draw_curves(likelihood, theta[start:][:step], _CUTOFF, error, rng)
+            drawn.append(np.roll(both, -1, axis=-1))
     return [(np.vstack([m for m, _ in drawn]), np.vstack([d for _, d in drawn])) for drawn in parts]
+
+
+def draw_curves(
+    likelihood: Likelihood, theta: Floats, points: Points, noise: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """As `draw_unknowns`, but each curve includes its group's mean effect of any fixed effects.
+
+    They absorb the curves' height, and only that sum is identified.
+    """
+    levels, nodes, size = likelihood.compressed.levels, likelihood.points, len(points.z)
+    if not levels:
+        return draw_unknowns(likelihood, theta, points, noise, rng)
+    both = Points(np.r_[points.z, nodes.z], np.r_[points.treated, nodes.treated])
+    drawn = np.array(draw_unknowns(likelihood, theta, both, noise, rng))
+    shifts = -(drawn[:, :, 1:, size:] * levels.means[:, :-1]).sum(axis=-1)
+    weights = likelihood.equation.cell_weights
+    variances = (likelihood.noise_variances(theta)[:, :-1] * weights).reshape(len(theta), -1, 2)
+    totals = weights.reshape(-1, 2).sum(axis=1)
+    shifts[0] += levels.means[:, -1]
+    shifts[1] += rng.normal(0, np.sqrt(variances.sum(axis=-1)) / np.where(totals > 0, totals, 1))
+    overall = shifts @ totals[:, None] / totals.sum()
+    drawn[..., :size] += np.dstack([overall, np.where(totals > 0, shifts, overall)])[..., None]
+    mean, deviation = np.delete(drawn, np.s_[size : len(both.z)], axis=-1)
+    return mean, deviation
 
 
 def ignoring(likelihood: Likelihood, columns: slice) -> Likelihood:
@@ -58,11 +87,12 @@ def simulate_responses(
     rows, prior = equation.rows, ignoring(Likelihood(equation, equation.initial), slice(None))
     z, group, treated = rows.z(index), rows.design.group[index], rows.design.treated[index]
     regressors, coefficients, means = np.c_[rows.jump(z, treated), rows.x(index)], [], []
-    points, silence = Points(z, treated.astype(int)), np.zeros((1, *prior.cell.shape))
+    points = Points(np.r_[z, 0], np.r_[treated.astype(int), 0])
+    silence = np.zeros((1, *prior.cell.shape))
     for values in theta:
         drawn = np.add(*draw_unknowns(prior, values[None], points, silence, rng))[0]
-        coefficients.append(drawn[:, len(z) :])
-        linear = (regressors * drawn[1:, len(z) :][group]).sum(axis=1)
+        coefficients.append(np.roll(drawn[:, len(z) :], -1, axis=-1))
+        linear = (regressors * coefficients[-1][1:, :-1][group]).sum(axis=1)
         means.append(drawn[1:][group, np.arange(len(z))] + linear)
     sd = theta[:, equation.layout.noise][:, cell_of(group.astype(int), treated)]
     return np.array(coefficients), rng.normal(means, sd / np.sqrt(rows.weights(index)))

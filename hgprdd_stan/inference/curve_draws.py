@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.base.threads import one_blas_thread
-from hgprdd_stan.inference.condition import Noise
+from hgprdd_stan.inference.condition import Noise, draw_curves
 from hgprdd_stan.inference.result import CurveDraws
 from hgprdd_stan.inference.sample import Posterior
 from hgprdd_stan.likelihood import chebyshev
 from hgprdd_stan.likelihood.basis import Basis
-from hgprdd_stan.likelihood.curve_posterior import draw_unknowns
-from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.kernels import Points
 
 _FEWEST_NODES, _MOST_NODES = 6, 96
@@ -36,8 +33,7 @@ def _curve_draws(fit: Posterior, noise: Noise, rng: np.random.Generator) -> Curv
     theta = fit.chains.all_theta
     theta = np.repeat(theta[np.arange(count) * len(theta) // count], pairs, axis=0)
     errors = noise(len(theta), rng)[0]
-    draw = _with_levels if fit.likelihood.compressed.levels else draw_unknowns
-    mean, deviation = draw(fit.likelihood, theta, points, errors, rng)
+    mean, deviation = draw_curves(fit.likelihood, theta, points, errors, rng)
     # In antithetic pairs, whose mean is exact.
     drawn = np.concatenate([mean + deviation, mean - deviation])
     curves = drawn[..., :size] + drawn[..., [size]] * rows.jump(points.z, points.treated)
@@ -56,29 +52,6 @@ def _curve_draws(fit: Posterior, noise: Noise, rng: np.random.Generator) -> Curv
         groups=curves[:, 1:],
         shared=curves[:, 0],
     )
-
-
-def _with_levels(
-    likelihood: Likelihood, theta: Floats, points: Points, noise: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """As `draw_unknowns`, but each curve includes its group's mean effect of the levels.
-
-    Fixed effects absorb the curves' height, and only that sum is identified.
-    """
-    levels, nodes, size = likelihood.compressed.levels, likelihood.points, len(points.z)
-    assert levels
-    both = Points(np.r_[points.z, nodes.z], np.r_[points.treated, nodes.treated])
-    drawn = np.array(draw_unknowns(likelihood, theta, both, noise, rng))
-    shifts = -(drawn[:, :, 1:, size:] * levels.means[:, :-1]).sum(axis=-1)
-    weights = likelihood.equation.cell_weights
-    variances = (likelihood.noise_variances(theta)[:, :-1] * weights).reshape(len(theta), -1, 2)
-    totals = weights.reshape(-1, 2).sum(axis=1)
-    shifts[0] += levels.means[:, -1]
-    shifts[1] += rng.normal(0, np.sqrt(variances.sum(axis=-1)) / np.where(totals > 0, totals, 1))
-    overall = shifts @ totals[:, None] / totals.sum()
-    drawn[..., :size] += np.dstack([overall, np.where(totals > 0, shifts, overall)])[..., None]
-    mean, deviation = np.delete(drawn, np.s_[size : len(both.z)], axis=-1)
-    return mean, deviation
 
 
 def _pieces(basis: Basis) -> list[tuple[np.ndarray, int]]:

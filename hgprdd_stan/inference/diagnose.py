@@ -27,6 +27,7 @@ WEAK_FIRST_STAGE = 10**0.5
 ROUGH_PASSAGE = 0.01
 CONTRADICTION = 0.05  # the level over all the groups together, by Bonferroni's inequality
 _SLOW_DENSE_ROWS = 300
+_UNEQUAL_VARIANCES = 2  # their ratio between groups, on one side of the cutoff
 _LISTED = 10
 # A length scale is at its limit if its median is within this factor of its least value.
 _AT_LIMIT = 1.3
@@ -72,7 +73,7 @@ def diagnose_model(calibrations: dict[Role, Calibration], settings: Settings) ->
 def _response_warnings(calibrations: dict[Role, Calibration], settings: Settings) -> Iterator[str]:
     outcome = calibrations[Role.OUTCOME]
     rows = outcome.model.equation.rows
-    if wild := wild_outcome(rows):
+    if rows.family == "gaussian" and (wild := wild_outcome(rows)):
         yield (
             f"The outcome has the wild value {wild[0]:.9g}, while nine rows in ten span only "
             f"{wild[1]:.3g}. It inflates the noise and the default priors. If it is a code, list "
@@ -112,6 +113,12 @@ def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) ->
             "away from it. What is borrowed from the other groups may not hold there. Compare a "
             "fit with --curve-pooling none and --effect-prior unpooled."
         )
+    if settings.family == "gaussian" and _risks_differ(posteriors[Role.OUTCOME], draws.named):
+        yield (
+            "The outcome is binary, and its risks at the cutoff are near 0 or 1 in some groups and "
+            "not in others. Such groups cannot share a curve on the scale of the risk, which "
+            "biases their effects. Use --family binomial."
+        )
     if Role.TAKEUP in posteriors:
         first_stage = pooled(draws.named["first_stage"])
         weak = np.abs(first_stage.mean(axis=0)) < WEAK_FIRST_STAGE * first_stage.std(axis=0)
@@ -141,6 +148,16 @@ def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) ->
                 f"standard error by {basis.effect_sd_change:.0%}, and the log-likelihood by "
                 f"{basis.log_likelihood_error:.2g}. If that matters, use {settings.window_advice}."
             )
+
+
+def _risks_differ(fit: Posterior, named: dict[str, Floats]) -> bool:
+    rows, outcome = fit.equation.rows, fit.equation.rows.design.outcome
+    if not rows.binary or rows.deriv:
+        return False
+    control, jump = named["control_mean"], named.get("reduced_form", named["delta"])
+    risks = (np.mean([control, control + jump], axis=(1, 2)) - outcome.min()) / np.ptp(outcome)
+    variances = np.maximum(risks * (1 - risks), 0.01)
+    return bool((variances.max(axis=1) > _UNEQUAL_VARIANCES * variances.min(axis=1)).any())
 
 
 def notes_on(posteriors: dict[Role, Posterior], settings: Settings) -> Iterator[str]:

@@ -1,10 +1,12 @@
 """The joint draws of an analysis, and what the rule of convergence says of them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.inference.at_cutoff import Population
 from hgprdd_stan.inference.condition import Noise, draw_coefficients, noise_of
 from hgprdd_stan.inference.convergence import convergence_problems, divergences
 from hgprdd_stan.inference.sample import Posterior
@@ -20,6 +22,11 @@ class Draws:
     coefficients: dict[Role, Floats]  # (chain, draw, 1 + J, L): shared, then by group
     named: dict[str, Floats]  # in the user's units
     problems: list[str]
+
+    @cached_property
+    def population(self) -> Population:
+        rows = self.posteriors[Role.OUTCOME].equation.rows
+        return Population(rows, self.coefficients[Role.OUTCOME][:, :, 1:])
 
     def need_a_second_run(self, settings: Settings) -> bool:
         """Where the user has set the number of draws, only smaller steps can help."""

@@ -77,7 +77,9 @@ class Particles:
 
     def reach(self, size: float) -> bool:
         """Whether they are worth this many independent draws, with a tail that can be trusted."""
-        return self.effective_size >= size and self.pareto_k < _WORST_SHAPE
+        # Nearly equal weights have no tail, and the estimate of its shape is then noise.
+        even = self.weights.max() < 2 * self.weights.mean()
+        return self.effective_size >= size and bool(even or self.pareto_k < _WORST_SHAPE)
 
     def pick(self, count: int, rng: np.random.Generator) -> Floats:
         """In no order of rounds, and with repeats side by side."""

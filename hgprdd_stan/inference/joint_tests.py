@@ -12,26 +12,41 @@ from hgprdd_stan.inference.pooling import Unpooled
 from hgprdd_stan.inference.record import JointTests
 
 
-def joint_tests(outcome: Unpooled, first_stage: Unpooled, tested: Flags) -> JointTests:
-    """`tested` marks the groups with observations on both sides."""
-    count, block, draws = int(tested.sum()), np.ix_(tested, tested), len(outcome.errors)
-    if not count:
-        return JointTests(sharp_null=1.0, homogeneity=1.0, draws=draws)
-    values = np.vstack([outcome.estimate, outcome.errors])[:, tested]
-    covariance, ones = outcome.covariance[block], np.ones(count)
-    weights = np.linalg.solve(covariance, ones)
-    of_mean = _tail(np.abs(values @ weights))
-    if count == 1:
-        return JointTests(sharp_null=of_mean, homogeneity=1.0, draws=draws)
+def joint_tests(
+    jump: Unpooled, by_scale: dict[str, Unpooled], first_stage: Unpooled, tested: Flags
+) -> JointTests:
+    """`jump` is on the scale of the link. `tested` marks the groups that have both sides."""
+    equal = {name: _equal(effects, first_stage, tested) for name, effects in by_scale.items()}
+    return JointTests(
+        sharp_null=_no_effect(jump, tested),
+        homogeneity=equal.pop("difference"),
+        homogeneity_by_scale=equal or None,
+        draws=len(jump.errors),
+    )
+
+
+def _no_effect(jump: Unpooled, tested: Flags) -> float:
+    if not tested.any():
+        return 1.0
+    values = np.vstack([jump.estimate, jump.errors])[:, tested]
+    covariance, ones = jump.covariance[np.ix_(tested, tested)], np.ones(tested.sum())
+    of_mean = _tail(np.abs(values @ np.linalg.solve(covariance, ones)))
+    if len(ones) == 1:
+        return of_mean
     # Šidák's combination, since the weighted mean and the contrasts are uncorrelated.
-    sharp_null = 1 - (1 - min(of_mean, _tail(_misfit(values, covariance, ones)))) ** 2
-    # Equal effects make the reduced forms a common multiple of the first stages.
-    stages = first_stage.estimate[tested]
-    common = values[0] @ weights / (stages @ weights)
-    values[1:] = (outcome.errors - common * first_stage.errors)[:, tested]
-    covariance = (outcome.covariance + common**2 * first_stage.covariance)[block]
-    homogeneity = _tail(_misfit(values, covariance, stages))
-    return JointTests(sharp_null=sharp_null, homogeneity=homogeneity, draws=draws)
+    return 1 - (1 - min(of_mean, _tail(_misfit(values, covariance, ones)))) ** 2
+
+
+def _equal(outcome: Unpooled, first_stage: Unpooled, tested: Flags) -> float:
+    """Equal effects make the reduced forms a common multiple of the first stages."""
+    if tested.sum() < 2:
+        return 1.0
+    block, stages = np.ix_(tested, tested), first_stage.estimate[tested]
+    weights = np.linalg.solve(outcome.covariance[block], np.sign(stages))
+    common = outcome.estimate[tested] @ weights / (stages @ weights)
+    values = np.vstack([outcome.estimate, outcome.errors - common * first_stage.errors])[:, tested]
+    covariance = outcome.covariance + common**2 * first_stage.covariance
+    return _tail(_misfit(values, covariance[block], stages))
 
 
 def _misfit(values: Floats, covariance: Floats, direction: Floats) -> Floats:

@@ -26,6 +26,11 @@ def pointwise(result: Result) -> tuple[Floats, Floats]:
     """
     design, models = result.design, result.models
     assert design is not None
+    if result.settings.family != "gaussian":
+        raise InputError(
+            f"--pointwise cannot be combined with --family {result.settings.family}, whose "
+            "likelihood is approximated. Do without it."
+        )
     shape = (*result.posterior["mu"].shape, len(design.outcome))
     if np.prod(shape) > MOST_NUMBERS:
         raise InputError(

@@ -9,6 +9,7 @@ from hgprdd_stan.inference.condition import draw_coefficients
 from hgprdd_stan.inference.draws import Draws
 from hgprdd_stan.inference.record import Pooling
 from hgprdd_stan.inference.sample import Posterior
+from hgprdd_stan.inference.scales import scaled_effects
 from hgprdd_stan.inference.units import certain_first_stage, jumps
 from hgprdd_stan.likelihood.curve_posterior import Smoother, effects_alone
 from hgprdd_stan.likelihood.marginal import Likelihood
@@ -27,6 +28,8 @@ class Unpooled:
     estimate: Floats  # (J,)
     covariance: Floats  # (J, J) under the working model
     errors: Floats  # (draws, J) with the sandwich where it applies, and jointly over the equations
+    # (1 + draws, J, 2) the outcome's linear predictors: their estimate, then with each error.
+    predictors: Floats | None = None
 
 
 def unpooled_jumps(draws: Draws, rng: np.random.Generator) -> tuple[Unpooled, Unpooled]:
@@ -43,13 +46,32 @@ def unpooled_jumps(draws: Draws, rng: np.random.Generator) -> tuple[Unpooled, Un
         equation, typical = likelihood.equation, Smoother(likelihood, theta[:1]).effects()
         estimate = jumps(equation, mean.mean(axis=0))[1:]
         covariance = equation.rows.effect_unit**2 * typical.covariance[0, 1:, 1:]
-        found.append(
-            Unpooled(estimate, covariance, jumps(equation, mean + deviation)[:, 1:] - estimate)
-        )
+        errors = jumps(equation, mean + deviation)[:, 1:] - estimate
+        found.append(Unpooled(estimate, covariance, errors))
+        if not found[1:]:
+            unknowns = np.concatenate([mean.mean(axis=0, keepdims=True), mean + deviation])
+            found[0] = replace(found[0], predictors=draws.population.predictors(unknowns[:, 1:]))
     if not found[1:]:
         known = certain_first_stage(separate[0][0].equation.rows)[1:]
         found.append(Unpooled(known, np.zeros(1), np.zeros(1)))
     return found[0], found[1]
+
+
+def on_scale(outcome: Unpooled, draws: Draws, scale: str) -> Unpooled:
+    """The outcome's effects on one of `SCALES`, linearised about their posterior.
+
+    So they are one-step estimates, whose errors stay symmetric even in a group with no events.
+    """
+    population, fit = draws.population, draws.posteriors[Role.OUTCOME]
+    if scale == "difference" and fit.equation.rows.family == "gaussian":
+        return outcome
+    values = pooled(scaled_effects(draws.named, scale)).T
+    at = pooled(population.predictors(draws.coefficients[Role.OUTCOME][:, :, 1:]))
+    centre = at.mean(axis=0)
+    slopes = (np.linalg.pinv((at - centre).swapaxes(0, 1)) @ values[..., None])[..., 0]
+    found = values.mean(axis=1) + ((outcome.predictors - centre) * slopes).sum(axis=-1)
+    ratio = (found[1:] - found[0]).std(axis=0) / outcome.errors.std(axis=0)
+    return Unpooled(found[0], np.outer(ratio, ratio) * outcome.covariance, found[1:] - found[0])
 
 
 def _without_pooling(fit: Posterior) -> tuple[Likelihood, Floats]:
@@ -63,15 +85,18 @@ def _without_pooling(fit: Posterior) -> tuple[Likelihood, Floats]:
 
 
 def pooling(
-    draws: Draws, outcome: Unpooled, first_stage: Unpooled, rng: np.random.Generator
+    draws: Draws, outcome: Unpooled, effects: Floats, rng: np.random.Generator
 ) -> tuple[Pooling, Floats]:
-    """Also each jump's distance from the estimate by its own group alone, in standard errors."""
+    """Also each jump's distance from the estimate by its own group alone, in standard errors.
+
+    `effects` are the unpooled estimates in the outcome's units.
+    """
     fit = draws.posteriors[Role.OUTCOME]
     rows, (likelihood, theta) = fit.equation.rows, _without_pooling(fit)
     variance = Smoother(fit.likelihood, fit.typical_theta[None]).effects().variance[0, 1:]
     mean_alone, variance_alone, weights = effects_alone(likelihood, theta[0])
     both_sides = rows.design.counts().all(axis=1)
-    unpooled = np.where(both_sides, outcome.estimate / first_stage.estimate, np.array(None))
+    unpooled = np.where(both_sides, effects, np.array(None))
     shrinkage, borrowing = (
         np.clip(1 - variance / larger, 0, 1).tolist()
         for larger in (np.diag(outcome.covariance) / rows.effect_unit**2, variance_alone)

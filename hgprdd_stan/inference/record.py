@@ -137,6 +137,7 @@ class JointTests(Entries):
 
     sharp_null: float
     homogeneity: float  # 1 where fewer than two groups can be compared
+    homogeneity_by_scale: dict[str, float] | None = None  # of equal ratios, and odds ratios
     draws: int  # from the null distribution
 
 

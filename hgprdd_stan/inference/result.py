@@ -16,6 +16,7 @@ from hgprdd_stan.settings import Settings
 # The dimensions of each posterior variable after (chain, draw). Any other is a scalar.
 DIMENSIONS = {
     "delta": ("group",),
+    "control_mean": ("group",),
     "sigma_control": ("group",),
     "sigma_treated": ("group",),
     "takeup_sigma_control": ("group",),
@@ -35,7 +36,7 @@ DIMENSIONS = {
 
 @dataclass(frozen=True)
 class CurveDraws:
-    """Posterior draws of the curves at nodes, in the user's units.
+    """Posterior draws of the curves at nodes, in the user's units or on the scale of the link.
 
     Within a panel a curve is the polynomial through its nodes. A panel with one node is a point.
     """
@@ -63,6 +64,7 @@ class Result:
     stan_jobs: dict[str, StanJob]  # by equation ("outcome", "takeup"); empty if Stan did not run
     # Deferred, since it passes over the rows. Older archives, and those without rows, have none.
     make_models: Callable[[], dict[Role, FittedModel]] | None = None
+    scale: str = "difference"  # on any other, `delta` holds the logarithms of ratios
 
     @cached_property
     def models(self) -> dict[Role, FittedModel] | None:

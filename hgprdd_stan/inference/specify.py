@@ -8,6 +8,7 @@ from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.first_stage import known_first_stage
 from hgprdd_stan.data.standardised import Rows, standardise
 from hgprdd_stan.errors import InputError
+from hgprdd_stan.inference.linearise import first_working_rows
 from hgprdd_stan.likelihood.basis import even_basis, graded_basis
 from hgprdd_stan.likelihood.choose_basis import refuse_too_many_dense_rows
 from hgprdd_stan.likelihood.compress import compress
@@ -29,11 +30,13 @@ from hgprdd_stan.settings import Settings
 INITIAL_NODES = 28
 # So many nodes in every group would leave the levels of fixed effects too few degrees of freedom.
 _INITIAL_NODES_WITH_LEVELS = 10
+# On the scale of a link, the prior median of the spreads that otherwise follow the noise.
+_LINK_SPREAD = 0.5
 
 
 @dataclass(frozen=True)
 class Specification:
-    """One equation before calibration, and so with Gaussian errors."""
+    """One equation before calibration, with no working variance yet."""
 
     equation: Equation
     settings: Settings
@@ -49,6 +52,14 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
         )
     above = settings.treated == "above"
     rows = standardise(design, design.outcome, treated_above=above, deriv=settings.deriv)
+    own = settings
+    if settings.family != "gaussian":
+        rows = first_working_rows(rows, settings.family)
+        # Independent binary outcomes cannot be overdispersed, and with few events their residuals
+        # would understate the variance.
+        independent = design.cluster is None and design.given_weights is None
+        if settings.family == "binomial" and independent and settings.errors is None:
+            own = replace(settings, errors="gaussian")
     known = known_first_stage(design, settings.deriv)
     if known is None:
         assert design.takeup is not None
@@ -62,7 +73,7 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
         robust = replace(settings, model="robust", errors="robust")
         return {
             role: specification(role, *parts, _overrides(role, settings))
-            for role, parts in zip(Role, [(rows, settings), (takeup, robust)], strict=True)
+            for role, parts in zip(Role, [(rows, own), (takeup, robust)], strict=True)
         }
     if not known.all():
         where = "" if not known.any() else f" in {design.labels[np.abs(known).argmin()]!r}"
@@ -72,13 +83,14 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
             f"{'leave that group out' if where else 'give the dose that changes at the cutoff'}."
         )
     overrides = _overrides(None if design.takeup is None else Role.OUTCOME, settings)
-    return {Role.OUTCOME: specification(Role.OUTCOME, rows, settings, overrides)}
+    return {Role.OUTCOME: specification(Role.OUTCOME, rows, own, overrides)}
 
 
 def specification(
     role: Role, rows: Rows, settings: Settings, overrides: PriorOverrides
 ) -> Specification:
-    if (wild := wild_outcome(rows)) and wild[1] < 30 * NEGLIGIBLE * rows.unit:
+    linear = rows.family == "gaussian"
+    if linear and (wild := wild_outcome(rows)) and wild[1] < 30 * NEGLIGIBLE * rows.unit:
         raise InputError(
             f"{settings.outcome!r} holds the value {wild[0]:.9g}, beside which its other rows are "
             "lost to rounding. If it is a code, list it under --missing. Otherwise leave that row "
@@ -91,10 +103,15 @@ def specification(
     nodes = INITIAL_NODES if rows.design.levels is None else _INITIAL_NODES_WITH_LEVELS
     basis = graded_basis(panels) if robust else even_basis(panels, nodes)
     initial = compress(rows, partition, basis)
-    noise = pooled_noise(rows, partition, initial)
-    if noise < NEGLIGIBLE:
-        noise = _without_noise(role, settings, overrides)
-    errors = Errors(noise, noiseless_cells(rows, partition, initial, noise))
+    if linear:
+        noise = pooled_noise(rows, partition, initial)
+        if noise < NEGLIGIBLE:
+            noise = _without_noise(role, settings, overrides)
+        errors = Errors(noise, noiseless_cells(rows, partition, initial, noise))
+    else:
+        cells = np.ones(2 * len(rows.design.labels))
+        errors = Errors(_LINK_SPREAD, cells == 0, cells if settings.robust_errors else None)
+        overrides = replace(overrides, fixed={"sigma": 1.0} | dict(overrides.fixed))
     model = choose_model(rows, settings, errors, overrides, partition.longer_side)
     return Specification(Equation(rows, partition, initial, model), settings, overrides)
 

@@ -1,10 +1,14 @@
-"""Takes the equations' draws to named quantities in the user's units."""
+"""Takes the equations' draws to named quantities in the user's units.
+
+`coefficients` are (..., 1 + J, L + 1), as `draw_coefficients` gives them.
+"""
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.first_stage import known_first_stage
 from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.inference.at_cutoff import Population
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.model.priors import Priors
 from hgprdd_stan.model.role import Role
@@ -31,7 +35,7 @@ def slopes(equation: Equation, coefficients: Floats) -> Floats:
 def jumps(equation: Equation, coefficients: Floats) -> Floats:
     """(..., 1 + J) μ, then each group's jump or kink at its own mean of any moderators."""
     found = coefficients[..., 0].copy()
-    found[..., 1:] += coefficients[..., 0, :] @ equation.model.effects.offsets.T
+    found[..., 1:] += coefficients[..., 0, :-1] @ equation.model.effects.offsets.T
     return equation.rows.effect_unit * found
 
 
@@ -76,8 +80,15 @@ def named_draws(
         first_stage = jumps(equations[Role.TAKEUP], coefficients[Role.TAKEUP])
     else:
         first_stage = np.broadcast_to(certain_first_stage(outcome.rows), jump.shape)
+    population = Population(outcome.rows, coefficients[Role.OUTCOME][..., 1:, :])
+    means, linear = population.means(), outcome.rows.family == "gaussian"
+    if not linear:
+        jump[..., 1:] = np.diff(means)[..., 0]
     effect = jump / first_stage
-    named: dict[str, Floats] = {"delta": effect[..., 1:], "mu": effect[..., 0]}
+    named: dict[str, Floats] = {
+        "delta": effect[..., 1:],
+        "mu": (effect if linear else jump)[..., 0],
+    }
     named |= named_hyperparameters(outcome.priors, theta[Role.OUTCOME])
     if design.covariate_names:
         beta = slopes(outcome, coefficients[Role.OUTCOME])
@@ -88,6 +99,8 @@ def named_draws(
         gamma = {
             name: moderator_slopes(part, coefficients[name]) for name, part in equations.items()
         }
+        if not linear:
+            gamma[Role.OUTCOME] = population.moderator_slopes()
         of_takeup, shares = (
             gamma.get(Role.TAKEUP, 0 * gamma[Role.OUTCOME]),
             design.group_shares()[:, None],
@@ -103,4 +116,5 @@ def named_draws(
         named |= named_hyperparameters(
             equations[Role.TAKEUP].priors, theta[Role.TAKEUP], Role.TAKEUP.prefix
         )
+    named["control_mean"] = means[..., 0]
     return {name: np.ascontiguousarray(draws) for name, draws in named.items()}

@@ -88,6 +88,15 @@ class Smoother:
         mean[:, :, -count] += self._likelihood.equation.priors.mu_mean
         return mean
 
+    def covariances(self) -> Floats:
+        """(B, J, points + L, points + L) of each group's curve and coefficients."""
+        shared, size = self._shared.root.shape[-1], self._likelihood.group_size
+        departure = np.zeros((*self._departures.shape[:-1], shared))
+        common = self._updated(np.eye(shared), departure, 0.0)[:, 1:]
+        own = self._departures[:, :, self._wanted]
+        gain = own[..., self._observed[:size]] @ self._white[..., :size].mT
+        return common @ common.mT + own[..., self._wanted] - gain @ gain.mT
+
     def deviations(self, noise: Floats, rng: np.random.Generator) -> Floats:
         """Draws less their mean, from (B, J, n, draws) noise in units of each cell's σ."""
         batch, groups, _, draws = noise.shape
@@ -158,6 +167,8 @@ def _joined(nodes: Points, points: Points) -> tuple[Points, Integers]:
     if points is nodes or not len(points.z):
         return nodes, np.r_[: len(nodes.z), : len(points.z)]
     both = np.c_[np.r_[nodes.treated, points.treated], np.r_[nodes.z, points.z]]
+    if len(points.z) == 1 and len(same := np.flatnonzero((both[:-1] == both[-1]).all(axis=1))):
+        return nodes, np.r_[: len(nodes.z), same[0]]
     distinct, where = np.unique(both, axis=0, return_inverse=True)
     return Points(distinct[:, 1], distinct[:, 0].astype(int)), where
 

@@ -29,7 +29,7 @@ SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1.0}
 # The robust model allows for this many times the estimated roughness. Its implied bandwidth goes as
 # the amplitude to the power -1/3, so 8 halves it, and divides the bias by about 8. The factor and
 # the amplitude's prior median, which counts where the curve is smooth, were chosen by simulation.
-ROUGHNESS, _ROUGHNESS_MEDIAN = 8.0, 5.0
+ROUGHNESS, _ROUGHNESS_MEDIAN, _LINK_ROUGHNESS_MEDIAN = 8.0, 5.0, 1.5
 # A group's own curve gets this share of that factor. Its slope and curvature on a side are
 # multiples of its roughness: with variances of their own they would absorb a bend, and hide it from
 # the estimate. All these were chosen by simulation.
@@ -99,11 +99,12 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
         shared.append(SidePolynomial("r_bias", (0,), sides[-1:]))
         slope = 0.0 if rows.deriv else _OWN_SLOPE
         own = [LocalBend(OWN_ROUGHNESS, one, _OWN_REACH, slope, _OWN_CURVATURE) for one in sides]
+        median = _ROUGHNESS_MEDIAN if rows.family == "gaussian" else _LINK_ROUGHNESS_MEDIAN
         priors |= {
             "r_g": absent,
             "l_g": unused,
             "r_mean": DefaultPrior(_DIFFUSE_QUADRATIC, rows.unit, free=False),
-            **dict.fromkeys(rough, DefaultPrior(_ROUGHNESS_MEDIAN, rows.unit)),
+            **dict.fromkeys(rough, DefaultPrior(median, rows.unit)),
             OWN_ROUGHNESS: DefaultPrior(_OWN_MEDIAN, rows.unit),
             "r_bias": absent,
         }

@@ -8,9 +8,17 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.inference.scales import compared
 from hgprdd_stan.results.columns import Columns, frame, from_rows, to_rows
 from hgprdd_stan.results.contrasts import group_coefficients
-from hgprdd_stan.results.summaries import estimates, group_sizes, is_ratio, locality_columns, pooled
+from hgprdd_stan.results.summaries import (
+    estimates,
+    group_sizes,
+    in_scale,
+    is_ratio,
+    locality_columns,
+    pooled,
+)
 from hgprdd_stan.results.wording import AT_CUTOFF, by_size
 
 if TYPE_CHECKING:
@@ -57,13 +65,16 @@ def average_draws(result: Result, sizes: Floats, over_compliers: bool) -> Floats
     """(draw, average) for each row of weights in `sizes`.
 
     Over the compliers of a fuzzy design, an average is the average reduced form divided by the
-    average first stage. In a sharp design everyone complies.
+    average first stage. In a sharp design everyone complies. An average ratio, or odds ratio, is
+    that of the average means.
     """
     sizes = np.atleast_2d(sizes)
 
     def average(name: str) -> Floats:
         return pooled(result.posterior[name]) @ (sizes.T / sizes.sum(axis=1))
 
+    if result.scale != "difference":
+        return compared(average("control_mean"), average("treated_mean"), result.scale)
     if over_compliers and "first_stage" in result.posterior:
         return average("reduced_form") / average("first_stage")
     return average("delta")
@@ -96,7 +107,8 @@ def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
     """The usual averages, each named for its weights."""
 
     def row(name: str, draws: Floats, ratio: bool) -> dict[str, Any]:
-        return {"average": name, **next(to_rows(estimates(draws, level, ratio, False)))}
+        found = estimates(draws, level, ratio, False)
+        return {"average": name, **next(to_rows(in_scale(result, found)))}
 
     weightings = usual_weightings(result)
     rows = [

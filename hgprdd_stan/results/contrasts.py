@@ -10,7 +10,7 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.columns import frame
-from hgprdd_stan.results.summaries import estimates, is_ratio, pooled
+from hgprdd_stan.results.summaries import estimates, in_scale, is_ratio, pooled
 from hgprdd_stan.settings.data import label_text
 from hgprdd_stan.settings.fields import number
 
@@ -66,12 +66,13 @@ def _pairs(
     result: Result, pairs: list[tuple[int, int]], level: float, simultaneous: bool
 ) -> "pd.DataFrame":
     delta, (ones, others) = pooled(result.posterior["delta"]), np.transpose(pairs)
-    terms = [f"{result.labels[one]} - {result.labels[other]}" for one, other in pairs]
+    sign = "-" if result.scale == "difference" else "/"
+    terms = [f"{result.labels[one]} {sign} {result.labels[other]}" for one, other in pairs]
     return terms_table(result, terms, delta[:, ones] - delta[:, others], level, simultaneous)
 
 
 def terms_table(
     result: Result, terms: list[str], draws: Floats, level: float, simultaneous: bool
 ) -> "pd.DataFrame":
-    columns = estimates(draws, level, is_ratio(result), simultaneous)
+    columns = in_scale(result, estimates(draws, level, is_ratio(result), simultaneous))
     return frame({"term": terms, **columns, "prob.positive": (draws > 0).mean(axis=0)})

@@ -1,5 +1,6 @@
 """The table of fitted curves, on a grid or at given points."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from hgprdd_stan.data.design import Axis
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import CurveDraws, Result
 from hgprdd_stan.likelihood import chebyshev
+from hgprdd_stan.model.families import FAMILIES
 from hgprdd_stan.results.columns import Columns, frame, texts
 from hgprdd_stan.results.summaries import interval
 
@@ -36,7 +38,7 @@ def curve_columns(
     groups = len(result.labels)
     each = [curves.shared, *curves.groups.swapaxes(0, 1)]
     with one_blas_thread():
-        of_shared, *of_groups = map_in_threads(lambda draws: _band(draws, weights, level), each)
+        of_shared, *of_groups = map_in_threads(partial(_band, result, weights, level), each)
     by_group, shared = np.concatenate(of_groups), np.tile(of_shared, (groups, 1))
     distances = np.tile(distance, groups)
     return {
@@ -59,8 +61,11 @@ def running_at(axis: Axis, distance: Floats) -> Any:
     return running
 
 
-def _band(draws: Floats, weights: Floats, level: float) -> Floats:
-    values = (weights @ draws.T).T  # with each point's draws side by side, for sorting
+def _band(result: Result, weights: Floats, level: float, draws: Floats) -> Floats:
+    values: Floats = (weights @ draws.T).T  # with each point's draws side by side, for sorting
+    values = FAMILIES[result.settings.family].mean(values)
+    if result.settings.family != "gaussian":  # where data are few, a rate's mean has no use
+        return np.column_stack([np.median(values, axis=0), *interval(values, level)])
     return np.column_stack([values.mean(axis=0), *interval(values, level)])
 
 

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats, pooled
+from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.averages import average_draws
 from hgprdd_stan.results.columns import Columns, frame, from_rows, made_once
-from hgprdd_stan.results.summaries import centre_and_spread, interval, sd_of
+from hgprdd_stan.results.summaries import centre_and_spread, interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +55,7 @@ def require_groups(result: Result) -> None:
 
 
 def has_heterogeneity(result: Result) -> bool:
-    known = result.record.contrasts is not None or "delta_new" in result.posterior
+    known = result.record.contrasts is not None
     return known and result.counts.all(axis=1).sum() > 1
 
 
@@ -77,8 +77,7 @@ def heterogeneity_table(result: Result, level: float) -> "pd.DataFrame":
 @made_once
 def heterogeneity_columns(result: Result, level: float) -> Columns:
     rng = np.random.default_rng([result.settings.seed or 0, 5])
-    of_family = "delta_new" in result.posterior
-    stated, generous, new = (_from_effects if of_family else _from_contrasts)(result, rng)
+    stated, generous, new = _from_contrasts(result, rng)
     rows = []
     for term, draws in (("sd", stated.sd), ("new_group", new), ("sd_sample", stated.sd_sample)):
         if term == "new_group":
@@ -125,12 +124,3 @@ def posterior_spread(sizes: Floats, errors: Floats, count: int, rng: np.random.G
         kept = sd**2 / (sd**2 + error**2)
         squares += np.square(rng.normal(kept * size, np.sqrt(kept) * error))
     return Spread(unit * sd, unit * np.sqrt(squares / len(sizes)), unit)
-
-
-def _from_effects(result: Result, rng: np.random.Generator) -> tuple[Spread, Spread, Floats]:
-    """With a link function, the effects in the outcome's units are known only by their draws."""
-    effects = pooled(result.posterior["delta"])
-    sd_sample, freedom = sd_of(effects.T), effects.shape[1] - 1
-    sd = sd_sample * np.sqrt(freedom / rng.chisquare(freedom, len(effects)))
-    spread = Spread(sd, sd_sample, float(np.median(sd_of(effects))))
-    return spread, spread, pooled(result.posterior["delta_new"])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from hgprdd_stan.inference.result import Result, model_was_revised
+from hgprdd_stan.model.families import FAMILIES
 from hgprdd_stan.results.averages import cutoff_shares
 from hgprdd_stan.results.heterogeneity import has_heterogeneity
 from hgprdd_stan.results.summaries import is_ratio
@@ -29,6 +30,8 @@ REFERENCES = {
     "Imbens and Kalyanaraman, 2012": "Imbens, G. and Kalyanaraman, K. (2012). Optimal bandwidth "
     "choice for the regression discontinuity estimator. Review of Economic Studies, 79(3), "
     "933-959.",
+    "Opper and Archambeau, 2009": "Opper, M. and Archambeau, C. (2009). The variational Gaussian "
+    "approximation revisited. Neural Computation, 21(3), 786-792.",
     "Tao, Wang and Ruppert, 2025": "Tao, K., Wang, Y. S. and Ruppert, D. (2025). Bayesian analysis "
     "of regression discontinuity designs with heterogeneous treatment effects. arXiv:2504.10652.",
 }
@@ -128,6 +131,15 @@ def _model(result: Result) -> Iterator[str]:
             f"We fit a robust extension of {base}, in which the slope and curvature of the "
             "conditional mean may differ on the two sides of the cutoff."
         )
+    if (family := FAMILIES[settings.family]).moments:
+        sizes = settings.trials or settings.exposure
+        of_sizes = f" and the {'trials' if settings.trials else 'exposure'} {sizes}" * bool(sizes)
+        yield (
+            f"The outcome is {family.name}, with a {family.link_name} link{of_sizes}, and the "
+            "likelihood is replaced by its variational Gaussian approximation (Opper and "
+            f"Archambeau, 2009). We report {family.mean_name} differences, averaged over the "
+            "observations at the cutoff."
+        )
     smoothness = result.record.smoothness
     if smoothness and smoothness.roughness is not None:
         yield (
@@ -172,6 +184,8 @@ def _inference(result: Result) -> Iterator[str]:
         )
     elif errors and errors.kind == "robust":
         yield "Intervals use a sandwich covariance that is robust to heteroskedasticity."
+    elif result.settings.family != "gaussian":
+        yield "The observations are taken to be independent, with no overdispersion."
     else:
         yield "Errors are independent and Gaussian, with a variance for each group and side."
     centre = "medians" if is_ratio(result) else "means"
@@ -185,7 +199,7 @@ def _inference(result: Result) -> Iterator[str]:
     if len(result.labels) > 1 and cutoff_shares(result) is not None:
         yield "The average effect weights the groups by their densities at the cutoff."
     yield from locality(result)
-    if has_heterogeneity(result) and "delta_new" not in result.posterior:
+    if has_heterogeneity(result):
         yield (
             "The standard deviation of the effects between groups comes from a random-effects "
             "meta-analysis of the unpooled estimates (Higgins, Thompson and Spiegelhalter, 2009)."

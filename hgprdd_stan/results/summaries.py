@@ -72,6 +72,13 @@ def estimates(draws: Floats, level: float, ratio: bool, simultaneous: bool) -> d
     return {"estimate": centre, "std.error": spread, "conf.low": low, "conf.high": high}
 
 
+def in_scale(result: Result, columns: Columns) -> Columns:
+    """`estimates` of a result's effects. A ratio keeps the standard error of its logarithm."""
+    if result.scale == "difference":
+        return columns
+    return {name: v if name == "std.error" else np.exp(v) for name, v in columns.items()}
+
+
 def effects_table(result: Result, level: float, simultaneous: bool = False) -> "pd.DataFrame":
     return frame(effect_columns(result, level, simultaneous))
 
@@ -79,7 +86,7 @@ def effects_table(result: Result, level: float, simultaneous: bool = False) -> "
 @made_once
 def effect_columns(result: Result, level: float, simultaneous: bool) -> Columns:
     delta = result.posterior["delta"]
-    columns: Columns = estimates(pooled(delta), level, is_ratio(result), simultaneous)
+    columns = in_scale(result, estimates(pooled(delta), level, is_ratio(result), simultaneous))
     if (exact := result.record.closed_form) and result.settings.treatment is None:
         mean, sd = np.array(exact.mean), np.array(exact.sd)
         columns |= {"estimate": mean, "std.error": sd}
@@ -101,7 +108,8 @@ def effect_columns(result: Result, level: float, simultaneous: bool) -> Columns:
             columns[column] = draws.mean(axis=0)
             columns[column + ".low"], columns[column + ".high"] = interval(draws, level)
     if pooling := result.record.pooling:
-        columns["unpooled"] = np.array(pooling.unpooled, float)
+        if result.scale == "difference":
+            columns["unpooled"] = np.array(pooling.unpooled, float)
         columns["shrinkage"] = np.array(pooling.shrinkage)
         if pooling.borrowing is not None:
             columns["borrowing"] = np.array(pooling.borrowing)

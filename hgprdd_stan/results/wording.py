@@ -4,11 +4,14 @@ from typing import Any
 
 from hgprdd_stan.data.crossed import SEPARATOR, labels_by_column
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.model.families import FAMILIES
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.settings.fields import items
 
 # The settings that a reader needs in order to know which rows and columns a fit used.
 _SPECIFICATION = {
+    "trials": "Trials",
+    "exposure": "Exposure",
     "covariates": "Covariates",
     "moderators": "Moderators",
     "fixed_effects": "Fixed effects",
@@ -30,10 +33,15 @@ def change_name(settings: Settings) -> str:
     return "change in slope" if settings.deriv else "jump"
 
 
-def effect_name(settings: Settings, with_treatment: bool = False) -> str:
+def effect_name(settings: Settings, with_treatment: bool = False, scale: str = "difference") -> str:
     if settings.treatment:
         return (
             f"Complier effect{f' of {settings.treatment}' * with_treatment} on {settings.outcome}"
+        )
+    if scale != "difference" or settings.family != "gaussian":
+        name = f"{FAMILIES[settings.family].mean_name} {scale}"
+        return (
+            f"{'Odds ratio' if scale == 'odds_ratio' else name.capitalize()} for {settings.outcome}"
         )
     return f"{'Change in the slope of' if settings.deriv else 'Effect on'} {settings.outcome}"
 
@@ -41,7 +49,7 @@ def effect_name(settings: Settings, with_treatment: bool = False) -> str:
 def title(result: Result) -> str:
     settings = result.settings
     where = f"at the cutoff of {settings.running}"
-    return f"{effect_name(settings, with_treatment=True)} {where} ({model_name(result)})"
+    return f"{effect_name(settings, True, result.scale)} {where} ({model_name(result)})"
 
 
 def group_parts(result: Result) -> dict[str, list[str]]:
@@ -68,13 +76,15 @@ def errors_kind(result: Result) -> str:
     if (cluster := result.settings.cluster) is not None:
         names = items(cluster) if errors and errors.second_clusters else [str(cluster)]
         return f"clustered by {' and '.join(names)}"
-    return "robust" if errors and errors.kind == "robust" else "Gaussian"
+    return "robust" if errors and errors.kind == "robust" else FAMILIES[result.settings.family].name
 
 
 def specification(result: Result) -> dict[str, str]:
     """Empty where a setting is not in use."""
     used = {head: _listed(getattr(result.settings, name)) for name, head in _SPECIFICATION.items()}
     prior = result.settings.effect_prior
+    family = FAMILIES[result.settings.family]
+    used = {"Family": f"{family.name}, {family.link_name} link" * bool(family.moments)} | used
     return used | {"Effect prior": "" if prior == "independent" else prior}
 
 
@@ -106,6 +116,8 @@ def moderators_meaning(result: Result) -> str:
     words = "A moderator's estimate is the change in the effect for one unit more of it"
     if result.record.moderators and result.record.moderators.levels:
         words += ", or from its reference level"
+    if result.settings.family != "gaussian":
+        words += ", in the outcome's units and averaged over the observations at the cutoff"
     if result.settings.treatment:
         words += " (at the moderators' means, since a ratio is not linear in them)"
     return f"{words}. Each group's effect holds at its own means near the cutoff."

@@ -49,12 +49,19 @@ class Settings(ModelSettings, DataSettings):
         for name in ("cluster", "sampling_weights"):
             if self.errors == "gaussian" and getattr(self, name) is not None:
                 raise InputError(f"{name} needs robust errors. Give --errors robust.")
+        for flag, given in (("--deriv 1", self.deriv), ("--fixed-effects", self.fixed_effects)):
+            if given and self.family != "gaussian":
+                raise InputError(
+                    f"{flag} cannot be combined with --family {self.family}. Use --family gaussian"
+                    + ("." if self.deriv else ", or give a column with few levels as a covariate.")
+                )
 
     @property
     def robust_errors(self) -> bool:
         if self.errors is not None:
             return self.errors == "robust"
-        return self.model == "robust" or (self.cluster, self.sampling_weights) != (None, None)
+        robust = self.model == "robust" or self.family != "gaussian"
+        return robust or (self.cluster, self.sampling_weights) != (None, None)
 
     @property
     def model_named(self) -> bool:

@@ -158,6 +158,14 @@ class DataSettings:
         None,
         "CONDITION",
     )
+    family: str = choice(
+        "the outcome's distribution; binomial and poisson pool on the logit and log scales",
+        "gaussian",
+        "binomial",
+        "poisson",
+    )
+    trials: str | None = column("a column of the numbers of trials, for a binomial count")
+    exposure: str | None = column("a column of the exposures, for a Poisson count")
     treatment: str | None = column("the take-up column of a fuzzy design: 0/1, a share or a dose")
     covariates: tuple[str, ...] | None = option(
         _columns,
@@ -249,6 +257,9 @@ class DataSettings:
         for name, needed in needs.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise InputError(f"{name} has no meaning without {needed}. Give --{needed} too.")
+        for name, family in (("trials", "binomial"), ("exposure", "poisson")):
+            if getattr(self, name) is not None and self.family != family:
+                raise InputError(f"--{name} has no meaning without --family {family}. Give both.")
         if self.weights is not None and self.sampling_weights is not None:
             raise InputError(
                 "Give --weights or --sampling-weights, not both. With sampling weights, the "

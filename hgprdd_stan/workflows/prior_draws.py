@@ -31,6 +31,11 @@ class PriorDraws:
 
 def simulate_from_prior(data: Any, settings: dict[str, Any]) -> PriorDraws:
     design, checked = design_and_settings(data, settings)
+    if checked.family != "gaussian":
+        raise InputError(
+            f"Prior predictive draws are not available for --family {checked.family}. Fit the "
+            "model, and run the check of its priors."
+        )
     rng, count = np.random.default_rng(checked.seed), checked.draws or DRAWS
     index = rng.choice(len(design.outcome), min(MOST_ROWS, len(design.outcome)), replace=False)
     if count * len(index) > MOST_DRAWN:

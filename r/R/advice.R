@@ -10,10 +10,12 @@ word_values <- list(
   effect_prior = c("independent", "kernel", "student", "unpooled"),
   engine = c("auto", "cmdstan", "embedded"),
   errors = c("gaussian", "robust"),
+  family = c("gaussian", "binomial", "poisson"),
   likelihood = c("auto", "compressed", "dense"),
   method = c("nuts", "gibbs", "laplace"),
   model = c("hgpr", "robust"),
   prior_preset = c("scaled", "paper"),
+  scale = c("difference", "ratio"),
   treated = c("above", "below"),
   window = "ik"
 )

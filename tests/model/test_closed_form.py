@@ -137,7 +137,9 @@ def test_predictive_draws_belong_to_the_saved_effects(name):
 
 def test_the_saved_draws_give_back_the_coefficients_of_moderators():
     equation = outcome_equation(random_table(4), **VARIANTS["moderators"])
-    drawn = np.random.default_rng(1).normal(size=(1, 3, 1, equation.coefficient_count)).repeat(5, 2)
+    drawn = (
+        np.random.default_rng(1).normal(size=(1, 3, 1, equation.coefficient_count + 1)).repeat(5, 2)
+    )
     drawn[..., 0] += np.arange(5)
     parts = (equation, np.tile(equation.priors.median, (1, 3, 1)), drawn)
     named = named_draws(*({"outcome": part} for part in parts))

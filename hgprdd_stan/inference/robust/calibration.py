@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.inference.linearise import linearised
 from hgprdd_stan.inference.mode import find_mode, other_start, starting_point
 from hgprdd_stan.inference.robust.working_variance import distance_bins, working_variance
 from hgprdd_stan.inference.specify import Specification
@@ -76,21 +77,27 @@ def calibrate_robust(specification: Specification) -> RobustCalibration:
     partition = equation.partition if graded else partition_rows(rows, graded=True)
     basis, bins = graded_basis(partition.panels), distance_bins(rows)
 
-    def likelihood_with(sd: Floats, weights: Floats | None, done: Compressed | None) -> Likelihood:
+    def likelihood_with(
+        sd: Floats | None, weights: Floats | None, done: Compressed | None
+    ) -> Likelihood:
         weighted = replace(rows, working_weights=weights)
         working = replace(errors, working_sd=sd)
         model = choose_model(weighted, settings, working, overrides, partition.longer_side)
         compressed = done or compress(weighted, partition, basis)
         return Likelihood(Equation(weighted, partition, compressed, model), compressed)
 
-    pooled = np.full(equation.layout.cells, errors.pooled_sd)
-    likelihood = likelihood_with(pooled, None, equation.initial if graded else None)
+    linear, done = rows.family == "gaussian", equation.initial if graded else None
+    sd = np.full(equation.layout.cells, errors.pooled_sd) if linear else errors.working_sd
+    likelihood = likelihood_with(sd, rows.working_weights, done)
     starts = [starting_point(likelihood.equation)]
     if equation.groups > 1:
         starts.append(other_start(likelihood.equation, starts[0]))
     for _ in range(_ROUNDS):
-        theta = likelihood.equation.priors.theta_at(starts[0])
-        working = working_variance(Residuals(likelihood, theta), bins)
-        likelihood = likelihood_with(working.sd, working.weights, None)
+        if linear:
+            theta = likelihood.equation.priors.theta_at(starts[0])
+            working = working_variance(Residuals(likelihood, theta), bins)
+            likelihood = likelihood_with(working.sd, working.weights, None)
+        else:
+            likelihood = linearised(likelihood, starts[0])
         starts = [find_mode(likelihood, *starts)]
     return RobustCalibration(likelihood, likelihood.equation.priors.theta_at(starts[0]))

@@ -29,7 +29,8 @@ MATERIAL_SHIFT, MATERIAL_FACTOR = 0.6, 1.2
 def second_opinion(calibration: Calibration) -> tuple[RobustAverage | None, list[str]]:
     """The robust model's average, unless that is the fit's model, and any warnings."""
     settings = calibration.specification.settings
-    if settings.model == "robust" and settings.robust_errors:
+    # On the scale of a link, its average would not be one of the effects.
+    if (settings.model == "robust" and settings.robust_errors) or settings.family != "gaussian":
         return None, []
     try:
         return _second_opinion(calibration)

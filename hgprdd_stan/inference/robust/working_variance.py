@@ -64,6 +64,13 @@ def working_variance(residuals: Residuals, bins: Integers) -> WorkingVariance:
     return WorkingVariance(mean**-0.5, weights)
 
 
+def dispersion(residuals: Residuals) -> float:
+    """Pearson's estimate for a binomial or Poisson outcome, times the mean design effect."""
+    moments, effect = _moments(residuals, distance_bins(residuals.likelihood.equation.rows))
+    estimate = moments[:, 2].sum() / moments[:, 1].sum() * np.mean(effect)
+    return float(np.exp(on_grid(np.log(estimate))))
+
+
 def _moments(residuals: Residuals, bins: Integers) -> tuple[Floats, Floats | float]:
     """By cell and bin, the sums of 1, w, w²e² and w⁴e⁴; and each row's design effect."""
     equation = residuals.likelihood.equation
@@ -74,6 +81,8 @@ def _moments(residuals: Residuals, bins: Integers) -> tuple[Floats, Floats | flo
     for chunk, errors in residuals:
         index, given = chunk.index, rows.given_weights(chunk.index)
         treated = rows.design.treated[index]
+        if rows.family != "gaussian":  # Pearson's residuals
+            errors = errors * np.sqrt(rows.weights(index) / given)[:, None]
         square = np.square(errors * given[:, None]).sum(axis=1)
         place = cell_of(chunk.group, treated) * _BINS + bins[index]
         add_by(moments, place, np.c_[np.ones(len(index)), given, square, square**2])

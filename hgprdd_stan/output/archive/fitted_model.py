@@ -48,6 +48,7 @@ def read_models(content: bytes, design: Design) -> dict[Role, FittedModel]:
         role, parts = Role(name), _restored(description, stored["numbers"])
         response = design.takeup if role is Role.TAKEUP else design.outcome
         assert response is not None
+        response = parts.get("working_response", response)
         rows, basis = Rows(*net_regression(design, response), **parts["units"]), parts["basis"]
         partition = partition_by(rows, basis.panels)
         equation = Equation(rows, partition, compress(rows, partition, basis), parts["model"])
@@ -61,6 +62,8 @@ def _parts(model: FittedModel) -> dict[str, Any]:
     units = _fields(model.equation.rows)
     del units["design"], units["response"]
     chosen = {"basis": model.basis, "mode": model.mode, "roughness": model.roughness}
+    if model.equation.rows.family != "gaussian":
+        chosen["working_response"] = model.equation.rows.response
     return {"units": units, "model": model.equation.model, **chosen}
 
 

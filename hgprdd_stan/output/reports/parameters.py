@@ -55,6 +55,11 @@ def parameters_sheet(result: Result) -> Sheet:
         "of the column that is explained for mu and the names in r_ and sigma_.",
         "A half-Cauchy prior has a long tail, so the data can overrule its median.",
     ]
+    if settings.family != "gaussian":
+        notes.append(
+            "These amplitudes, and mu, are on the scale of the link. The square of sigma is the "
+            "dispersion."
+        )
     if settings.deriv:
         notes.append(
             "A kink is a change in slope, so mu and the spreads of the kinks are for each unit of "

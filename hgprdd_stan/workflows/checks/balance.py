@@ -50,7 +50,11 @@ def _of_column(context: CheckContext, column: str) -> Iterator[Variant]:
             moderator_names=(),
             moderator_levels={},
         )
-        yield variant(names[k], design, replace(settings, outcome=names[k]))
+        yield variant(
+            names[k],
+            design,
+            replace(settings, outcome=names[k], family="gaussian", trials=None, exposure=None),
+        )
 
 
 def _dummies(names: tuple[str, ...], column: str) -> list[int]:

@@ -15,6 +15,7 @@ from hgprdd_stan.data.support import check_support
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.analyse import analyse
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.model.families import FAMILIES
 from hgprdd_stan.results.averages import average_weights
 from hgprdd_stan.settings import Settings
 
@@ -90,7 +91,8 @@ def _same_rows(design: Design, result: Result) -> bool:
         return False
     unit = result.record.standard_units.outcome
     mean = np.average(design.outcome, weights=design.given_weights)
-    return bool(abs(mean - result.record.priors["g"]["mean"]) <= 1e-6 * unit)
+    centre = FAMILIES[result.settings.family].link(np.array(mean))
+    return bool(abs(centre - result.record.priors["g"]["mean"]) <= 1e-6 * unit)
 
 
 def variant(name: str, design: Design, settings: Settings) -> Variant:
