@@ -15,7 +15,8 @@ from hgprdd_stan.output.reports.sheet import Sheet, as_latex
 
 
 def test_text_is_what_the_fit_printed(hgprdd, plain, small_fit):
-    assert hgprdd("show", plain) == f"{small_fit}\n".replace('model="robust"', "--model robust")
+    printed = f"{small_fit}\n".replace('model="robust"', "--model robust")
+    assert hgprdd("show", plain) == printed.replace('at_cutoff="control"', "--at-cutoff control")
 
 
 def test_another_level_changes_the_numbers_and_their_heading(hgprdd, plain):

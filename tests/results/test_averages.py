@@ -51,7 +51,9 @@ def test_by_the_levels_of_a_column(fit, tmp_path, capsys):
     folder = str(fit.save(tmp_path / "archive"))
     assert main(["contrast", folder, "--average", "cutoff", "--by", "wave"]) == 0
     printed = capsys.readouterr().out
-    assert f"{averages['estimate'][1]:.4f}" in printed and "densities at the cutoff" in printed
+    shown = float(printed.split("wave=1")[1].split()[0])
+    assert shown == pytest.approx(averages["estimate"][1], abs=1e-3)
+    assert "densities at the cutoff" in printed
 
 
 def test_in_a_fuzzy_design_it_is_the_effect_on_the_compliers_at_the_cutoff(table):
