@@ -102,7 +102,9 @@ answer_picture <- function(answer) {
       interpolate = TRUE
     ) +
     ggplot2::theme_void() +
-    ggplot2::theme(aspect.ratio = size[1] / size[2])
+    ggplot2::theme(
+      aspect.ratio = size[1] / size[2], plot.background = ggplot2::element_rect("white", NA)
+    )
 }
 
 # A list of the Python object's attributes, and of a function for each of its methods.

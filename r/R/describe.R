@@ -34,6 +34,16 @@ group_names <- function(fit, terms) {
   ifelse(terms %in% fit$labels, paste(column, terms), terms)
 }
 
+# In figures, the numbers of crossed columns get their columns' names too.
+figure_names <- function(fit, labels) {
+  columns <- group_levels(fit)
+  if (length(columns) < 2) return(group_names(fit, labels))
+  named <- Map(function(name, levels) {
+    if (all(grepl("^[0-9]{1,3}$", levels))) paste(name, levels) else levels
+  }, names(columns), columns)
+  do.call(paste, c(unname(named), sep = " / "))[match(labels, fit$labels)]
+}
+
 errors_name <- function(fit) {
   if (is.null(fit$manifest)) return(NULL)
   if (!is.null(setting(fit, "cluster"))) return(paste("by:", toString(setting(fit, "cluster"))))

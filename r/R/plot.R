@@ -79,7 +79,7 @@ forest_figure <- function(fit, labels, level, ..., sort = FALSE, xlim = NULL) {
   average <- hgprdd_average(fit, weights, level)
   weighting <- c(equal = "with equal weights", cutoff = "weighted by their densities at the cutoff")
   ggplot2::ggplot(effects, aes(.data$estimate, .data$term)) +
-    ggplot2::scale_y_discrete(labels = function(labels) group_names(fit, labels)) +
+    ggplot2::scale_y_discrete(labels = function(labels) figure_names(fit, labels)) +
     (if (several) average_layers(average)) +
     ggplot2::geom_vline(xintercept = 0, colour = "grey50") +
     ggplot2::geom_linerange(aes(xmin = .data$conf.low, xmax = .data$conf.high)) +

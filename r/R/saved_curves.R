@@ -14,7 +14,7 @@ saved_curve_parts <- function(fit, labels, rows) {
   off_axes <- sum(dots$outcome < limits[1] | dots$outcome > limits[2])
   list(
     labels = labels,
-    titles = if (length(fit$labels) > 1) group_names(fit, labels),
+    titles = if (length(fit$labels) > 1) figure_names(fit, labels),
     captions = rep("", length(labels)),
     curves = curves,
     dots = dots,

@@ -11,6 +11,7 @@ analysis <- function(data, outcome = NULL, running = NULL, ..., seed = NULL, out
   if (inherits(outcome, "formula")) {
     if (!is.null(running)) refuse('With a formula, name every setting, as in cutoff = 60.')
     columns <- Filter(Negate(is.null), formula_settings(outcome))
+    if (length(columns$outcome) > 1) refuse("For several outcomes, use hgprdd_fit_outcomes().")
   }
   settings <- c(columns, list(..., out = out, seed = seed %||% sample.int(.Machine$integer.max, 1)))
   settings <- with_plain_durations(checked_settings(settings), data)
