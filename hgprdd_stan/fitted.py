@@ -204,6 +204,7 @@ class Fit:
         bin_intervals: bool = False,
         curves: bool = True,
         sort: bool = False,
+        scale: str = "difference",
         ax: Any = None,
         overwrite: bool = False,
     ) -> "Figure":
@@ -211,6 +212,7 @@ class Fit:
 
         `path` saves it as PNG, PDF or SVG. `ax` draws on your own axes, one for each panel.
         `groups` picks the groups and their order, and `sort` orders a forest plot by its estimates.
+        With the `scale` "ratio" or "odds_ratio", a forest plot has a logarithmic axis.
         `xlim` and `ylim` are pairs, and `zoom` is a half-width around the cutoff.
         `bins` draws the data as that many means on each side, `binning` is "even" or "quantile",
         and `bin_intervals` gives each mean a confidence interval. `rows=False` draws the curves
@@ -222,8 +224,9 @@ class Fit:
         framing = Framing(
             xlim, ylim, zoom, bins, xlabel, ylabel, title, binning, bin_intervals, curves, sort, ax
         )
+        result = on_scale(self._result, scale)
         return drawn_and_saved(
-            lambda: draw(self._result, kind, groups, level, rows, framing), path, overwrite
+            lambda: draw(result, kind, groups, level, rows, framing), path, overwrite
         )
 
     def report(

@@ -12,6 +12,7 @@ from hgprdd_stan.fitted import Fit
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.destination import check_file, write_file
 from hgprdd_stan.output.reports.several import TABLE_FORMATS, long_table, render_table
+from hgprdd_stan.results.scales import on_scale
 from hgprdd_stan.results.several import require_joint_draws, stacked_draws_table
 from hgprdd_stan.results.summaries import checked_level
 
@@ -76,6 +77,7 @@ class Table:
         ylabel: str | None = None,
         title: str | None = None,
         sort: bool = False,
+        scale: str = "difference",
         ax: Any = None,
         overwrite: bool = False,
     ) -> "Figure":
@@ -84,8 +86,9 @@ class Table:
         from hgprdd_stan.output.figures.framing import Framing
 
         framing = Framing(xlim=xlim, xlabel=xlabel, ylabel=ylabel, title=title, sort=sort, ax=ax)
+        results = {name: on_scale(result, scale) for name, result in self._results.items()}
         return drawn_and_saved(
-            lambda: draw_several(self._results, groups, self._level, framing), path, overwrite
+            lambda: draw_several(results, groups, self._level, framing), path, overwrite
         )
 
 

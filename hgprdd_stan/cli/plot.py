@@ -7,6 +7,7 @@ from hgprdd_stan.cli.archive_input import (
     add_archive,
     add_names,
     add_overwrite,
+    add_scale,
     open_archive,
     open_several,
 )
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sort", action="store_true", help="sort a forest plot by its estimates")
     for name, (metavar, text) in _FRAMING.items():
         parser.add_argument(f"--{name}", metavar=metavar, help=text)
+    add_scale(parser)
     add_names(parser)
     add_overwrite(parser)
 
@@ -48,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.output.figures.draw import draw, draw_several, drawn_and_saved
     from hgprdd_stan.output.figures.framing import Framing
+    from hgprdd_stan.results.scales import on_scale
     from hgprdd_stan.results.summaries import checked_level
 
     framing = Framing(
@@ -59,6 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.kind != "forest":
             raise InputError("Only the forest plot holds several fits. Add --kind forest.")
         results = open_several([arguments.archive, *arguments.others], arguments.names)
+        results = {name: on_scale(result, arguments.scale) for name, result in results.items()}
         level = checked_level(next(iter(results.values())), level)
         make = partial(draw_several, results, groups, level, framing)
     else:

@@ -6,6 +6,7 @@ from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.fixed_effects import net_of_levels
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.model.families import FAMILIES
 
 
 def adjusted_outcome(result: Result) -> Floats | None:
@@ -16,7 +17,23 @@ def adjusted_outcome(result: Result) -> Floats | None:
     if not result.covariate_names:
         return design.outcome
     slopes = pooled(result.posterior.get("beta_group", result.posterior["beta"])).mean(axis=0)
-    return design.outcome - covariates_part(design, slopes)
+    return design.outcome - change_in_mean(result, covariates_part(design, slopes))
+
+
+def change_in_mean(result: Result, shift: Floats) -> Floats:
+    """How far each observation's mean moves if its curve moves by `shift` on the link's scale."""
+    if result.settings.family == "gaussian":
+        return shift
+    design, curves, mean = result.design, result.curve_draws, FAMILIES[result.settings.family].mean
+    assert design is not None
+    fitted, typical = np.empty(len(shift)), curves.groups.mean(axis=0)
+    for side in (0, 1):
+        nodes = np.flatnonzero(curves.treated == side)
+        nodes = nodes[np.argsort(curves.distance[nodes])]
+        for j, curve in enumerate(typical[:, nodes]):
+            own = (design.group == j) & (design.treated == side)
+            fitted[own] = np.interp(design.distance[own], curves.distance[nodes], curve)
+    return mean(fitted + shift) - mean(fitted)
 
 
 def covariates_part(design: Design, slopes: Floats) -> Floats:

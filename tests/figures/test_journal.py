@@ -161,3 +161,37 @@ def test_the_density_figure_finds_each_sides_density(quick_fit, treated):
         assert (line.get_xdata()[-1] > 0) == right
         assert np.median(line.get_ydata()) == pytest.approx(0.75 if right else 0.25, abs=0.04)
     assert axes.texts[0].get_text().endswith("p < 0.001")
+
+
+@pytest.fixture(scope="module")
+def counts():
+    """Rates of 2 and 8 that double at the cutoff, and a covariate that moves with the score."""
+    rng = np.random.default_rng(4)
+    z, g = rng.uniform(-1, 1, 6000), rng.integers(2, size=6000)
+    x = z + rng.normal(0, 0.5, 6000)
+    y = rng.poisson(2 * 4**g * 2 ** (z >= 0) * np.exp(0.5 * (x - x.mean())))
+    return hg.fit(
+        outcome=y, running=z, group=g, covariates=x, family="poisson", method="laplace", seed=1
+    )
+
+
+def test_counts_are_adjusted_and_pooled_on_the_scale_of_their_link(counts):
+    shares = np.array(counts.record["cutoff_shares"])
+    panels = [*counts.plot(bins=4).axes, *counts.plot("pooled", bins=4).axes]
+    for axes, rate in zip(panels, [2, 8, shares @ [2, 8]], strict=True):
+        assert dots(axes)[:, 1] == pytest.approx([rate] * 4 + [2 * rate] * 4, rel=0.1)
+        assert axes.lines[1].get_ydata()[0] == pytest.approx(2 * rate, rel=0.1)
+
+
+def test_a_forest_of_ratios_has_a_logarithmic_axis(counts, tmp_path):
+    axes = counts.plot("forest", tmp_path / "a.png", scale="ratio").axes[0]
+    assert axes.get_xscale() == "log" and axes.lines[0].get_xdata()[0] == 1
+    assert axes.get_xlim()[0] < 1
+    drawn = axes.collections[1].get_offsets()[:, 0]
+    assert np.allclose(drawn, counts.effects(scale="ratio")["estimate"])
+    words = ["plot", str(counts.save(tmp_path / "fit")), "--scale", "ratio"]
+    assert main([*words, "--out", str(tmp_path / "b.png")]) == 2
+    assert main([*words, "--out", str(tmp_path / "b.png"), "--kind", "forest"]) == 0
+    assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
+    with pytest.raises(hg.InputError, match="must be positive"):
+        counts.plot("forest", scale="ratio", xlim=(0, 3))

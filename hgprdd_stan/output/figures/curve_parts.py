@@ -69,6 +69,7 @@ def curve_parts(
     result: Result, kind: str, named: list[str] | None, level: float, rows: bool, framing: Framing
 ) -> CurveParts:
     takeup, together = kind.endswith("takeup"), kind.startswith("pooled")
+    settings, linked = result.settings, result.settings.family != "gaussian" and not takeup
     rows = rows and result.design is not None
     _check_request(result, kind, named, rows, framing)
     chosen = list(map(result.labels.index, named or result.labels))
@@ -92,13 +93,19 @@ def curve_parts(
         curves = _within_the_data(curves_table(shown, None, level, panels.span), shown, panels)
     dots = None
     if rows and result.design is not None and shown.design is not None:
-        # The observations of a binary outcome form two lines that show nothing.
-        dots = panels.dots(shown.design, level, takeup or _is_binary(result.design.outcome))
+        # The observations of a binary or count outcome form lines that show nothing.
+        dots = panels.dots(
+            shown.design, level, takeup or linked or _is_binary(result.design.outcome)
+        )
     limits = framing.limits("ylim") or _vertical_limits(curves, dots)
-    settings = result.settings
-    ylabel = f"Take-up: mean of {settings.treatment}" if takeup else settings.outcome
+    ylabel = settings.outcome
+    if takeup:
+        ylabel = f"Take-up: mean of {settings.treatment}"
+    elif sizes := settings.trials or settings.exposure:
+        ylabel += f" / {sizes}"
 
-    notes = [f"Posterior means with pointwise {100 * level:g}% credible bands."] * bool(len(curves))
+    centre = "medians" if linked else "means"
+    notes = [f"Posterior {centre} with pointwise {100 * level:g}% credible bands."] * has_curves
     if framing.curves:
         notes.append(_caption_note(result, takeup, together, level))
     notes += _left_off(panels, dots, limits)
@@ -142,6 +149,7 @@ def _takeup(result: Result, adjusted: bool) -> Result:
     from hgprdd_stan.inference.takeup_curves import takeup_curves, takeup_slopes
 
     design, models = result.design, result.models
+    result = replace(result, settings=replace(result.settings, family="gaussian"))
     assert design is not None and design.takeup is not None
     if not adjusted or not models:
         return replace(result, design=replace(design, outcome=design.takeup))
@@ -218,6 +226,10 @@ def _adjustments(result: Result, dots: bool, together: bool) -> list[str]:
     if result.covariate_names:
         notes.append(
             f"The curves{' and dots' * dots} are adjusted to the covariates' overall means."
+        )
+    if result.covariate_names and result.settings.family != "gaussian":
+        notes.append(
+            "The estimate averages over the covariates, so it differs from the curves' gap."
         )
     if result.settings.fixed_effects and dots:
         notes.append("The dots are net of the fixed effects.")

@@ -38,6 +38,8 @@ def draw(
         )
     if kind == "forest":
         return draw_several({"": result}, groups, level, framing)
+    if result.scale != "difference":
+        raise InputError(f"scale has no meaning for the figure {kind}. Draw the forest plot.")
     named = _named(result.labels, groups)
     with journal_style(framing.ax is not None):
         if kind == "moderators":

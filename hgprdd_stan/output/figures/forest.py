@@ -19,6 +19,7 @@ from hgprdd_stan.output.figures.intervals import (
     limit_names,
     line_height,
     set_interval_axes,
+    set_ratio_axis,
 )
 from hgprdd_stan.results.several import stacked_effects
 from hgprdd_stan.results.summaries import is_ratio
@@ -40,7 +41,8 @@ def draw_forest(
     if chosen is not None:
         table = pd.concat([table[table["group"] == label] for label in chosen])
     groups, averages = table[~table["average"]], table[table["average"]]
-    notes = _notes(results, groups, level)
+    ratios = next(iter(results.values())).scale != "difference"
+    notes = _notes(results, groups, level, ratios)
     if (count := groups["term"].nunique()) > MOST_LABELLED or framing.sort:
         whose = f" in {names[0]}" * (len(names) > 1)
         notes.append(f"The {count:,} groups are sorted by their estimates{whose}.")
@@ -48,10 +50,10 @@ def draw_forest(
             ["fit", "estimate"],
             key=lambda column: column.map(names.index) if column.name == "fit" else -column,
         )
-    limits = framing.limits("xlim") or interval_limits(table["conf.low"], table["conf.high"])
+    limits = _limits(table, framing, ratios)
     xlabel = _effect_name(results) if framing.xlabel is None else framing.xlabel
     if given := framing.given_axes(1):
-        _draw_on(given[0], groups, averages, names, limits)
+        _draw_on(given[0], groups, averages, names, limits, ratios)
         given[0].set(xlabel=wrapped(xlabel, 45), ylabel=wrapped(framing.ylabel or "", 40))
         return figure_of(given[0])
     parts = [groups, averages] if len(averages) else [groups]
@@ -71,7 +73,7 @@ def draw_forest(
     )
     for row, (part, texts) in enumerate(zip(parts, labels, strict=True)):
         axes = figure.add_subplot(grid[row, 0])
-        _draw_part(axes, part, names, "estimate", limits, numbers=bool(texts) and not stages)
+        _draw_part(axes, part, names, "estimate", limits, bool(texts) and not stages, ratios)
         axes.set_yticks(range(len(texts)), texts, size=7.5)
         for text in (*axes.get_yticklabels(), *axes.texts) if dense else ():
             text.set_fontsize(6)
@@ -90,15 +92,27 @@ def draw_forest(
     return figure
 
 
+def _limits(table: pd.DataFrame, framing: Framing, ratios: bool) -> tuple[float, float]:
+    if given := framing.limits("xlim"):
+        if ratios and given[0] <= 0:
+            raise InputError("Ratios are drawn on a logarithmic axis, so xlim must be positive.")
+        return given
+    if not ratios:
+        return interval_limits(table["conf.low"], table["conf.high"])
+    low, high = np.exp(interval_limits(np.log(table["conf.low"]), np.log(table["conf.high"])))
+    return low, high
+
+
 def _draw_on(
     axes: Axes,
     groups: pd.DataFrame,
     averages: pd.DataFrame,
     names: list[str],
     limits: tuple[float, float],
+    ratios: bool,
 ) -> None:
     """The groups and, under a rule, the averages, on the caller's axes."""
-    _draw_part(axes, pd.concat([groups, averages]), names, "estimate", limits, numbers=False)
+    _draw_part(axes, pd.concat([groups, averages]), names, "estimate", limits, False, ratios)
     count, named, below = groups["term"].nunique(), _labels(groups), _labels(averages)
     axes.set_yticks([*range(len(named)), *range(count, count + len(below))], named + below)
     if below:
@@ -127,9 +141,12 @@ def _draw_part(
     column: str,
     limits: tuple[float, float],
     numbers: bool,
+    ratios: bool = False,
 ) -> None:
     lines, terms = pd.factorize(part["term"])
-    set_interval_axes(axes, len(terms), limits)
+    set_interval_axes(axes, len(terms), limits, reference=float(ratios))
+    if ratios:
+        set_ratio_axis(axes)
     for rank, (name, (colour, marker)) in enumerate(zip(names, SERIES, strict=False)):
         own = np.asarray(part["fit"] == name)
         if not own.any():
@@ -147,8 +164,11 @@ def _draw_part(
 
 def _effect_name(results: Mapping[str, Result]) -> str:
     settings = [result.settings for result in results.values()]
-    if len(names := set(map(effect_name, settings))) == 1:
+    scale = next(iter(results.values())).scale
+    if len(names := {effect_name(each, scale=scale) for each in settings}) == 1:
         return names.pop()
+    if scale != "difference":
+        return scale.replace("_", " ").capitalize()
     if any(kinks := [each.deriv and not each.treatment for each in settings]):
         return "Change in slope" if all(kinks) else "Effect, or change in slope"
     effect = "Complier effect" if all(each.treatment for each in settings) else "Effect"
@@ -156,9 +176,13 @@ def _effect_name(results: Mapping[str, Result]) -> str:
     return f"{effect} on {outcomes.pop()}" if len(outcomes) == 1 else effect
 
 
-def _notes(results: Mapping[str, Result], groups: pd.DataFrame, level: float) -> list[str]:
+def _notes(
+    results: Mapping[str, Result], groups: pd.DataFrame, level: float, ratios: bool
+) -> list[str]:
     centres = sorted({"medians" if is_ratio(result) else "means" for result in results.values()})
-    notes = [f"Posterior {' or '.join(centres)} with marginal {100 * level:g}% credible intervals."]
+    centre = "geometric means" if ratios else " or ".join(centres)
+    notes = [f"Posterior {centre} with marginal {100 * level:g}% credible intervals."]
+    notes += ["The axis is logarithmic."] * ratios
     if groups["borrowed"].any():
         notes.append("Open markers: no observations on one side, so the effect is borrowed.")
     return notes

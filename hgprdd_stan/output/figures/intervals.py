@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from hgprdd_stan.output.figures.canvas import GREY, INK, line_count
 from hgprdd_stan.results.text import interval_text, number_format
@@ -57,6 +57,19 @@ def set_interval_axes(
     axes.spines["left"].set_visible(False)
     axes.tick_params(axis="y", length=0)
     return dashed
+
+
+def set_ratio_axis(axes: Axes) -> None:
+    """A logarithmic axis, with its ticks written as plain numbers."""
+    low, high = axes.get_xlim()
+    axes.set_xscale("log")
+    if high / low > 6:
+        steps = (1, 2, 5) if high / low < 200 else (1,)
+        axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=6))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def draw_intervals(
