@@ -60,7 +60,11 @@ def ranks(equation: Equation, settings: Settings, replication: int) -> pd.Series
     errors = replace(
         equation.model.errors, pooled_sd=pooled_noise(rows, equation.partition, initial)
     )
-    drawn = Equation(rows, equation.partition, initial, replace(equation.model, errors=errors))
+    # The allowance for bias is no part of a prior, so here the curves are as rough as it allows.
+    model = replace(
+        equation.model, errors=errors, curves=replace(equation.model.curves, allowance=1)
+    )
+    drawn = Equation(rows, equation.partition, initial, model)
     posterior = sample(*fitted_at_mode(drawn, settings, rng), settings, rng, False)
     named = draws_from({Role.OUTCOME: posterior}, replace(settings, seed=replication)).named
     true = named_draws(

@@ -50,6 +50,7 @@ transformed data {
   real fixed_half_log_determinant = 0;
   if (only_jumps_vary) {
     vector[n_theta] theta = prior_median;
+    real own_scale = 1;
     #include blocks/curves.stan
     spread = rep_vector(0, L);
     #include blocks/totals.stan
@@ -71,6 +72,7 @@ model {
     total = fixed_total - square(spread[1]) * (by_jump * fixed_by_jump');
     half_log_determinant = fixed_half_log_determinant + 0.5 * sum(log(growth));
   } else {
+    real own_scale = 1;
     #include blocks/group_information.stan
   }
   #include blocks/shared_information.stan
@@ -82,6 +84,7 @@ generated quantities {
   vector[L] shared_coefficients;
   matrix[J, L] group_coefficients;
   {
+    real own_scale = square(allowance);
     #include blocks/curves.stan
     #include blocks/totals.stan
     #include blocks/group_information.stan

@@ -40,6 +40,7 @@ transformed data {
 model {
   #include blocks/prior.stan
   #include blocks/curves.stan
+  real own_scale = 1;
   #include blocks/dense_covariance.stan
   target += -0.5 * (dot_self(mdivide_left_tri_low(factor, y)) + M * log(2 * pi()))
             - sum(log(diagonal(factor)));
@@ -48,6 +49,7 @@ generated quantities {
   vector[L] shared_coefficients;
   matrix[J, L] group_coefficients;
   {
+    real own_scale = square(allowance);
     #include blocks/curves.stan
     #include blocks/dense_covariance.stan
     matrix[M, C] gain = mdivide_left_tri_low(factor, design * K_coefficients);

@@ -162,5 +162,6 @@ def _kernel_data(equation: Equation, points: Points) -> dict[str, Any]:
         "shapes": np.reshape(shapes, (len(shapes), size, size)),
         "n_own": len(curves.own),
         "own_shapes": np.reshape([kernel.shape(points) for kernel in curves.own], (-1, size, size)),
-        "own_variance": own,
+        "own_variance": own / curves.allowance**2,
+        "allowance": curves.allowance,
     }

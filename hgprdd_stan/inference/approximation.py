@@ -43,8 +43,8 @@ class PosteriorApproximation:
 
 
 def approximate_posterior(model: FittedModel, rng: np.random.Generator) -> PosteriorApproximation:
-    noise = NoiseProposal(model.likelihood, model.mode)
-    proposal = with_scales(model.likelihood, model.mode, noise.at_mean)
-    rounds = importance_rounds(model.likelihood, model.laplace, proposal, rng)
+    noise = NoiseProposal(model.marginal, model.mode)
+    proposal = with_scales(model.marginal, model.mode, noise.at_mean)
+    rounds = importance_rounds(model.marginal, model.laplace, proposal, rng)
     kernels = next(so_far for so_far in rounds if so_far.reach(150) or so_far.rounds >= 12)
     return PosteriorApproximation(model.equation, kernels, noise)

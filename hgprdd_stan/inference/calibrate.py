@@ -16,7 +16,7 @@ from hgprdd_stan.likelihood.compress import compress
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import likelihood_on
 from hgprdd_stan.likelihood.resolution import needed_basis
-from hgprdd_stan.model.curves import ROUGHNESS
+from hgprdd_stan.model.curves import OWN_POWER, ROUGHNESS
 from hgprdd_stan.model.layout import FACTOR_NAMES, OWN_ROUGHNESS
 from hgprdd_stan.model.model import choose_model
 from hgprdd_stan.settings import Settings
@@ -79,13 +79,16 @@ def calibrated_equation(specification: Specification) -> tuple[Equation, RobustC
     if settings.model == "robust":
         priors, positions = equation.priors, equation.layout.positions()
         fixed = [k for name in overrides.fixed for k in positions.get(name, ())]
-        estimates = robust.roughened(settings.roughness or ROUGHNESS)
+        estimates = robust.roughened(roughness := settings.roughness or ROUGHNESS)
+        curves = equation.model.curves
         if OWN_ROUGHNESS in overrides.fixed:  # it then holds for every group
             estimates |= {name: np.ones(1) for name in FACTOR_NAMES if name in estimates}
+        else:
+            curves = replace(curves, allowance=roughness**OWN_POWER)
         for name, value in estimates.items():
             if not np.isin(place := priors.layout.places[name], fixed).any():
                 priors = priors.fixing(place, value)
-        equation = replace(equation, model=replace(equation.model, priors=priors))
+        equation = replace(equation, model=replace(equation.model, curves=curves, priors=priors))
     return equation, robust
 
 

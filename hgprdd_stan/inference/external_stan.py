@@ -51,7 +51,7 @@ def external_posterior(
     model = model.on(replace(model.basis, counts=tuple(state["counts"])))
     parts = {name: np.array(values, float) for name, values in state["whitening"].items()}
     parts["joint_spread"] = parts["joint_spread"].reshape((len(parts["joint_spread"]),) * 2)
-    if gap := density_gap(model.likelihood, Whitening(**parts), draws, digits):
+    if gap := density_gap(model.marginal, Whitening(**parts), draws, digits):
         raise InputError(
             f"The log densities in these files differ by {gap:.3g} from those of the exported "
             "program and data. Sample both unchanged; to change a setting, export again."

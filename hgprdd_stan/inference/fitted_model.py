@@ -42,9 +42,14 @@ class FittedModel:
         return self.equation.priors.theta_at(self.mode)
 
     @cached_property
+    def marginal(self) -> Likelihood:
+        """The samplers' target. Effects and curves are drawn from `likelihood`."""
+        return self.likelihood.without_allowance()
+
+    @cached_property
     def laplace(self) -> Student:
         """The Laplace approximation for the kernels' hyperparameters, with heavier tails."""
-        spread = kernel_spread(self.likelihood, self.mode)
+        spread = kernel_spread(self.marginal, self.mode)
         return Student(self.mode[: len(spread)], spread)
 
     def on(self, basis: Basis) -> "FittedModel":
@@ -53,7 +58,7 @@ class FittedModel:
         return replace(self, likelihood=likelihood_on(self.equation, basis)).at_mode(self.mode)
 
     def at_mode(self, *starts: Floats) -> "FittedModel":
-        found = replace(self, mode=find_mode(self.likelihood, *starts))
+        found = replace(self, mode=find_mode(self.marginal, *starts))
         if not is_computable(self.equation, found.theta, room=3):
             raise BeyondPrecisionError(found.theta)
         return found

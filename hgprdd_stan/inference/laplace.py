@@ -22,7 +22,7 @@ def run_laplace(model: FittedModel, chains: int, draws: int, rng: np.random.Gene
 
     So R-hat sees runs that disagree, and the effective sizes see the repeats.
     """
-    noise, tailored, runs, picks = NoiseProposal(model.likelihood, model.mode), False, [], []
+    noise, tailored, runs, picks = NoiseProposal(model.marginal, model.mode), False, [], []
     for count in np.diff(chains * draws * np.arange(RUNS + 1) // RUNS):
         particles, tailored = _weigh(model, noise, tailored, rng)
         picked = particles.pick(min(count, _AIMED_SIZE + _LEAST_SIZE), rng)
@@ -43,7 +43,7 @@ def _weigh(
     model: FittedModel, noise: NoiseProposal, tailored: bool, rng: np.random.Generator
 ) -> tuple[Particles, bool]:
     """Weighted hyperparameters, and whether the noise's proposals have had to be tailored."""
-    likelihood, start = model.likelihood, model.laplace
+    likelihood, start = model.marginal, model.laplace
     proposal = partial(with_scales, likelihood, model.mode)
     if not tailored:
         rounds = importance_rounds(likelihood, start, proposal(noise.draw_alike), rng)

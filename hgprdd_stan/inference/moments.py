@@ -20,10 +20,10 @@ _DRAWS, _POINTS = 1000, 32
 
 
 def effect_moments(fit: Posterior) -> Moments | None:
-    """Of a Markov chain with Gaussian errors and independent effects. None for any other fit."""
+    """Of a Markov chain for the paper's model with independent effects. None for any other fit."""
     equation, priors, theta = fit.equation, fit.equation.priors, fit.chains.all_theta
     plain = not (fit.robust_errors or fit.dense or equation.model.effects.terms)
-    plain &= equation.rows.family == "gaussian"
+    plain &= equation.rows.family == "gaussian" and not equation.model.curves.robust
     spread_is_free = equation.layout.position("r_delta") in priors.free[:1]
     chain = fit.chains.method in ("nuts", "gibbs") and len(theta) >= _DRAWS
     if not (plain and spread_is_free and chain and 1 < equation.groups <= _MOST_GROUPS):

@@ -142,7 +142,7 @@ class _Trial:
         return replace(self._checked(replace(chains, importance=importance)), start=start)
 
     def _markov_chains(self, start: Start, warmup: int, draws: int, again: int) -> Chains:
-        likelihood, dense, rng = self.model.likelihood, self.candidate.dense, self.rng
+        likelihood, dense, rng = self.model.marginal, self.candidate.dense, self.rng
         sampler = SamplerRecord(warmup=warmup, runs=1 + again, iterations=draws)
         if self.settings.method == "gibbs":
             chains = run_gibbs(likelihood, start, warmup, draws, rng, self.progress)

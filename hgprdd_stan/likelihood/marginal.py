@@ -35,8 +35,9 @@ _BATCH_NUMBERS = 2**17
 
 
 class Likelihood:
-    def __init__(self, equation: Equation, compressed: Compressed) -> None:
+    def __init__(self, equation: Equation, compressed: Compressed, own_scale: float = 1) -> None:
         self.equation = equation
+        self._own_scale = own_scale  # on the amplitudes of the groups' own kernels
         self.compressed = compressed
         self.points: Points = compressed.basis.points
         self.nodes = compressed.basis.size
@@ -59,6 +60,11 @@ class Likelihood:
         self.weights = np.ascontiguousarray(self.table[..., : self.group_size])
         self.cell = np.full(self.table.shape[:2], 2 * groups)
         self.cell[group, row] = compressed.cell
+
+    def without_allowance(self) -> "Likelihood":
+        """The one from which the hyperparameters are sampled."""
+        allowance = self.equation.model.curves.allowance
+        return self if allowance == 1 else Likelihood(self.equation, self.compressed, 1 / allowance)
 
     def covariance(self, theta: Floats, shared: bool, points: Points | None = None) -> Floats:
         """G or P: of the curve at the points, the coefficients, and the effects' terms."""
@@ -88,7 +94,8 @@ class Likelihood:
         return np.array([np.pad(points.shape_of(kernel), padding) for kernel in own])
 
     def own_variances(self, theta: Floats) -> Floats:
-        return self.equation.model.curves.own_variances(self.equation.layout.named(theta))
+        named = self.equation.layout.named(theta)
+        return self._own_scale**2 * self.equation.model.curves.own_variances(named)
 
     @cached_property
     def own_blocks(self) -> Floats:

@@ -30,10 +30,10 @@ SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1.0}
 # the amplitude to the power -1/3, so 8 halves it, and divides the bias by about 8. The factor and
 # the amplitude's prior median, which counts where the curve is smooth, were chosen by simulation.
 ROUGHNESS, _ROUGHNESS_MEDIAN, _LINK_ROUGHNESS_MEDIAN = 8.0, 5.0, 1.5
-# A group's own curve gets this share of that factor. Its slope and curvature on a side are
-# multiples of its roughness: with variances of their own they would absorb a bend, and hide it from
-# the estimate. All these were chosen by simulation.
-OWN_SHARE, _OWN_MEDIAN = 0.5, 1.0
+# A group's own curve gets that factor to this power, so 4 by default. Its slope and curvature on a
+# side are multiples of its roughness: with variances of their own they would absorb a bend, and hide
+# it from the estimate. All these were chosen by simulation.
+OWN_POWER, _OWN_MEDIAN = 2 / 3, 1.0
 _OWN_REACH, _OWN_SLOPE, _OWN_CURVATURE = 0.2, 0.1, 0.3
 # With robust errors the paper's curves get a line, as steep as this share of the noise. A slope
 # that the noise hides would otherwise be flattened, and taken up by the jump. A diffuse line would
@@ -51,6 +51,9 @@ class Curves:
     robust: bool
     # The rest of that departure, by side, which each group multiplies by a factor of its own.
     own: tuple[LocalBend, ...] = ()
+    # The allowance for bias in their amplitudes. The marginal likelihood of the hyperparameters
+    # leaves it out, since it would explain away real differences between the effects.
+    allowance: float = 1.0
 
     def own_variances(self, theta: dict[str, Floats]) -> Floats:
         """(B, J, own kernels) the squares of their amplitudes. One group has no factors."""

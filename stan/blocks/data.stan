@@ -44,6 +44,7 @@ vector<lower=0, upper=1>[M] modelled; // 0 on a side where the response is a kno
 int<lower=0, upper=2> n_own;
 array[n_own] matrix[M, M] own_shapes;
 matrix<lower=0>[J, n_own] own_variance;
+real<lower=0> allowance;              // for bias: it multiplies them where the effects are drawn
 
 // A coefficient is a shared value plus, where `varies` is 1, a departure for each group.
 vector<lower=0>[L] unshrunk_sd;       // of the shared value, unless it is `shrunk`

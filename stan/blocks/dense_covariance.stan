@@ -1,4 +1,4 @@
-matrix[M, M] D = same_group .* (K_f + K_own);
+matrix[M, M] D = same_group .* (K_f + own_scale * K_own);
 vector[M] Sigma = noise_variance[cell] ./ weights;
 // The covariance of the shared coefficients and the departures; its block for the jumps is K_delta.
 matrix[C, C] K_coefficients

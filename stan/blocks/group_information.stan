@@ -5,7 +5,7 @@ for (j in 1:J) {
   int n = last_row[j] - first_row[j] + 1;
   if (n > 0) {
     matrix[n, n] factor = group_factor(pseudo[first_row[j]:last_row[j], 1:K], group_covariance,
-                                       own_blocks[first_row[j]:last_row[j], 1:n],
+                                       own_scale * own_blocks[first_row[j]:last_row[j], 1:n],
                                        noise_variance[cell[first_row[j]:last_row[j]]]);
     matrix[n, K + 1] white = mdivide_left_tri_low(factor, pseudo[first_row[j]:last_row[j]]);
     matrix[K + 1, K + 1] of_group = white' * white;

@@ -43,6 +43,8 @@ def setting(program, seed, variant, spread):
             equation, compress(equation.rows, equation.partition, basis), whitening
         )
     theta = named_hyperparameters(equation.priors, equation.priors.theta_at(centre))
+    if spread and "r_break_f" in theta:  # the log density leaves out the allowance for bias
+        theta["r_break_f"] /= 4
     return equation, job, centre, Dense(table, theta, **VARIANTS[variant])
 
 
@@ -74,7 +76,8 @@ def test_log_density(program, seed, variant):
     expected = in_standard_units + half_cauchy_log_density(equation.priors, centre)
     assert log_density == pytest.approx(expected, abs=1e-4)
     ours = log_posterior(
-        likelihood_on(equation, even_basis(equation.partition.panels, 32)), centre[None]
+        likelihood_on(equation, even_basis(equation.partition.panels, 32)).without_allowance(),
+        centre[None],
     )
     assert ours[0] == pytest.approx(expected, abs=1e-4)
 

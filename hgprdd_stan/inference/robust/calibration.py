@@ -16,7 +16,7 @@ from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.panels import partition_rows
 from hgprdd_stan.model.choose_priors import PriorOverrides
-from hgprdd_stan.model.curves import OWN_SHARE
+from hgprdd_stan.model.curves import OWN_POWER
 from hgprdd_stan.model.layout import FACTOR_NAMES, NOISE_NAMES, OWN_ROUGHNESS, ROUGH_NAMES
 from hgprdd_stan.model.model import choose_model
 
@@ -42,7 +42,7 @@ class RobustCalibration:
         """The estimated amplitudes times the allowance for bias, and the groups' own curves."""
         named = self.equation.layout.named(self.theta)
         allowance = dict.fromkeys(_ROUGH, roughness) | dict.fromkeys(_OWN, 1.0)
-        allowance[OWN_ROUGHNESS] *= OWN_SHARE
+        allowance[OWN_ROUGHNESS] **= OWN_POWER
         return {name: factor * named[name] for name, factor in allowance.items() if name in named}
 
     def allowing(self, roughness: float) -> Floats:
