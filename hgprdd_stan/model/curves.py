@@ -28,11 +28,11 @@ from hgprdd_stan.settings import Settings
 SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1.0}
 # The robust model allows for this many times the estimated roughness. Its implied bandwidth goes as
 # the amplitude to the power -1/3, so 8 halves it, and divides the bias by about 8. The factor and
-# the amplitude's prior median, which counts where the curve is smooth, were chosen by simulation.
+# the amplitude's prior medians, in sd(y) and on the scale of a link, were chosen by simulation.
 ROUGHNESS, _ROUGHNESS_MEDIAN, _LINK_ROUGHNESS_MEDIAN = 8.0, 5.0, 1.5
 # A group's own curve gets that factor to this power, so 4 by default. Its slope and curvature on a
-# side are multiples of its roughness: with variances of their own they would absorb a bend, and hide
-# it from the estimate. All these were chosen by simulation.
+# side are multiples of its roughness: with variances of their own they would absorb a bend, and
+# hide it from the estimate. All these were chosen by simulation.
 OWN_POWER, _OWN_MEDIAN = 2 / 3, 1.0
 _OWN_REACH, _OWN_SLOPE, _OWN_CURVATURE = 0.2, 0.1, 0.3
 # With robust errors the paper's curves get a line, as steep as this share of the noise. A slope
