@@ -1,6 +1,7 @@
 """How many threads a fit may use, and the use of them."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -37,11 +38,12 @@ def map_in_threads(function: Callable[[Item], Answer], items: Sequence[Item]) ->
 
 def one_blas_thread() -> AbstractContextManager[Any]:
     """Our matrices are too small for BLAS threads, whose number would also change the draws."""
-    return _controller().limit(limits=1, user_api="blas")
+    return _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
 @cache
-def _controller() -> Any:
+def _controller(_with_scipy: bool) -> Any:
+    """It knows only the libraries that were loaded when it was made."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

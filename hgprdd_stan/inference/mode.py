@@ -1,9 +1,9 @@
 """The posterior mode of the stretched hyperparameters, and the curvature there."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.gradient import value_and_gradient
 from hgprdd_stan.likelihood.marginal import Likelihood
@@ -71,6 +71,8 @@ def find_mode(likelihood: Likelihood, *starts: Floats) -> Floats:
 
 
 def _climb(likelihood: Likelihood, start: Floats) -> tuple[float, Floats]:
+    from scipy.optimize import minimize  # slow to import, and archives are read without it
+
     scale, first = rough_spread(likelihood, start), _value_and_slope(likelihood, start)[0]
 
     def loss(step: Floats) -> tuple[float, Floats]:
@@ -80,7 +82,8 @@ def _climb(likelihood: Likelihood, start: Floats) -> tuple[float, Floats]:
 
     if not np.isfinite(first):
         return first, start
-    found = minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=_SEARCH)
+    with one_blas_thread():  # SciPy's own BLAS may have been loaded only now
+        found = minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=_SEARCH)
     return first - found.fun, start + scale * found.x
 
 
