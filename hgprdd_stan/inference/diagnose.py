@@ -11,6 +11,7 @@ from hgprdd_stan.inference.break_test import break_probability
 from hgprdd_stan.inference.calibrate import Calibration
 from hgprdd_stan.inference.convergence import convergence_warnings
 from hgprdd_stan.inference.draws import Draws
+from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.inference.record import BreakTest, RobustAverage
 from hgprdd_stan.inference.robust.few_units import few_units_warnings
 from hgprdd_stan.inference.robust.residual_checks import residual_warnings
@@ -27,6 +28,7 @@ WEAK_FIRST_STAGE = 10**0.5
 ROUGH_PASSAGE = 0.01
 CONTRADICTION = 0.05  # the level over all the groups together, by Bonferroni's inequality
 _SLOW_DENSE_ROWS = 300
+_SLOW_GRADIENT = 1e7  # multiplications in one product of the groups' matrices
 _UNEQUAL_VARIANCES = 2  # their ratio between groups, on one side of the cutoff
 _LISTED = 10
 # A length scale is at its limit if its median is within this factor of its least value.
@@ -96,6 +98,17 @@ def _response_warnings(calibrations: dict[Role, Calibration], settings: Settings
             "This fit may take many minutes or hours: the length scales that you set are so short "
             "that they need the dense likelihood. Longer ones would be quicker."
         )
+    elif settings.method == "nuts" and not outcome.candidate.dense and _is_slow(outcome.model):
+        yield (
+            f"Sampling may take many minutes: {len(rows.design.labels):,} groups each need a basis "
+            f"of {outcome.model.basis.size} nodes. Act on any other warning first, since dependent "
+            "errors enlarge the basis. --method laplace gives a first answer much sooner."
+        )
+
+
+def _is_slow(model: FittedModel) -> bool:
+    work = model.likelihood.table.size * model.likelihood.group_size
+    return work > _SLOW_GRADIENT and model.equation.model.fixed_within_groups is None
 
 
 def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) -> Iterator[str]:

@@ -188,3 +188,10 @@ def test_pareto_shape_agrees_with_maximum_likelihood(shape):
     largest = np.sort(weights)[-601:]
     expected = stats.genpareto.fit(largest[1:] - largest[0], floc=0)[0]
     assert pareto_shape(weights / weights.sum()) == pytest.approx(expected, abs=0.02)
+
+
+def test_a_long_run_is_announced_before_it_starts(monkeypatch):
+    monkeypatch.setattr(EmbeddedEngine, "sample", lambda *_: 1 / 0)
+    monkeypatch.setattr("hgprdd_stan.inference.diagnose._SLOW_GRADIENT", 100)
+    with pytest.warns(hg.FitWarning, match="many minutes"), pytest.raises(ZeroDivisionError):
+        quick_fit(sharp(rows=90), method="nuts")
