@@ -226,10 +226,12 @@ word_values <- list(
   effect_prior = c("independent", "kernel", "student", "unpooled"),
   engine = c("auto", "cmdstan", "embedded"),
   errors = c("gaussian", "robust"),
+  family = c("gaussian", "binomial", "poisson"),
   likelihood = c("auto", "compressed", "dense"),
   method = c("nuts", "gibbs", "laplace"),
   model = c("hgpr", "robust"),
   prior_preset = c("scaled", "paper"),
+  scale = c("difference", "ratio"),
   treated = c("above", "below"),
   window = "ik"
 )
@@ -303,12 +305,15 @@ average_draws <- function(fit, sizes, over_compliers) {
   average("delta")
 }
 
-tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ...) {
+tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ..., scale = "difference") {
   level <- interval_level(x, conf.level)
   tables <- lapply(checked_components(component), function(name) {
-    if (name == "effects") return(effects_table(x, level))
-    ratio <- name %in% ratio_components && is_ratio(x)
-    estimates_table(component_draws(x, name), level, ratio)
+    table <- if (name == "effects") {
+      effects_table(x, level)
+    } else {
+      estimates_table(component_draws(x, name), level, name %in% ratio_components && is_ratio(x))
+    }
+    if (identical(scale, "difference")) table else on_scale(table, x, name, level, scale)
   })
   columns <- unique(unlist(lapply(tables, names)))
   do.call(rbind, lapply(tables, function(table) {
@@ -318,6 +323,25 @@ tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ...) {
 }
 
 glance.hgprdd <- function(x, ...) x$glance
+
+# A ratio exceeds 1 where the difference exceeds 0, so the p-values stay.
+on_scale <- function(table, fit, component, level, scale) {
+  if (!exists("ask_fit")) refuse("Ratios need the package hgprdd. Install it.")
+  ratios <- switch(component,
+    effects = ask_fit(fit, "effects", level = level, scale = scale),
+    cutoff_average = ask_fit(fit, "average", "cutoff", level = level, scale = scale),
+    average = ask_fit(fit, "average", "equal", level = level, scale = scale),
+    refuse("Only the effects and their averages are given as ratios. Leave out scale.")
+  )
+  columns <- c("estimate", "std.error", "conf.low", "conf.high")
+  table[columns] <- ratios[columns]
+  table[names(table) != "unpooled"]
+}
+
+# For the methods that would otherwise pass over it in silence.
+refuse_scale <- function(...) {
+  if ("scale" %in% ...names()) refuse("This is only for differences. For ratios, give scale to tidy().")
+}
 
 interval_level <- function(fit, level) {
   if (is.null(level)) return(fit$glance$conf.level)

@@ -3,7 +3,7 @@
 #' Each function runs the Python call of the same name, and so needs the `hgprdd` command (see
 #' [hgprdd()]). It works on any fit, also one from [read_hgprdd()] or [readRDS()].
 #'
-#' * `hgprdd_effects()`: the effects, also with `simultaneous = TRUE`.
+#' * `hgprdd_effects()`: the effects, also with `simultaneous = TRUE` or another `scale`.
 #' * `hgprdd_difference()`: one level of a group column less another. Two columns give a difference
 #'   of differences, and `by` names group columns to keep apart.
 #' * `hgprdd_moderators()`, `hgprdd_effect_at()`: the effect's slopes on the moderators, and the

@@ -14,10 +14,12 @@
 #' @param by Names of group columns, for an average within each of their levels.
 #' @param simultaneous Whether the intervals hold all the differences at once.
 #' @param level The probability of the intervals. The default is the fit's.
-#' @param ... Other keywords of the Python call. With any, the `hgprdd` command does the work.
+#' @param ... Other keywords of the Python call, such as `scale = "ratio"`. With any,
+#'   the `hgprdd` command does the work.
 #' @returns A data frame with `term`, `estimate`, `std.error`, `conf.low` and `conf.high`, as in
 #'   [tidy.hgprdd()], and `prob.positive`: the posterior probability that the term exceeds zero,
-#'   which is never adjusted for the number of pairs.
+#'   which is never adjusted for the number of pairs. An average also has its `control.mean`, and
+#'   that at the cutoff `n.effective` and `bandwidth`.
 #' @seealso [hgprdd()] for a worked example.
 #' @export
 hgprdd_contrast <- function(fit, first, second = NULL, level = NULL, ...) {
@@ -68,6 +70,15 @@ hgprdd_average <- function(fit, weights = "equal", level = NULL, by = NULL, ...)
   over_compliers <- is.character(weights) && weights %in% c("cutoff", "compliers")
   table <- contrasts_table(fit, average_draws(fit, sizes, over_compliers), level)
   for (name in names(columns)) table[[paste0("group.", name)]] <- columns[[name]][!duplicated(terms)]
+  if ("control_mean[1]" %in% names(fit$draws)) {
+    table$control.mean <- unname(drop(colMeans(group_draws(fit, "control_mean")) %*% proportions(sizes, 2)))
+  }
+  locality <- fit$manifest[["locality"]]
+  if (identical(weights, "cutoff") && length(columns) == 0 && !is.null(locality)) {
+    # The average's entry follows the groups'.
+    last <- function(values) as.numeric(values[[length(values)]] %||% NA)
+    table[c("n.effective", "bandwidth")] <- lapply(locality[c("n_effective", "bandwidth")], last)
+  }
   table[unique(c("term", sprintf("group.%s", names(columns)), names(table)))]
 }
 

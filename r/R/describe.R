@@ -13,7 +13,14 @@ has_own_cutoffs <- function(fit) {
 
 is_kink <- function(fit) isTRUE(setting(fit, "deriv") == 1)
 
-effect_name <- function(fit) {
+family_of <- function(fit) setting(fit, "family") %||% "gaussian"
+
+effect_name <- function(fit, scale = "difference") {
+  if (scale == "odds_ratio") return(paste("Odds ratio for", fit$glance$outcome))
+  if (!"first.stage" %in% names(fit$tidy) && (scale != "difference" || family_of(fit) != "gaussian")) {
+    mean <- c(gaussian = "Mean", binomial = "Risk", poisson = "Rate")[[family_of(fit)]]
+    return(paste(mean, scale, "for", fit$glance$outcome))
+  }
   effect <- if ("first.stage" %in% names(fit$tidy)) "Complier effect" else "Effect"
   if (is_kink(fit) && effect == "Effect") return(paste("Change in the slope of", fit$glance$outcome))
   words <- c(effect, sprintf("of %s", setting(fit, "treatment")), "on", fit$glance$outcome)
@@ -47,8 +54,10 @@ figure_names <- function(fit, labels) {
 errors_name <- function(fit) {
   if (is.null(fit$manifest)) return(NULL)
   if (!is.null(setting(fit, "cluster"))) return(paste("by:", toString(setting(fit, "cluster"))))
-  if (identical(fit$manifest[["errors"]][["kind"]], "robust")) "Robust" else "Gaussian"
+  if (identical(fit$manifest[["errors"]][["kind"]], "robust")) "Robust" else family_name(fit)
 }
+
+family_name <- function(fit) sub("^(.)", "\\U\\1", family_of(fit), perl = TRUE)
 
 widths_text <- function(widths) {
   if (is.null(widths)) return(NULL)
@@ -60,10 +69,12 @@ specification <- function(fit) {
   columns <- c(
     `Take-up` = "treatment", Covariates = "covariates", `Fixed effects` = "fixed_effects",
     Moderators = "moderators", `Precision weights` = "weights",
-    `Sampling weights` = "sampling_weights", Subset = "subset"
+    `Sampling weights` = "sampling_weights", Subset = "subset", Trials = "trials",
+    Exposure = "exposure"
   )
   c(
     Design = if (is_kink(fit)) "Kink",
+    Family = if (family_of(fit) != "gaussian") family_name(fit),
     `Effect prior` = if (!identical(setting(fit, "effect_prior"), "independent")) {
       setting(fit, "effect_prior")
     },

@@ -26,6 +26,8 @@
 #'   gives its slope on each.
 #' * `effect_prior = "student"` lets a few groups stand out, and `"unpooled"` shares only the curves.
 #'   The columns `unpooled`, `shrinkage` and `borrowing` of `tidy(fit)` show what each group borrows.
+#' * `family = "binomial"` or `"poisson"`, with any `trials` or `exposure`, pools on the scale of the
+#'   link. Give `scale = "ratio"` to [tidy.hgprdd()] and the like for ratios.
 #' * `deriv = 1` fits a kink: the slope on the treated side less that on the control side.
 #'
 #' @section Conditions:

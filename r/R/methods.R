@@ -19,16 +19,17 @@ NULL
 
 #' @rdname hgprdd-methods
 #' @export
-coef.hgprdd <- function(object, component = "effects", ...) {
-  table <- tidy.hgprdd(object, component = component)
+coef.hgprdd <- function(object, component = "effects", ..., scale = "difference") {
+  table <- tidy.hgprdd(object, component = component, scale = scale)
   stats::setNames(table$estimate, table$term)
 }
 
 #' @rdname hgprdd-methods
 #' @export
-confint.hgprdd <- function(object, parm, level = NULL, component = "effects", ...) {
+confint.hgprdd <- function(object, parm, level = NULL, component = "effects", ...,
+                           scale = "difference") {
   level <- interval_level(object, level)
-  table <- tidy.hgprdd(object, level, component)
+  table <- tidy.hgprdd(object, level, component, scale = scale)
   limits <- cbind(table$conf.low, table$conf.high)
   dimnames(limits) <- list(table$term, sprintf("%g %%", 50 * (1 + c(-1, 1) * level)))
   if (missing(parm)) return(limits)
@@ -42,6 +43,7 @@ confint.hgprdd <- function(object, parm, level = NULL, component = "effects", ..
 #' @rdname hgprdd-methods
 #' @export
 vcov.hgprdd <- function(object, component = "effects", ...) {
+  refuse_scale(...)
   draws <- do.call(cbind, lapply(checked_components(component), component_draws, fit = object))
   if (is_ratio(object) && any(component %in% ratio_components)) {
     draws[] <- stats::qnorm((apply(draws, 2, rank) - 0.5) / nrow(draws))

@@ -2,8 +2,9 @@
 # them spares users broom, and gives a footer apart from the diagnostics in glance().
 
 #' @exportS3Method parameters::model_parameters
-model_parameters.hgprdd <- function(model, ci = NULL, component = "effects", ...) {
-  table <- tidy.hgprdd(model, ci, component)
+model_parameters.hgprdd <- function(model, ci = NULL, component = "effects", ...,
+                                    scale = "difference") {
+  table <- tidy.hgprdd(model, ci, component, scale = scale)
   table$term <- group_names(model, table$term)
   # modelsummary blanks a cell that reads NA, which is also North America.
   table$term[table$term == "NA"] <- "NA "

@@ -18,7 +18,8 @@
 #' @param rows Whether to draw the data behind the curves, where the archive has them.
 #' @param ... For the curves: `xlim`, `ylim`, `zoom` (a half-width), `bins` (on each side), `binning`
 #'   (`"even"` or `"quantile"`), `bin_intervals = TRUE`, and `curves = FALSE` for the data alone. For
-#'   the forest: `xlim`, and `sort = TRUE`. For `autoplot()`, the arguments of `plot()`.
+#'   the forest: `xlim`, `sort = TRUE`, and `scale = "ratio"` or `"odds_ratio"`. For `autoplot()`,
+#'   the arguments of `plot()`.
 #' @param title,xlabel,ylabel The titles of the figure and its axes.
 #' @returns A ggplot, to print, add to, or pass to [ggplot2::ggsave()].
 #' @seealso [hgprdd()] for a worked example.
@@ -43,6 +44,7 @@ plot.hgprdd <- function(x, kind = c("curves", "forest"), groups = NULL, level = 
   } else if (kind == "curves" && level == x$glance$conf.level && ...length() == 0) {
     curves_figure(x, saved_curve_parts(x, labels %||% x$labels, rows))
   } else {
+    refuse_scale(...)
     curves_figure(x, ask(x, "figure_parts", kind = kind, groups = labels, level = level, rows = rows, ...))
   }
   figure + do.call(ggplot2::labs, as.list(c(title = title, x = xlabel, y = ylabel)))
@@ -69,27 +71,29 @@ figure_style <- function(notes) {
   )
 }
 
-forest_figure <- function(fit, labels, level, ..., sort = FALSE, xlim = NULL) {
-  if (...length() > 0) refuse("The forest plot takes only sort and xlim, and the titles, by name.")
-  effects <- tidy.hgprdd(fit, level)[match(labels, fit$labels), ]
+forest_figure <- function(fit, labels, level, ..., sort = FALSE, xlim = NULL, scale = "difference") {
+  if (...length() > 0) refuse("The forest plot takes only sort, scale, xlim and the titles, by name.")
+  ratios <- !identical(scale, "difference")
+  effects <- tidy.hgprdd(fit, level, scale = scale)[match(labels, fit$labels), ]
   if (sort) effects <- effects[order(-effects$estimate), ]
   effects$term <- factor(effects$term, rev(effects$term))
   several <- length(fit$labels) > 1
   weights <- if (is.null(cutoff_shares(fit))) "equal" else "cutoff"
-  average <- hgprdd_average(fit, weights, level)
+  average <- tidy.hgprdd(fit, level, if (weights == "equal") "average" else "cutoff_average", scale = scale)
   weighting <- c(equal = "with equal weights", cutoff = "weighted by their densities at the cutoff")
   ggplot2::ggplot(effects, aes(.data$estimate, .data$term)) +
     ggplot2::scale_y_discrete(labels = function(labels) figure_names(fit, labels)) +
     (if (several) average_layers(average)) +
-    ggplot2::geom_vline(xintercept = 0, colour = "grey50") +
+    ggplot2::geom_vline(xintercept = as.numeric(ratios), colour = "grey50") +
+    (if (ratios) ggplot2::scale_x_log10()) +
     ggplot2::geom_linerange(aes(xmin = .data$conf.low, xmax = .data$conf.high)) +
     ggplot2::geom_point(shape = 21, size = 2, fill = ifelse(effects$borrowed, "white", "black")) +
     ggplot2::coord_cartesian(xlim = xlim) +
-    ggplot2::labs(x = effect_name(fit), y = NULL) +
+    ggplot2::labs(x = effect_name(fit, scale), y = NULL) +
     figure_style(c(
       sprintf(
         "Posterior %s with marginal %g%% credible intervals.",
-        if (is_ratio(fit)) "medians" else "means", 100 * level
+        if (ratios) "geometric means" else if (is_ratio(fit)) "medians" else "means", 100 * level
       ),
       if (several) {
         sprintf("The dashed line and its band are the average of all groups, %s.", weighting[weights])

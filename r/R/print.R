@@ -13,6 +13,7 @@
 #' @seealso [hgprdd()] for a worked example.
 #' @export
 summary.hgprdd <- function(object, level = NULL, ...) {
+  refuse_scale(...)
   level <- interval_level(object, level)
   structure(class = "summary.hgprdd", list(
     effects = tidy.hgprdd(object, level),

@@ -4,11 +4,12 @@ saved_curve_parts <- function(fit, labels, rows) {
   if (is.null(fit$curves)) {
     refuse('The curves are in curves.parquet. Open the whole archive, or give kind = "forest".')
   }
+  linked <- family_of(fit) != "gaussian"
   curves <- fit$curves[fit$curves$group %in% labels, ]
   curves <- curves[short_of_the_tails(curves, fit$data), ]
   span <- range(curves$distance)
   curves <- within_the_data(curves, fit)
-  dots <- if (rows && !is.null(fit$data)) data_dots(fit$data, labels, span)
+  dots <- if (rows && !is.null(fit$data)) data_dots(fit$data, labels, span, linked)
   cropped <- any(fit$data$distance < 1.02 * span[1] | fit$data$distance > 1.02 * span[2])
   limits <- outcome_limits(curves, dots$outcome)
   off_axes <- sum(dots$outcome < limits[1] | dots$outcome > limits[2])
@@ -22,9 +23,12 @@ saved_curve_parts <- function(fit, labels, rows) {
     span = span,
     limits = limits,
     xlabel = paste0(fit$glance$running, if (has_own_cutoffs(fit)) ", less its cutoff"),
-    ylabel = fit$glance$outcome,
+    ylabel = paste(c(fit$glance$outcome, setting(fit, "trials"), setting(fit, "exposure")), collapse = " / "),
     notes = c(
-      sprintf("Posterior means with pointwise %g%% credible bands.", 100 * fit$glance$conf.level),
+      sprintf(
+        "Posterior %s with pointwise %g%% credible bands.",
+        if (linked) "medians" else "means", 100 * fit$glance$conf.level
+      ),
       if (isTRUE(attr(dots, "binned"))) "Dots are means in bins; larger dots hold more data.",
       if (off_axes > 0) sprintf("Dots beyond the axes: %s.", with_commas(off_axes)),
       if (cropped) "The far tails of the running variable are not shown.",
@@ -63,15 +67,15 @@ short_of_the_tails <- function(curves, data) {
 }
 
 # The rows within `span`, or their means in bins, none of which crosses the cutoff.
-data_dots <- function(data, labels, span, bins = 20) {
-  binary <- length(unique(data$outcome)) <= 2
+data_dots <- function(data, labels, span, binned = FALSE, bins = 20) {
+  binned <- binned || length(unique(data$outcome)) <= 2
   span <- span * (1 + 1e-6)
   data <- data[data$group %in% labels & data$distance >= span[1] & data$distance <= span[2], ]
   if (nrow(data) == 0) return(NULL)
   data$outcome <- data[["adjusted_outcome"]] %||% data$outcome
   weight <- rep(1, nrow(data)) * (data[["weight"]] %||% 1) * (data[["sampling_weight"]] %||% 1)
   dots <- data.frame(data[c("group", "treated", "distance", "outcome")], weight)
-  binned <- max(table(dots$group)) > 500 || binary
+  binned <- binned || max(table(dots$group)) > 500
   if (binned) {
     reach <- pmax(ifelse(dots$distance < 0, -span[1], span[2]), .Machine$double.xmin)
     bin <- pmin(floor(bins * abs(dots$distance) / reach), bins - 1)

@@ -12,7 +12,7 @@
 #'
 #' @section Tables of several fits:
 #' `modelsummary::modelsummary(list(first, second), stars = TRUE)` takes its stars from `p.value`,
-#' and passes `component` on. Its footer gives the rows, model and errors, and whichever of the
+#' and passes `component` and `scale` on. Its footer gives the rows, model and errors, and whichever of the
 #' clusters, window, covariates and the like a fit has.
 #'
 #' @param x A fit, from [hgprdd()] or [read_hgprdd()].
@@ -22,15 +22,20 @@
 #'   `"moderators"` (the change in the effect for one unit more, or from a factor's first level),
 #'   `"covariates"`, and `"group_covariates"` (each group's coefficients, under partial pooling).
 #' @param ... Ignored.
+#' @param scale `"difference"`, or with the `hgprdd` command `"ratio"` or `"odds_ratio"`. A ratio's
+#'   `std.error` is that of its logarithm.
 #' @returns A data frame under broom's names.
 #' @seealso [hgprdd()] for a worked example.
 #' @exportS3Method generics::tidy
-tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ...) {
+tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ..., scale = "difference") {
   level <- interval_level(x, conf.level)
   tables <- lapply(checked_components(component), function(name) {
-    if (name == "effects") return(effects_table(x, level))
-    ratio <- name %in% ratio_components && is_ratio(x)
-    estimates_table(component_draws(x, name), level, ratio)
+    table <- if (name == "effects") {
+      effects_table(x, level)
+    } else {
+      estimates_table(component_draws(x, name), level, name %in% ratio_components && is_ratio(x))
+    }
+    if (identical(scale, "difference")) table else on_scale(table, x, name, level, scale)
   })
   columns <- unique(unlist(lapply(tables, names)))
   do.call(rbind, lapply(tables, function(table) {
@@ -42,6 +47,25 @@ tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ...) {
 #' @rdname tidy.hgprdd
 #' @exportS3Method generics::glance
 glance.hgprdd <- function(x, ...) x$glance
+
+# A ratio exceeds 1 where the difference exceeds 0, so the p-values stay.
+on_scale <- function(table, fit, component, level, scale) {
+  if (!exists("ask_fit")) refuse("Ratios need the package hgprdd. Install it.")
+  ratios <- switch(component,
+    effects = ask_fit(fit, "effects", level = level, scale = scale),
+    cutoff_average = ask_fit(fit, "average", "cutoff", level = level, scale = scale),
+    average = ask_fit(fit, "average", "equal", level = level, scale = scale),
+    refuse("Only the effects and their averages are given as ratios. Leave out scale.")
+  )
+  columns <- c("estimate", "std.error", "conf.low", "conf.high")
+  table[columns] <- ratios[columns]
+  table[names(table) != "unpooled"]
+}
+
+# For the methods that would otherwise pass over it in silence.
+refuse_scale <- function(...) {
+  if ("scale" %in% ...names()) refuse("This is only for differences. For ratios, give scale to tidy().")
+}
 
 interval_level <- function(fit, level) {
   if (is.null(level)) return(fit$glance$conf.level)

@@ -10,9 +10,16 @@
 \alias{as_draws.hgprdd}
 \title{The usual methods of a model}
 \usage{
-\method{coef}{hgprdd}(object, component = "effects", ...)
+\method{coef}{hgprdd}(object, component = "effects", ..., scale = "difference")
 
-\method{confint}{hgprdd}(object, parm, level = NULL, component = "effects", ...)
+\method{confint}{hgprdd}(
+  object,
+  parm,
+  level = NULL,
+  component = "effects",
+  ...,
+  scale = "difference"
+)
 
 \method{vcov}{hgprdd}(object, component = "effects", ...)
 
@@ -31,6 +38,9 @@ group weighted by its density at the cutoff), \code{"average"} (with equal weigh
 \code{"covariates"}, and \code{"group_covariates"} (each group's coefficients, under partial pooling).}
 
 \item{...}{Ignored.}
+
+\item{scale}{\code{"difference"}, or with the \code{hgprdd} command \code{"ratio"} or \code{"odds_ratio"}. A ratio's
+\code{std.error} is that of its logarithm.}
 
 \item{parm}{Labels, or positions, of the terms wanted. The default is all.}
 

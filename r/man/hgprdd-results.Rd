@@ -81,7 +81,7 @@ Each function runs the Python call of the same name, and so needs the \code{hgpr
 }
 \details{
 \itemize{
-\item \code{hgprdd_effects()}: the effects, also with \code{simultaneous = TRUE}.
+\item \code{hgprdd_effects()}: the effects, also with \code{simultaneous = TRUE} or another \code{scale}.
 \item \code{hgprdd_difference()}: one level of a group column less another. Two columns give a difference
 of differences, and \code{by} names group columns to keep apart.
 \item \code{hgprdd_moderators()}, \code{hgprdd_effect_at()}: the effect's slopes on the moderators, and the

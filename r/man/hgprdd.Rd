@@ -74,6 +74,8 @@ As an outcome or a treatment, the labels yes and no mean 1 and 0.
 gives its slope on each.
 \item \code{effect_prior = "student"} lets a few groups stand out, and \code{"unpooled"} shares only the curves.
 The columns \code{unpooled}, \code{shrinkage} and \code{borrowing} of \code{tidy(fit)} show what each group borrows.
+\item \code{family = "binomial"} or \code{"poisson"}, with any \code{trials} or \code{exposure}, pools on the scale of the
+link. Give \code{scale = "ratio"} to \code{\link[=tidy.hgprdd]{tidy.hgprdd()}} and the like for ratios.
 \item \code{deriv = 1} fits a kink: the slope on the treated side less that on the control side.
 }
 }

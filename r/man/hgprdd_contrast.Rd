@@ -20,7 +20,8 @@ as a label, never as a position. Or \code{first} alone: coefficients named by gr
 
 \item{level}{The probability of the intervals. The default is the fit's.}
 
-\item{...}{Other keywords of the Python call. With any, the \code{hgprdd} command does the work.}
+\item{...}{Other keywords of the Python call, such as \code{scale = "ratio"}. With any,
+the \code{hgprdd} command does the work.}
 
 \item{simultaneous}{Whether the intervals hold all the differences at once.}
 
@@ -35,7 +36,8 @@ fuzzy design, \code{"cutoff"} gives the average reduced form over the average fi
 \value{
 A data frame with \code{term}, \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}, as in
 \code{\link[=tidy.hgprdd]{tidy.hgprdd()}}, and \code{prob.positive}: the posterior probability that the term exceeds zero,
-which is never adjusted for the number of pairs.
+which is never adjusted for the number of pairs. An average also has its \code{control.mean}, and
+that at the cutoff \code{n.effective} and \code{bandwidth}.
 }
 \description{
 These work on the joint draws. Two intervals that overlap do not show that two effects are alike:

@@ -32,7 +32,8 @@
 
 \item{...}{For the curves: \code{xlim}, \code{ylim}, \code{zoom} (a half-width), \code{bins} (on each side), \code{binning}
 (\code{"even"} or \code{"quantile"}), \code{bin_intervals = TRUE}, and \code{curves = FALSE} for the data alone. For
-the forest: \code{xlim}, and \code{sort = TRUE}. For \code{autoplot()}, the arguments of \code{plot()}.}
+the forest: \code{xlim}, \code{sort = TRUE}, and \code{scale = "ratio"} or \code{"odds_ratio"}. For \code{autoplot()},
+the arguments of \code{plot()}.}
 
 \item{title, xlabel, ylabel}{The titles of the figure and its axes.}
 }

@@ -5,7 +5,7 @@
 \alias{glance.hgprdd}
 \title{Estimates as tables}
 \usage{
-\method{tidy}{hgprdd}(x, conf.level = NULL, component = "effects", ...)
+\method{tidy}{hgprdd}(x, conf.level = NULL, component = "effects", ..., scale = "difference")
 
 \method{glance}{hgprdd}(x, ...)
 }
@@ -20,6 +20,9 @@ group weighted by its density at the cutoff), \code{"average"} (with equal weigh
 \code{"covariates"}, and \code{"group_covariates"} (each group's coefficients, under partial pooling).}
 
 \item{...}{Ignored.}
+
+\item{scale}{\code{"difference"}, or with the \code{hgprdd} command \code{"ratio"} or \code{"odds_ratio"}. A ratio's
+\code{std.error} is that of its logarithm.}
 }
 \value{
 A data frame under broom's names.
@@ -39,7 +42,7 @@ number of draws, and is not adjusted for the number of groups.
 \section{Tables of several fits}{
 
 \code{modelsummary::modelsummary(list(first, second), stars = TRUE)} takes its stars from \code{p.value},
-and passes \code{component} on. Its footer gives the rows, model and errors, and whichever of the
+and passes \code{component} and \code{scale} on. Its footer gives the rows, model and errors, and whichever of the
 clusters, window, covariates and the like a fit has.
 }
 

@@ -115,6 +115,40 @@ test_that("several outcomes come back as fits, by formula or by name", {
   expect_equal(tidy(named), tidy(both))
 })
 
+test_that("the tables that R makes alone have Python's columns", {
+  for (design in c("sharp", "fuzzy")) {
+    fit <- fit_of(design)
+    for (call in list(list("average", "cutoff"), list("pairwise"), list("contrast", "NA", "2020"))) {
+      name <- paste0("hgprdd_", call[[1]])
+      expect_equal(
+        do.call(name, c(list(fit), call[-1])), do.call(ask, c(list(fit), call)), tolerance = 1e-9,
+        info = paste("Make", name, "in r/R/contrasts.R give what Python gives.")
+      )
+    }
+  }
+})
+
+test_that("counts give ratios in tables and figures, and no method ignores the scale", {
+  rows <- withr::with_seed(2, transform(
+    pupils, years = 2, visits = stats::rpois(300, 20 * 1.5^(score >= 50))
+  ))
+  fit <- quietly(fit_pupils(rows, outcome = "visits", group = "school", family = "poisson", exposure = "years"))
+  ratios <- tidy(fit, component = c("effects", "cutoff_average"), scale = "ratio")
+  expect_equal(ratios$estimate, rep(1.5, 3), tolerance = 0.1)
+  expect_equal(ratios$conf.low[3], hgprdd_average(fit, "cutoff", scale = "ratio")$conf.low)
+  expect_equal(unname(coef(fit)), c(5, 5), tolerance = 0.2)
+  forest <- plot(fit, "forest", scale = "ratio")
+  expect_equal(forest$labels$x, "Rate ratio for visits")
+  points <- Find(function(layer) "shape" %in% names(layer), ggplot2::ggplot_build(forest)$data)
+  expect_equal(10^points$x, ratios$estimate[1:2])
+  expect_equal(plot(fit)$labels$y, "visits / years")
+  expect_error(summary(fit, scale = "ratio"), "only for differences")
+  skip_if_not_installed("modelsummary")
+  table <- modelsummary::modelsummary(fit, output = "data.frame", scale = "ratio")
+  expect_equal(table[[4]][1], sprintf("%.3f", ratios$estimate[1]))
+  expect_equal(table[[4]][table$term == "Family"], "Poisson")
+})
+
 test_that("the figures that Python prepares are the ones that R would draw alone", {
   fit <- fit_of("sharp")
   ours <- saved_curve_parts(fit, fit$labels, rows = TRUE)
