@@ -11,12 +11,14 @@ from hgprdd_stan.model.families import FAMILIES
 
 def adjusted_outcome(result: Result) -> Floats | None:
     """Net of any fixed effects too. None if there is nothing to adjust for."""
-    if result.design is None or (result.design.levels is None and not result.covariate_names):
+    design = result.design
+    if design is None or (design.levels is None and not design.covariate_names):
         return None
-    design = net_of_levels(result.design)
-    if not result.covariate_names:
+    design = net_of_levels(design)
+    if not design.covariate_names:
         return design.outcome
-    slopes = pooled(result.posterior.get("beta_group", result.posterior["beta"])).mean(axis=0)
+    name = "beta_group" if "beta_group" in result.posterior else "beta"
+    slopes = pooled(result.posterior[name]).mean(axis=0)
     return design.outcome - change_in_mean(result, covariates_part(design, slopes))
 
 

@@ -96,7 +96,9 @@ def distances_at(axis: Axis, at: Any, name: str = "at") -> Floats:
         if dated and values.dtype.kind not in "iuf":
             import pandas as pd
 
-            since_1970 = pd.to_datetime(values, format="ISO8601") - pd.Timestamp("1970-01-01")
+            since_1970 = pd.to_datetime(values, format="ISO8601", utc=True) - pd.Timestamp(
+                0, tz="UTC"
+            )
             values = np.asarray(since_1970 / pd.Timedelta(days=1))
         elif dated:
             raise ValueError

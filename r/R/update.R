@@ -29,6 +29,7 @@ update.hgprdd <- function(object, formula. = NULL, ..., data = NULL) {
   }
   settings <- Filter(Negate(is.null), ask_fit(object, "settings"))
   if (isFALSE(object$manifest[["model_named"]])) settings$model <- NULL
+  if (is.null(object$manifest$contents[["design"]])) settings$rows <- FALSE
   if (!is.null(formula.)) {
     changes <- c(formula_settings(updated_formula(formula.hgprdd(object), formula.)), changes)
   }

@@ -1,6 +1,7 @@
 """Chooses the figure and its groups."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -70,6 +71,9 @@ def figure_parts(
     **options: Any,
 ) -> dict[str, Any]:
     """What a figure of curves holds, for R to draw with ggplot2."""
+    known = [field.name for field in fields(Framing)]
+    for name in options.keys() - known:
+        raise InputError(f"A figure has no option {name!r}.{suggestion(name, known)}")
     named, level = _named(result.labels, groups), checked_level(result, level)
     return curve_parts(result, kind, named, level, rows, Framing(**options)).as_tables()
 

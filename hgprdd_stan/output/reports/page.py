@@ -17,6 +17,7 @@ from hgprdd_stan.output.reports.parameters import parameters_sheet
 from hgprdd_stan.output.reports.sheet import Sheet, as_html
 from hgprdd_stan.output.reports.show import View
 from hgprdd_stan.output.reports.tables import borrowing_sheets, locality_sheets, methods_sheets
+from hgprdd_stan.results.averages import cutoff_shares
 from hgprdd_stan.results.text import printable
 from hgprdd_stan.results.wording import title
 from hgprdd_stan.version import __version__
@@ -41,7 +42,7 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
     view = View(result, result.settings.level)
     forest = _picture(draw(result, "forest"), "The effects with their intervals")
     curves = [_picture(draw(result, "curves", rows=rows), "The fitted curves with their bands")]
-    if len(result.labels) > 1:
+    if len(result.labels) > 1 and cutoff_shares(result) is not None:
         curves.insert(0, _picture(draw(result, "pooled", rows=rows), "All the groups together"))
     if rows and result.design is not None and result.design.takeup is not None:
         curves.append(_picture(draw(result, "takeup"), "Take-up on both sides of the cutoff"))

@@ -45,6 +45,16 @@ test_that("predict() gives each row its own group's curve", {
   expect_error(predict(fit, new["region"]), 'no column "score"')
 })
 
+test_that("predict() takes times in any zone, and update() keeps the observations out", {
+  skip_without_command()
+  rows <- transform(pupils, time = as.POSIXct("2020-06-01", tz = "Asia/Tokyo") + 3600 * (score - 50))
+  fit <- quietly(fit_pupils(rows, running = "time", cutoff = "2020-06-01", rows = FALSE))
+  point <- fit$curves[60, ]
+  new <- data.frame(time = `attr<-`(point$running, "tzone", "America/Lima"))
+  expect_equal(predict(fit, new)$estimate, point$estimate, tolerance = 1e-6)
+  expect_null(quietly(update(fit, data = rows, draws = 100))$data)
+})
+
 test_that("a saved fit answers with Python's tables, in R's types", {
   file <- withr::local_tempfile()
   saveRDS(fit_of("fuzzy"), file)
@@ -161,6 +171,7 @@ test_that("the figures that Python prepares are the ones that R would draw alone
   for (figure in list(plot(fit_of("fuzzy"), "takeup"), plot(fit, curves = FALSE, zoom = 5))) {
     expect_no_warning(ggplot2::ggplot_build(figure))
   }
+  expect_error(plot(fit, "pooled", binz = 3), "Did you mean 'bins'", class = "hgprdd_input_error")
   sorted <- plot(fit, "forest", sort = TRUE, title = "Effects")
   expect_equal(levels(sorted$data$term), names(sort(coef(fit))))
   expect_equal(sorted$labels$title, "Effects")
