@@ -122,7 +122,7 @@ def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) ->
     if gaps is not None and len(odd := np.flatnonzero(np.abs(gaps) > limit)):
         yield (
             f"The observations of {listed([repr(labels[j]) for j in odd])} contradict the joint "
-            f"estimate: alone they give a jump up to {np.abs(gaps).max():.1f} standard errors "
+            f"estimate: alone they give an effect up to {np.abs(gaps).max():.1f} standard errors "
             "away from it. What is borrowed from the other groups may not hold there. Compare a "
             "fit with --curve-pooling none and --effect-prior unpooled."
         )

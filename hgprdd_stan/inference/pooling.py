@@ -110,6 +110,6 @@ def pooling(
         variance_alone -= np.square(common).sum(axis=(1, 2))
     joint = pooled(jumps(fit.equation, draws.coefficients[Role.OUTCOME]))[:, 1:] / rows.effect_unit
     # Hausman's variance of the difference. Its floor spares differences too small to matter.
-    of_gap = np.maximum(variance_alone - joint.var(axis=0), variance_alone / 4)
+    of_gap = variance_alone * np.maximum(borrowing, 1 / 4)
     gaps = both_sides * (mean_alone - joint.mean(axis=0)) / np.sqrt(of_gap)
     return Pooling(unpooled=unpooled.tolist(), shrinkage=shrinkage, borrowing=borrowing), gaps

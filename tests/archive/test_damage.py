@@ -33,7 +33,7 @@ DAMAGE = {
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_damage_to_any_file_is_reported_under_its_name(copy, damage):
     paths = list(copy.iterdir())
-    assert len(paths) == 10
+    assert len(paths) == 11
     for path in paths:
         intact = path.read_bytes()
         DAMAGE[damage](path)

@@ -57,4 +57,4 @@ def test_new_parents_empty_folders_and_links_serve(labelled_fit, tmp_path):
     for name in ("new/deep/a", "link"):
         labelled_fit.save(tmp_path / name)
     assert (tmp_path / "link").is_symlink()
-    assert len(list(tmp_path.glob("new/deep/a/*"))) == len(list(tmp_path.glob("empty/*"))) == 10
+    assert len(list(tmp_path.glob("new/deep/a/*"))) == len(list(tmp_path.glob("empty/*"))) == 11

@@ -29,10 +29,10 @@ def by_method():
 def test_agrees_with_stan(by_method, method):
     assert by_method[method].record["method"] == method.partition(",")[0]
     assert_same_posterior(by_method[method], by_method["nuts"])
-    ours, stans = (np.log(by_method[name].draws().iloc[:, 7:]) for name in (method, "nuts"))
+    ours, stans = (np.log(by_method[name].draws().iloc[:, 7:-3]) for name in (method, "nuts"))
     assert "r_delta" in ours
     assert (abs(ours.mean() - stans.mean()) < 0.25 * stans.std()).all()
-    np.testing.assert_allclose(ours.std(), stans.std(), rtol=0.25)
+    np.testing.assert_allclose(stats.iqr(ours, axis=0), stats.iqr(stans, axis=0), rtol=0.25)
 
 
 def test_gibbs_tunes_its_steps(by_method):

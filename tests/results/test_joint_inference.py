@@ -94,7 +94,9 @@ def test_contrasts_and_averages_allow_for_correlation(gaussian):
     for table, weights in cases:
         law = stats.norm(mean @ weights, np.sqrt(weights @ covariance @ weights))
         expected = [law.mean(), law.std(), *law.interval(0.95), law.sf(0)]
-        np.testing.assert_allclose(table.iloc[0, 1:].astype(float), expected, atol=0.04 * law.std())
+        np.testing.assert_allclose(
+            table.iloc[0, 1:6].astype(float), expected, atol=0.04 * law.std()
+        )
 
 
 @pytest.mark.parametrize(
@@ -133,11 +135,12 @@ def test_the_error_of_a_verdict_is_its_spread_over_runs():
     assert np.mean(errors) == pytest.approx(np.std(margins), rel=0.2)
 
 
-def test_a_verdict_at_the_edge_says_so_and_a_clear_one_does_not(small_fit):
-    tail = small_fit.tests()["tail.probability"][1]
-    assert small_fit.tests(level=1 - tail)["borderline"].tolist() == [False, True]
-    clear = small_fit.tests(level=0.6)
+def test_a_verdict_at_the_edge_says_so_and_a_clear_one_does_not():
+    fit = quick_fit(sharp(effects=np.array([1.0, 1.15, 1.3])))
+    tail = fit.tests()["p.value"][1]
+    assert fit.tests(level=1 - tail)["borderline"].tolist() == [False, True]
+    clear = fit.tests(level=0.6)
     assert not clear["borderline"].any()
     assert clear["verdict"].tolist() == ["rejected"] * 2
-    assert small_fit.tests(level=0.9999)["verdict"][1] == "not rejected"
-    assert "Monte Carlo" in summary_text(small_fit._result, 1 - tail)
+    assert fit.tests(level=0.9999)["verdict"][1] == "not rejected"
+    assert "Monte Carlo" in summary_text(fit._result, 1 - tail)

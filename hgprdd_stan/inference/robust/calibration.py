@@ -96,8 +96,12 @@ def calibrate_robust(specification: Specification) -> RobustCalibration:
         if linear:
             theta = likelihood.equation.priors.theta_at(starts[0])
             working = working_variance(Residuals(likelihood, theta), bins)
-            likelihood = likelihood_with(working.sd, working.weights, None)
+            resistant = working.resistant_weights
+            weights = working.weights if resistant is None else resistant
+            likelihood = likelihood_with(working.sd, weights, None)
         else:
             likelihood = linearised(likelihood, starts[0])
         starts = [find_mode(likelihood, *starts)]
+    if linear and resistant is not None:  # the estimates give outliers their full weight
+        likelihood = likelihood_with(working.sd, working.weights, None)
     return RobustCalibration(likelihood, likelihood.equation.priors.theta_at(starts[0]))

@@ -22,12 +22,15 @@ _RELATIVE_ERROR = 0.07
 _NARROWEST = 0.05  # the smoother's least standard deviation, as a share of a side's rows
 # No smooth part or factor falls below this share of the average, lest a few rows take all weight.
 _FLOOR = 0.05
+_OUTLYING = 4.0  # standard deviations
 
 
 @dataclass(frozen=True)
 class WorkingVariance:
     sd: Floats  # (2J,) by cell
     weights: Floats  # (N,) with a mean of 1 in each cell
+    # If there are outliers, the same with theirs lowered, so that none is taken for a bend.
+    resistant_weights: Floats | None
 
 
 def distance_bins(rows: Rows) -> Integers:
@@ -44,7 +47,7 @@ def distance_bins(rows: Rows) -> Integers:
 def working_variance(residuals: Residuals, bins: Integers) -> WorkingVariance:
     equation = residuals.likelihood.equation
     design, cells = equation.rows.design, equation.layout.cells
-    moments, effect = _moments(residuals, bins)
+    moments, effect, outlying = _moments(residuals, bins)
     cell = cell_of(design.group.astype(np.int32), design.treated)
     counts = np.maximum(design.counts().ravel(), 1)
     if design.sampling_weights is not None and np.ndim(effect):
@@ -56,34 +59,38 @@ def working_variance(residuals: Residuals, bins: Integers) -> WorkingVariance:
     by_cell = not equation.rows.binary
     variance = _variances(moments, float(np.mean(effect)), equation.model.errors.noiseless, by_cell)
     weights = (1 / variance).astype(np.float32)[cell, bins]
+    outlying *= weights / _OUTLYING**2
     weights /= effect
     mean = np.bincount(cell, weights, cells) / counts
     mean[mean == 0] = equation.model.errors.pooled_sd**-2
     mean = np.exp(on_grid(np.log(mean)))
     weights /= mean.astype(np.float32)[cell]
-    return WorkingVariance(mean**-0.5, weights)
+    resistant = weights / np.maximum(outlying, 1) if outlying.max() > 1 else None
+    return WorkingVariance(mean**-0.5, weights, resistant)
 
 
 def dispersion(residuals: Residuals) -> float:
     """Pearson's estimate for a binomial or Poisson outcome, times the mean design effect."""
-    moments, effect = _moments(residuals, distance_bins(residuals.likelihood.equation.rows))
+    moments, effect, _ = _moments(residuals, distance_bins(residuals.likelihood.equation.rows))
     estimate = moments[:, 2].sum() / moments[:, 1].sum() * np.mean(effect)
     return float(np.exp(on_grid(np.log(estimate))))
 
 
-def _moments(residuals: Residuals, bins: Integers) -> tuple[Floats, Floats | float]:
-    """By cell and bin, the sums of 1, w, w²e² and w⁴e⁴; and each row's design effect."""
+def _moments(residuals: Residuals, bins: Integers) -> tuple[Floats, Floats | float, Floats]:
+    """By cell and bin, the sums of 1, w, w²e² and w⁴e⁴; and each row's design effect and we²."""
     equation = residuals.likelihood.equation
     rows, cluster = equation.rows, equation.rows.design.cluster
     moments = np.zeros((equation.layout.cells * _BINS, 4))
     sizes = np.zeros(0) if cluster is None else np.bincount(cluster).astype(float)
     waves, squares = np.zeros((len(sizes), residuals.width)), 0.0
+    by_row = np.zeros(len(bins), np.float32)
     for chunk, errors in residuals:
         index, given = chunk.index, rows.given_weights(chunk.index)
         treated = rows.design.treated[index]
         if rows.family != "gaussian":  # Pearson's residuals
             errors = errors * np.sqrt(rows.weights(index) / given)[:, None]
         square = np.square(errors * given[:, None]).sum(axis=1)
+        by_row[index] = square / given
         place = cell_of(chunk.group, treated) * _BINS + bins[index]
         add_by(moments, place, np.c_[np.ones(len(index)), given, square, square**2])
         if cluster is not None:
@@ -91,11 +98,11 @@ def _moments(residuals: Residuals, bins: Integers) -> tuple[Floats, Floats | flo
             add_by(waves, cluster[index], errors * (sign * given)[:, None])
             squares += square.sum()
     if cluster is None or sizes.max() == 1:
-        return moments, 1.0
+        return moments, 1.0, by_row
     # A shock to a cluster at one score counts in full, and one to all its scores cancels.
     pairs = sizes @ (sizes - 1) / sizes.sum()
     correlation = np.clip((np.square(waves).sum() / squares - 1) / pairs, 0, 1)
-    return moments, (1 + correlation * (sizes - 1)).astype(np.float32)[cluster]
+    return moments, (1 + correlation * (sizes - 1)).astype(np.float32)[cluster], by_row
 
 
 def _variances(moments: Floats, design_effect: float, noiseless: Flags, by_cell: bool) -> Floats:

@@ -65,7 +65,7 @@ def with_balance(finding: Finding, table: pd.DataFrame) -> Finding:
         for row, (mean, p_value) in zip(finding.sheet.rows, added, strict=True)
     ]
     note = (
-        f"Joint test that no column jumps: F({joint['df']:.0f}, {joint['df.residual']:.0f}) = "
+        f"Joint test of all the columns: F({joint['df']:.0f}, {joint['df.residual']:.0f}) = "
         f"{joint['statistic']:.2f}, p-value {p_value_text(joint['p.value'])}."
     )
     sheet = replace(finding.sheet, rows=rows, notes=[note, *finding.sheet.notes])
