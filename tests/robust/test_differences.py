@@ -124,7 +124,7 @@ def test_an_outlier_near_the_cutoff_is_not_taken_for_a_bend(binary):
     table = sharp(rows=2000, curve=np.zeros_like, noise=0.05, effects=np.zeros(8))
     if binary:
         table["y"] = 1.0 * ((table["z"] < 0) & (table.index % 11 == 0))
-    table = table.drop(table.query("group == 0 and 0 <= z < 0.15").index)
-    table.loc[len(table) + 2000] = {"y": 1.0, "z": 0.08, "group": 0}
+    table = table.drop(table.query("group == 0 and 0 <= z < 0.03").index)
+    table.loc[len(table) + 2000] = {"y": 1.0, "z": 0.01, "group": 0}
     effects = quick_fit(table, model="robust", draws=100).effects()["estimate"]
     assert abs(effects[0] - effects[1:].mean()) < 0.5
