@@ -19,6 +19,9 @@ from hgprdd_stan.model.role import Role
 # Of the estimation error, and the values of the hyperparameters that they are spread over.
 ERROR_DRAWS, _VALUES_OF_THETA = 4000, 20
 _NOISE_DRAWS = 500
+# The robust model fixes r_f at its mode, which draws the groups' levels and slopes together too
+# firmly for a test of their jumps. This factor on it was set by simulation of that test's size.
+_SMOOTH_ALLOWANCE = 1.35
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,9 @@ class Unpooled:
 def unpooled_jumps(draws: Draws, rng: np.random.Generator) -> tuple[Unpooled, Unpooled]:
     """The outcome's, and the first stage, which is 1 in a sharp design."""
     separate = [_without_pooling(fit) for fit in draws.posteriors.values()]
+    for likelihood, theta in separate:
+        if likelihood.equation.model.curves.allowance != 1:
+            theta[:, likelihood.equation.layout.position("r_f")] *= _SMOOTH_ALLOWANCE
     repeated = [
         (likelihood, theta[1:].repeat(ERROR_DRAWS // _VALUES_OF_THETA, axis=0))
         for likelihood, theta in separate

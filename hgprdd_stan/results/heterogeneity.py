@@ -6,17 +6,19 @@ clusters for differences between groups, and with crossed or Student effects it 
 their spread.
 """
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.errors import InputError
+from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.averages import average_draws
 from hgprdd_stan.results.columns import Columns, frame, from_rows, made_once
 from hgprdd_stan.results.summaries import centre_and_spread, interval
+from hgprdd_stan.results.wording import group_parts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +73,19 @@ def heterogeneity_table(result: Result, level: float) -> "pd.DataFrame":
             "This fit lacks the errors of the unpooled effects, as archives of version 0.2.1 and "
             "earlier do. Refit it."
         )
+    for text in exchangeability_caution(result):
+        warnings.warn(text, FitWarning, stacklevel=3)
     return frame(heterogeneity_columns(result, level))
+
+
+def exchangeability_caution(result: Result) -> list[str]:
+    settings = result.settings
+    structured = settings.effect_prior in ("student", "kernel") or settings.effect_correlation
+    return [
+        "The population's standard deviation and the effect in a new group assume independent "
+        "normal effects, unlike this fit, so their intervals may be too short. The standard "
+        "deviation among the observed groups, sd_sample, depends less on that."
+    ] * bool(structured or len(group_parts(result)) > 1)
 
 
 @made_once

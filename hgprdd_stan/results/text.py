@@ -12,7 +12,11 @@ from hgprdd_stan.advice import for_caller
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.averages import average_columns
 from hgprdd_stan.results.columns import Columns, to_rows
-from hgprdd_stan.results.heterogeneity import has_heterogeneity, heterogeneity_columns
+from hgprdd_stan.results.heterogeneity import (
+    exchangeability_caution,
+    has_heterogeneity,
+    heterogeneity_columns,
+)
 from hgprdd_stan.results.moderators import moderator_columns
 from hgprdd_stan.results.region import joint_test_columns
 from hgprdd_stan.results.summaries import effect_columns
@@ -142,6 +146,7 @@ def heterogeneity_sentences(result: Result, level: float) -> list[str]:
     return [
         f"Standard deviation of the effects between groups: {sd}.",
         f"Effect to expect in a new group: {new}.",
+        *exchangeability_caution(result),
     ]
 
 
