@@ -54,7 +54,16 @@ def test_a_browser_shows_labels_as_text_and_draws_every_figure(report, awkward_f
     assert "y<b>" in seen["title"]
     assert [row[0] for row in seen["rows"]] == [*effects["group"][:-1], "-5 *"]
     assert [float(row[1]) for row in seen["rows"]] == pytest.approx(effects["estimate"], abs=0.005)
-    expected = ["Warnings", "Effects", "Tests", "Curves", "Checks", "Diagnostics", "Settings"]
+    expected = [
+        "Warnings",
+        "Effects",
+        "Tests",
+        "Curves",
+        "Checks",
+        "Methods",
+        "Diagnostics",
+        "Settings",
+    ]
     assert seen["sections"] == expected
     assert [width > 0 for width in seen["widths"]] == [True] * 5
     assert seen["injected"] == seen["overflow"] == 0
