@@ -65,7 +65,7 @@ def test_a_browser_shows_labels_as_text_and_draws_every_figure(report, awkward_f
         "Settings",
     ]
     assert seen["sections"] == expected
-    assert [width > 0 for width in seen["widths"]] == [True] * 5
+    assert [width > 0 for width in seen["widths"]] == [True] * 6
     assert seen["injected"] == seen["overflow"] == 0
 
 
