@@ -68,7 +68,8 @@ def test_it_leads_the_printout_the_tables_and_the_checks(fit):
     estimate = fit.average("cutoff")["estimate"].item()
     lines = repr(fit).splitlines()
     first = lines[1 + next(k for k, line in enumerate(lines) if line.startswith("average"))]
-    assert first.startswith("at the cutoff") and f"{estimate:.4f}" in first
+    assert first.startswith("at the cutoff")
+    assert float(first.split()[3]) == pytest.approx(estimate, abs=1e-4)
     several = hg.table({"one": fit}).render("text")
     assert several.index("Average, at the cutoff") < several.index("Average, equal weights")
     assert fit.check("donut", donuts=0.02).table()["estimate"][0] == pytest.approx(estimate)
