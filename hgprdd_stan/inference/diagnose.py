@@ -30,6 +30,7 @@ CONTRADICTION = 0.05  # the level over all the groups together, by Bonferroni's 
 _SLOW_DENSE_ROWS = 300
 _SLOW_GRADIENT = 1e7  # multiplications in one product of the groups' matrices
 _UNEQUAL_VARIANCES = 2  # their ratio between groups, on one side of the cutoff
+_RARE_EVENT = 0.03  # between the simulated risks of 1%, where the test fails, and 7%
 _LISTED = 10
 # A length scale is at its limit if its median is within this factor of its least value.
 _AT_LIMIT = 1.3
@@ -126,12 +127,8 @@ def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) ->
             "away from it. What is borrowed from the other groups may not hold there. Compare a "
             "fit with --curve-pooling none and --effect-prior unpooled."
         )
-    if settings.family == "gaussian" and _risks_differ(posteriors[Role.OUTCOME], draws.named):
-        yield (
-            "The outcome is binary, and its risks at the cutoff are near 0 or 1 in some groups and "
-            "not in others. Such groups cannot share a curve on the scale of the risk, which "
-            "biases their effects. Use --family binomial."
-        )
+    if settings.family == "gaussian":
+        yield from _binary_outcome_warnings(posteriors[Role.OUTCOME], draws.named)
     if Role.TAKEUP in posteriors:
         first_stage = pooled(draws.named["first_stage"])
         weak = np.abs(first_stage.mean(axis=0)) < WEAK_FIRST_STAGE * first_stage.std(axis=0)
@@ -163,14 +160,25 @@ def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) ->
             )
 
 
-def _risks_differ(fit: Posterior, named: dict[str, Floats]) -> bool:
+def _binary_outcome_warnings(fit: Posterior, named: dict[str, Floats]) -> Iterator[str]:
     rows, outcome = fit.equation.rows, fit.equation.rows.design.outcome
     if not rows.binary or rows.deriv:
-        return False
+        return
     control, jump = named["control_mean"], named.get("reduced_form", named["delta"])
     risks = (np.mean([control, control + jump], axis=(1, 2)) - outcome.min()) / np.ptp(outcome)
     variances = np.maximum(risks * (1 - risks), 0.01)
-    return bool((variances.max(axis=1) > _UNEQUAL_VARIANCES * variances.min(axis=1)).any())
+    if (variances.max(axis=1) > _UNEQUAL_VARIANCES * variances.min(axis=1)).any():
+        yield (
+            "The outcome is binary, and its risks at the cutoff are near 0 or 1 in some groups and "
+            "not in others. Such groups cannot share a curve on the scale of the risk, which "
+            "biases their effects. Use --family binomial."
+        )
+    elif risks.shape[1] > 1 and min(risks.mean(), 1 - risks.mean()) < _RARE_EVENT:
+        yield (
+            "The outcome is binary, and one of its values is rare at the cutoff. A group without "
+            "such events there seems precise to the linear model, so equal effects are rejected "
+            "too often. Use --family binomial."
+        )
 
 
 def notes_on(posteriors: dict[Role, Posterior], settings: Settings) -> Iterator[str]:

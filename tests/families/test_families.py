@@ -170,6 +170,12 @@ def test_a_gaussian_fit_names_the_family_only_where_base_rates_differ():
     assert not any("family" in text for text in alike.warnings)
 
 
+@pytest.mark.parametrize("risk", [0.005, 0.995])
+def test_a_gaussian_fit_of_a_rare_event_names_the_family(risk):
+    table = binary(12_000).assign(y=np.random.default_rng(1).binomial(1, risk, 12_000))
+    assert any("is rare at the cutoff" in text for text in quick_fit(table, draws=50).warnings)
+
+
 def test_archives_checks_curves_and_commands(tmp_path, capsys):
     table = binary(shift=0.5).assign(n=2)
     fit = binomial(table, trials="n", covariates="x", model="robust")
