@@ -45,7 +45,7 @@ def unpooled_jumps(draws: Draws, rng: np.random.Generator) -> tuple[Unpooled, Un
         (likelihood, theta[1:].repeat(ERROR_DRAWS // _VALUES_OF_THETA, axis=0))
         for likelihood, theta in separate
     ]
-    found = []
+    found: list[Unpooled] = []
     for (likelihood, theta), (mean, deviation) in zip(
         separate, draw_coefficients(repeated, draws.noise, rng), strict=True
     ):
@@ -53,11 +53,12 @@ def unpooled_jumps(draws: Draws, rng: np.random.Generator) -> tuple[Unpooled, Un
         estimate = jumps(equation, mean.mean(axis=0))[1:]
         covariance = equation.rows.effect_unit**2 * typical.covariance[0, 1:, 1:]
         errors = jumps(equation, mean + deviation)[:, 1:] - estimate
-        found.append(Unpooled(estimate, covariance, errors))
-        if not found[1:]:
+        predictors = None
+        if not found:  # the outcome's equation comes first
             unknowns = np.concatenate([mean.mean(axis=0, keepdims=True), mean + deviation])
-            found[0] = replace(found[0], predictors=draws.population.predictors(unknowns[:, 1:]))
-    if not found[1:]:
+            predictors = draws.population.predictors(unknowns[:, 1:])
+        found.append(Unpooled(estimate, covariance, errors, predictors))
+    if Role.TAKEUP not in draws.posteriors:
         known = certain_first_stage(separate[0][0].equation.rows)[1:]
         found.append(Unpooled(known, np.zeros(1), np.zeros(1)))
     return found[0], found[1]
