@@ -1,4 +1,4 @@
-"""Measures the speed and memory figures of docs/speed.md, each beside its yardstick.
+"""Measures the speed and memory figures of docs/evidence/speed.md, each beside its yardstick.
 
 The unit of time is one dense NumPy likelihood of the Senate sample, timed anew for each part.
 It needs the rdrobust extra, for that sample, and Linux or macOS, for peak memory.

@@ -1,4 +1,4 @@
-"""Coverage and length of the intervals with and without fixed effects, for docs/data.md."""
+"""Coverage and length of intervals with and without fixed effects, for docs/evidence/effects.md."""
 
 import argparse
 import warnings

@@ -1,6 +1,6 @@
 """The robust model on published data sets, beside rdrobust, and at false cutoffs in their rows.
 
-FOLDER holds the files that docs/robust.md lists.
+FOLDER holds the files that docs/evidence/public-data.md lists.
 """
 
 import argparse

@@ -6,7 +6,7 @@ the whole group if their difference is within 1.96 standard errors, counting bot
 false_cutoffs: up to 8,000 observations from one side are cut at a random one of their middle 60%
 of scores. No group has an effect there, so every difference between two groups is zero.
 
-FOLDER holds the files that docs/robust.md lists.
+FOLDER holds the files that docs/evidence/public-data.md lists.
 """
 
 import argparse

@@ -1,11 +1,11 @@
-"""Writes the tables at the end of docs/study.md from the files in data/study/."""
+"""Writes the tables at the end of docs/evidence/study.md from the files in data/study/."""
 
 from pathlib import Path
 
 import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[1]
-DATA, PAGE = ROOT / "data" / "study", ROOT / "docs" / "study.md"
+DATA, PAGE = ROOT / "data" / "study", ROOT / "docs" / "evidence" / "study.md"
 MARK = "<!-- scripts/study_tables.py writes everything below this line. -->"
 CELL = ["setting", "estimator"]
 MEASURES = {"rmse": ".3f", "coverage": ".2f", "length": ".3f"}

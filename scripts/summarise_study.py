@@ -1,4 +1,4 @@
-"""Replaces in data/study/ the cells that the folders hold, and remakes docs/study.md.
+"""Replaces in data/study/ the cells that the folders hold, and remakes docs/evidence/study.md.
 
 A cell is one estimator on one setting. Cells that the folders lack stay as they are.
 """

@@ -1,4 +1,4 @@
-"""The simulations of docs/validation.md. Every fit uses the method laplace."""
+"""Simulations of the paper's model by laplace, for the pages in docs/evidence/."""
 
 import argparse
 import warnings

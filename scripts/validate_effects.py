@@ -1,4 +1,4 @@
-"""The simulations of docs/effects.md, by laplace. It takes the flags of validate_robust.py."""
+"""The simulations of docs/evidence/effects.md, with the flags of validate_robust.py."""
 
 from collections.abc import Iterator
 from functools import partial

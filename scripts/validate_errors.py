@@ -1,4 +1,4 @@
-"""The simulations of docs/errors.md: dominant observations and clusters, and two-way clustering.
+"""The simulations of docs/evidence/errors.md: dominant units, and two-way clustering.
 
 python scripts/validate_errors.py [--only PART ...] [--cases NAME ...] [--replications 200]
 """

@@ -1,4 +1,4 @@
-"""The simulations of docs/robust.md, by laplace. With --keep, a run resumes where it stopped."""
+"""The simulations of docs/evidence/coverage.md. With --keep, a run resumes where it stopped."""
 
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -1,6 +1,6 @@
 """The curves of equation (2) of the paper, and those of the robust model.
 
-docs/model.md gives the reasons.
+docs/methods/model.md gives the reasons.
 """
 
 from dataclasses import dataclass, replace

@@ -32,7 +32,7 @@ def test_a_row_of_dgp3_is_the_mean_of_all_four_settings_or_blank():
 def test_a_rerun_replaces_its_own_cells_and_keeps_the_rest(tmp_path):
     for source in (DATA, PAGE, SCRIPTS / "study_tables.py", SCRIPTS / "summarise_study.py"):
         copy = tmp_path / source.relative_to(study_tables.ROOT)
-        copy.parent.mkdir(exist_ok=True)
+        copy.parent.mkdir(parents=True, exist_ok=True)
         (shutil.copytree if source.is_dir() else shutil.copy)(source, copy)
     estimators = ["HGPR-robust", "LLR-IK"]
     rerun = run_study(
@@ -52,5 +52,5 @@ def test_a_rerun_replaces_its_own_cells_and_keeps_the_rest(tmp_path):
     assert after.loc[cells, "version"].tolist() == [__version__] * 2
     kept = before.drop(cells, errors="ignore")
     pd.testing.assert_frame_equal(after.drop(cells)[kept.columns], kept)
-    page = (tmp_path / "docs" / "study.md").read_text(encoding="utf-8")
+    page = (tmp_path / "docs" / "evidence" / "study.md").read_text(encoding="utf-8")
     assert page.endswith(tables(folder)) and "| HGPR-robust |" in page
