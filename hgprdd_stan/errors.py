@@ -7,7 +7,7 @@ from hgprdd_stan.advice import for_caller
 
 
 class InputError(ValueError):
-    """Input that the user must mend. The command line exits with status 2."""
+    """Invalid input that the user must correct. The command line exits with status 2."""
 
     def __str__(self) -> str:
         return for_caller(super().__str__())
@@ -26,13 +26,13 @@ class EngineError(RuntimeError):
 
 
 class FitWarning(UserWarning):
-    """A fit was made, but something about it needs the user's attention."""
+    """A problem with a fit that needs the user's attention but does not stop it."""
 
     def __str__(self) -> str:
         return for_caller(super().__str__())
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or nothing."""
+    """A sentence that suggests the closest known name, or an empty string."""
     nearest = get_close_matches(name, list(known), n=1)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""

@@ -1,4 +1,4 @@
-"""A fitted model, fresh or loaded from an archive, and the checks of one."""
+"""A fitted model, and the results of its checks."""
 
 import os
 from copy import deepcopy
@@ -30,7 +30,10 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """Made by `fit` or `load`. Values are in the data's units; `level` defaults to the fit's."""
+    """A fitted model, as returned by `fit` and `load`.
+
+    Values are in the data's units. In every method, `level` defaults to the level of the fit.
+    """
 
     def __init__(self, result: Result) -> None:
         self._result = result
@@ -45,7 +48,7 @@ class Fit:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The keywords that give this fit again, the seed among them."""
+        """The keyword arguments that reproduce this fit, including the seed."""
         return deepcopy(self._result.settings.to_options())
 
     @property
@@ -54,13 +57,13 @@ class Fit:
 
     @property
     def record(self) -> dict[str, Any]:
-        """How the fit ran: method, engine, priors, the basis check, and the rows left out."""
+        """How the fit ran: method, engine, priors, accuracy of the basis, and exclusions."""
         return self._result.record.to_dict()
 
     def effects(
         self, *, level: float | None = None, simultaneous: bool = False, scale: str = "difference"
     ) -> pd.DataFrame:
-        """One row a group. Simultaneous intervals hold all the effects at once.
+        """Each group's treatment effect, with a marginal or `simultaneous` credible interval.
 
         `scale` is "difference", "ratio" or "odds_ratio". A ratio's `std.error` is that of its
         logarithm, and contrasts between ratios are ratios themselves.
@@ -70,7 +73,7 @@ class Fit:
         )
 
     def moderators(self, *, level: float | None = None) -> pd.DataFrame:
-        """One row a term: the change in the effect for one unit more, or from the first level."""
+        """The change in the effect per unit of each moderator, or from its reference level."""
         return moderators_table(self._result, checked_level(self._result, level))
 
     def effect_at(
@@ -78,13 +81,13 @@ class Fit:
     ) -> pd.DataFrame:
         """The effect at values of the moderators, such as `{"income": [20, 40], "sex": "female"}`.
 
-        It is averaged over the groups by rows, or given for each of `groups`. Moderators that are
-        not named stay at their means near the cutoff.
+        It is averaged over the groups by sample size, or given for each of `groups`. The other
+        moderators are held at their means near the cutoff.
         """
         return effect_at_table(self._result, values, groups, checked_level(self._result, level))
 
     def draws(self) -> pd.DataFrame:
-        """One row a draw. In `delta[k]`, k counts the rows of `effects()` from 1."""
+        """The posterior draws, one per row. The k in `delta[k]` is a row of `effects()`, from 1."""
         return draws_table(self._result.posterior)
 
     def tests(
@@ -110,9 +113,10 @@ class Fit:
         level: float | None = None,
         scale: str = "difference",
     ) -> pd.DataFrame:
-        """The effect in `first` minus that in `second`, or a mapping from groups to coefficients.
+        """The effect in group `first` minus that in `second`, or any weighted sum of effects.
 
-        This is how to ask whether two groups differ: overlapping intervals do not tell.
+        For a weighted sum, give `first` as a mapping from groups to coefficients. Use this method
+        to judge whether two groups differ, since the overlap of their intervals does not show that.
         """
         return contrast_table(
             on_scale(self._result, scale), first, second, checked_level(self._result, level)
@@ -121,10 +125,11 @@ class Fit:
     def difference(
         self, between: Any, *, by: Any = None, level: float | None = None, scale: str = "difference"
     ) -> pd.DataFrame:
-        """One level of a group column minus another, such as `{"period": ("after", "before")}`.
+        """The difference in the effect between two levels of a group column.
 
-        Two columns give a difference of differences. The remaining group columns are averaged
-        equally, except those in `by`, which get a row for each level.
+        `between` is a mapping such as `{"period": ("after", "before")}`. Two columns give a
+        difference of differences. The remaining group columns are averaged with equal weights,
+        except those in `by`, which get a row for each level.
         """
         return difference_table(
             on_scale(self._result, scale), between, by, checked_level(self._result, level)
@@ -146,23 +151,27 @@ class Fit:
         level: float | None = None,
         scale: str = "difference",
     ) -> pd.DataFrame:
-        """The average effect, weighted at the "cutoff", "equal", by "rows", or by a mapping.
+        """The weighted average of the groups' effects.
 
-        "cutoff" weights each group by its density at the cutoff, and so estimates what an analysis
-        without groups does. It and "rows" count any sampling weights. In a fuzzy design, "cutoff"
-        gives the average reduced form over the average first stage, and "compliers" does the same
-        by rows. `by` names group columns, and gives an average for each of their levels.
+        `weights` is "equal", "cutoff", "rows", "compliers", or a mapping from groups to weights.
+        "cutoff" weights each group by its density at the cutoff, and so has the same estimand as an
+        analysis without groups. "rows" weights each group by its sample size. Both take account of
+        any sampling weights. In a fuzzy design, "cutoff" gives the average reduced form divided by
+        the average first stage, and "compliers" gives that ratio with the groups weighted by sample
+        size.
+
+        `by` names group columns, and gives an average for each of their levels.
         """
         return averages_by_table(
             on_scale(self._result, scale), weights, by, checked_level(self._result, level)
         )
 
     def heterogeneity(self, *, level: float | None = None) -> pd.DataFrame:
-        """How much the effects differ, by `term`.
+        """The variation of the effects between groups, with one row for each `term`.
 
-        "sd" is their standard deviation in the population that the groups are drawn from,
-        "new_group" the effect in another group from it, and "sd_sample" the standard deviation
-        among the observed groups.
+        "sd" is the standard deviation of the effects in the population of groups, "new_group" is
+        the predicted effect in a new group from that population, and "sd_sample" is the standard
+        deviation among the observed groups.
         """
         return heterogeneity_table(self._result, checked_level(self._result, level))
 
@@ -208,10 +217,10 @@ class Fit:
         ax: Any = None,
         overwrite: bool = False,
     ) -> "Figure":
-        """A figure: curves, pooled, takeup, pooled_takeup, forest, moderators or traces.
+        """Draw a figure: curves, pooled, takeup, pooled_takeup, forest, moderators or traces.
 
         `path` saves it as PNG, PDF or SVG. `ax` draws on your own axes, one for each panel.
-        `groups` picks the groups and their order, and `sort` orders a forest plot by its estimates.
+        `groups` selects and orders the groups, and `sort` orders a forest plot by its estimates.
         With the `scale` "ratio" or "odds_ratio", a forest plot has a logarithmic axis.
         `xlim` and `ylim` are pairs, and `zoom` is a half-width around the cutoff.
         `bins` draws the data as that many means on each side, `binning` is "even" or "quantile",
@@ -239,15 +248,13 @@ class Fit:
     ) -> Path:
         """Write a self-contained .html page, or the tables alone as .md or .tex.
 
-        `checks` adds what `check` returned. `rows=False` draws the curves without the data.
+        `checks` adds the result of `check`. `rows=False` draws the curves without the data.
         """
         from hgprdd_stan.output.reports.write import write_report
 
         findings = checks._findings if isinstance(checks, Checks) else None
         if checks is not None and not (findings and findings.belong_to(self._result)):
-            raise InputError(
-                "checks must be what check() returned for this same fit. Run it again."
-            )
+            raise InputError("checks must be the result of check() on this same fit. Run it again.")
         return write_report(self._result, path, findings, rows, overwrite)
 
     def check(
@@ -262,13 +269,16 @@ class Fit:
         method: str = "laplace",
         progress: bool | None = None,
     ) -> "Checks":
-        """Run the checks placebo, balance, donut, window, priors and manipulation, or `only` some.
+        """Run the checks placebo, balance, donut, window, priors and manipulation.
 
-        A fit of the robust model also gets the check roughness. A fit of several groups also gets
-        the check alone, which sets each large group beside a fit to its own observations.
-        `data` is the table or file that was fitted. It is needed for a fit saved without rows,
-        for `balance` columns that are not covariates of the fit, and for windows wider than its
-        own. `placebos` are values of the running variable; `donuts` and `windows` are half-widths.
+        A fit of the robust model also gets the check "roughness". A fit of several groups also gets
+        the check "alone", which compares each large group's estimate with a separate fit to that
+        group. `only` selects some of the checks.
+
+        `data` is the table or file that was fitted. It is needed if the fit was saved without its
+        observations, for `balance` columns that are not covariates of the fit, and for windows
+        wider than the fit's own. `placebos` are values of the running variable; `donuts` and
+        `windows` are half-widths.
         """
         from hgprdd_stan.workflows.checks.run import run_checks
 
@@ -283,7 +293,7 @@ class Fit:
         rows: bool = True,
         pointwise: bool = False,
     ) -> Path:
-        """Write an archive. `rows=False` leaves out all that is row-level."""
+        """Write an archive. `rows=False` leaves out all observation-level data."""
         from hgprdd_stan.output.archive.write import write_archive
 
         return write_archive(
@@ -291,14 +301,14 @@ class Fit:
         )
 
     def to_arviz(self, *, pointwise: bool = False) -> Any:
-        """ArviZ's container. `pointwise` adds the log-likelihood and predictive draws."""
+        """The draws for ArviZ. `pointwise` adds the log-likelihood and predictive draws."""
         from hgprdd_stan.output.archive.netcdf import to_arviz
 
         return to_arviz(self._result, pointwise)
 
 
 class Checks:
-    """Made by `Fit.check`. Printing it gives the tables and a summary."""
+    """The results of `Fit.check`. Printing them shows each check's table and a summary."""
 
     def __init__(self, findings: "Findings") -> None:
         self._findings = findings
@@ -311,11 +321,11 @@ class Checks:
         return self._findings.render("html")
 
     def summary(self) -> pd.DataFrame:
-        """One row a check. Its verdict is "held", "flagged" or "not run"."""
+        """One row per check, with the verdict "held" (it passed), "flagged" or "not run"."""
         return self._findings.summary()
 
     def table(self) -> pd.DataFrame:
-        """One row for each check, variant and group. The row without a group is for all of them."""
+        """One row for each check, variant and group. A row without a group covers all groups."""
         return self._findings.table()
 
     def balance(self) -> pd.DataFrame:
@@ -334,7 +344,7 @@ class Checks:
         ax: Any = None,
         overwrite: bool = False,
     ) -> "Figure":
-        """The figure of one check. The other arguments are those of `Fit.plot`."""
+        """Draw the figure of one check. The other arguments are those of `Fit.plot`."""
         from hgprdd_stan.output.figures.draw import drawn_and_saved
 
         return drawn_and_saved(lambda: self._findings.figure(check, title, ax), path, overwrite)

@@ -13,7 +13,7 @@ import hgprdd_stan as hg
 from hgprdd_stan.study import simulate
 
 Sample = tuple[pd.DataFrame, np.ndarray]
-BREAK_WARNING = "speak against"
+BREAK_WARNING = "do not appear to be smooth"
 Rows = Iterator[dict[str, Any]]
 
 

@@ -148,4 +148,4 @@ def test_covariates_and_the_archive(tmp_path):
 def test_r_selection_stays_valid_and_in_the_draws():
     fit = quick_fit(fuzzy(rows=600), treatment="d", fixed={"r_selection": 0.5})
     np.testing.assert_allclose(fit.draws()["r_selection"], 0.5)
-    assert any("r_selection changes nothing" in note for note in fit.record["notes"])
+    assert any("r_selection has no effect" in note for note in fit.record["notes"])

@@ -55,7 +55,7 @@ def test_groups_with_one_row_or_one_side_rest_on_the_others(method):
     assert effects["borrowed"].tolist() == [False, False, False, True, True]
     assert effects["estimate"][3] == pytest.approx(fit.draws()["mu"].mean(), abs=0.03)
     assert effects["std.error"][3] > effects["std.error"][:3].max()
-    assert "rests on the other groups" in repr(fit)
+    assert "inferred from the other groups" in " ".join(repr(fit).split())
 
 
 def test_a_group_that_the_window_empties_stays_in_the_results():
@@ -105,7 +105,7 @@ def test_smooth_curves_do_not_warn(small_fit):
 def test_a_wild_outcome_is_named():
     table = sharp()
     table.loc[5, "y"] = 9999
-    with pytest.warns(hg.FitWarning, match="wild value 9999,"):
+    with pytest.warns(hg.FitWarning, match="outlying value 9999,"):
         quick_fit(table)
     table.loc[5, "y"] = 999999999
     with pytest.raises(hg.InputError, match=r"999999999.*missing="):

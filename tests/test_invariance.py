@@ -12,7 +12,7 @@ quick = settings(max_examples=6, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 10**6)
 models = st.sampled_from(["hgpr", "robust"])
 NUMBERS = ["estimate", "std.error", "conf.low", "conf.high"]
-pytestmark = pytest.mark.filterwarnings("ignore:The data speak")
+pytestmark = pytest.mark.filterwarnings("ignore:The curves do not appear")
 
 
 @quick

@@ -1,4 +1,4 @@
-"""Other estimators beside this one."""
+"""Comparison with other estimators."""
 
 from __future__ import annotations
 
@@ -81,8 +81,8 @@ def compare(
         data: a table or the path of a file. Without it, give arrays in place of column names.
         estimators: their names, such as "HGPR" and "RDHonest". The default is the paper's six
             and HGPR-robust, with rdhte if there are moderators.
-            Of the other estimators, only LLR-RBC does kinks.
-        progress: whether to show a bar. By default it shows on a terminal or in a notebook.
+            Of the other estimators, only LLR-RBC supports kink designs.
+        progress: whether to show a progress bar (default: in a terminal or a notebook).
 
     Keyword Args:
         outcome: the outcome column (required).

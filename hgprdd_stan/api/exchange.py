@@ -1,4 +1,4 @@
-"""To plain CmdStan and back."""
+"""Export of a model to CmdStan, and import of its draws."""
 
 from __future__ import annotations
 
@@ -135,5 +135,5 @@ def export_stan(
 def import_stan_csv(
     export: str | os.PathLike[str], files: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 ) -> Fit:
-    """The fit that CmdStan sampled from the folder `export`, given one CSV file a chain."""
+    """Build a fit from CmdStan's CSV files, one for each chain, for the folder `export`."""
     return Fit(read_stan_run(export, files))

@@ -1,4 +1,4 @@
-"""From data to a fit, and from an archive to the same fit."""
+"""Fitting a model to data, and loading a saved fit."""
 
 from __future__ import annotations
 
@@ -80,7 +80,7 @@ def fit(
 
     Args:
         data: a table or the path of a file. Without it, give arrays in place of column names.
-        progress: whether to show a bar. By default it shows on a terminal or in a notebook.
+        progress: whether to show a progress bar (default: in a terminal or a notebook).
 
     Keyword Args:
         outcome: the outcome column (required).
@@ -141,7 +141,7 @@ def fit(
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open an archive. This needs no Stan engine."""
+    """Load a fit from an archive. This needs no Stan engine."""
     from hgprdd_stan.output.archive.read import read_archive
 
     return Fit(read_archive(path))

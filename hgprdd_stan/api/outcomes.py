@@ -15,16 +15,16 @@ def fit_outcomes(
     progress: bool | None = None,
     **settings: Any,
 ) -> Table:
-    """Fit each outcome on the rows where it is observed, with draws that are joint across them.
+    """Fit each outcome on the observations where it is recorded, with joint posterior draws.
 
     The result is a table with a column for each outcome. Its `fits` are ordinary fits, and `table`
-    makes it again from their archives.
+    rebuilds it from their archives.
 
     Args:
         data: a table or the path of a file. It is read once.
         outcomes: the outcome columns.
-        simultaneous: whether the table's intervals hold for all the outcomes at once.
-        progress: whether to show a bar. By default it shows on a terminal or in a notebook.
+        simultaneous: whether the table's intervals are simultaneous over all the outcomes.
+        progress: whether to show a progress bar (default: in a terminal or a notebook).
         **settings: those of `fit`, except `outcome`. They apply to every outcome.
     """
     results = analyse_outcomes(data, outcomes, settings, progress)

@@ -70,7 +70,7 @@ def prior_predictive(
     level: float | None = 0.95,
     **unknown: Never,
 ) -> PriorDraws:
-    """Draw parameters from the prior that `fit` would use, and outcomes at up to 300 of the rows.
+    """Draw parameters from the prior that `fit` would use, and outcomes for up to 300 units.
 
     The settings are those of `fit`, but `draws` is the total number of draws. In a fuzzy design the
     outcomes are drawn given the observed take-up.

@@ -1,4 +1,4 @@
-"""An archive's analysis, run again."""
+"""Repetition of an archive's analysis."""
 
 import os
 from dataclasses import dataclass
@@ -30,6 +30,6 @@ def refit(
     seed: int | None = None,
     progress: bool | None = None,
 ) -> Refit:
-    """Repeat the analysis of an archive, on `data` or else on the rows that it holds."""
+    """Repeat an archive's analysis, on `data` or else on the observations that it holds."""
     result, agreement = repeat_analysis(path, data, engine, seed, progress)
     return Refit(Fit(result), agreement.verdict, agreement.table, agreement.notes)

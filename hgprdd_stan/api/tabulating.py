@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Table:
-    """Made by `table` or `fit_outcomes`. Printing it gives the text."""
+    """A table of several fits, as returned by `table` and `fit_outcomes`."""
 
     def __init__(self, results: Mapping[str, Result], level: float, simultaneous: bool) -> None:
         self._results, self._level, self._simultaneous = results, level, simultaneous
@@ -52,7 +52,7 @@ class Table:
         )
 
     def draws(self) -> pd.DataFrame:
-        """Joint draws, from `fit_outcomes`. In `effect[k]`, k counts the rows of `effects()`."""
+        """The joint draws of `fit_outcomes`. The k in `effect[k]` is a row of `effects()`."""
         return stacked_draws_table(self._results)
 
     def render(self, format: str = "text") -> str:
@@ -81,7 +81,7 @@ class Table:
         ax: Any = None,
         overwrite: bool = False,
     ) -> "Figure":
-        """The fits in one forest plot. The arguments are those of `Fit.plot`."""
+        """Draw the fits in one forest plot. The arguments are those of `Fit.plot`."""
         from hgprdd_stan.output.figures.draw import draw_several, drawn_and_saved
         from hgprdd_stan.output.figures.framing import Framing
 
@@ -98,13 +98,13 @@ def table(
     level: float | None = None,
     simultaneous: bool = False,
 ) -> Table:
-    """Set fits side by side, whether they are of other outcomes or of other specifications.
+    """Put fits of different outcomes or specifications side by side in one table.
 
     Args:
-        fits: the fits by the names of their columns. Those of a list are numbered.
+        fits: a mapping from column headings to fits, or a list, whose fits are numbered.
         level: probability of the intervals. The default is the first fit's.
-        simultaneous: whether the intervals hold in all the columns at once. The fits must come
-            from one call of `fit_outcomes`.
+        simultaneous: whether the intervals are simultaneous over all the columns. The fits must
+            come from one call of `fit_outcomes`.
     """
     if isinstance(fits, list | tuple):
         fits = {f"({position})": fit for position, fit in enumerate(fits, start=1)}

@@ -1,1 +1,1 @@
-"""What every layer uses: array types, threads, safe writing, R-hat and effective sample sizes."""
+"""Utilities for every layer: array types, threads, atomic writing and MCMC diagnostics."""

@@ -11,5 +11,5 @@ Flags = NDArray[np.bool_]
 
 
 def pooled(draws: Floats) -> Floats:
-    """With the chains end to end."""
+    """The draws of all chains, concatenated along one axis."""
     return draws.reshape(-1, *draws.shape[2:])

@@ -1,4 +1,4 @@
-"""Puts a finished folder in place in one step, so that no reader meets half of it."""
+"""Replaces a folder atomically, so that no reader sees a partly written one."""
 
 import ctypes
 import errno
@@ -46,7 +46,7 @@ def scratch_folder(folder: Path) -> Iterator[Path]:
         draft.mkdir()
         try:
             with _claim(draft, wait=True):
-                # Until it was claimed, another writer could take it for an abandoned one.
+                # Before it was locked, another writer may have removed it as abandoned.
                 if draft.exists():
                     yield draft
                     return
@@ -77,7 +77,7 @@ def publish(draft: Path, folder: Path, *, replace: bool) -> None:
 
 
 def parked_path(folder: Path) -> Path:
-    """Where the old folder waits between the two steps, if the system has no exchange."""
+    """The old folder's temporary location, on systems that cannot swap folders atomically."""
     return _sibling(folder, "previous")
 
 
@@ -122,7 +122,7 @@ def _park(folder: Path) -> None:
 
 
 def _exchange(first: Path, second: Path) -> bool:
-    """Swap two folders in one system call. False where that is not offered."""
+    """Swap two folders in one system call, or return False if the system cannot."""
     if sys.platform == "win32":
         return False
     system = ctypes.CDLL(None, use_errno=True)
@@ -139,7 +139,7 @@ def _exchange(first: Path, second: Path) -> bool:
 
 
 def _remove_abandoned(folder: Path) -> None:
-    """Drafts of killed writers may hold confidential rows."""
+    """Remove the drafts of killed writers, which may contain confidential data."""
     own = _sibling(folder, "").name
     for role in ("draft", "probe"):  # earlier releases left probes
         for draft in folder.parent.glob(f".hgprdd-*-{role}-*"):
@@ -153,7 +153,7 @@ def _remove_abandoned(folder: Path) -> None:
 
 @contextmanager
 def _claim(draft: Path, wait: bool = False) -> Iterator[bool]:
-    """Try for a lock that the system drops when its holder dies."""
+    """Try to take a lock that the system releases when its holder dies."""
     with ExitStack() as stack:
         claimed = False
         if sys.platform != "win32":
@@ -177,6 +177,6 @@ def _sync(folder: Path) -> None:
 
 
 def _sibling(folder: Path, role: str) -> Path:
-    # A digest, because the folder's own name may already be as long as a name can be.
+    # Use a digest, because the folder's own name may already have the maximum length.
     digest = hashlib.sha256(os.fsencode(folder.name)).hexdigest()[:12]
     return folder.parent / f".hgprdd-{digest}-{role}"

@@ -1,8 +1,8 @@
-"""Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), many at once.
+"""Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021), vectorised.
 
-Importing ArviZ would add about a fifth to the time of the default command, so they are computed
-here, and tests/results/test_diagnostics.py holds them to ArviZ's. R-hat and the effective sample
-sizes take an array of (chain, draw, variable), and give NaN for a variable that is constant.
+They are computed here because ArviZ is slow to import, and tests/results/test_diagnostics.py
+compares them with ArviZ's. The functions take an array of shape (chain, draw, variable), and return
+NaN for a constant variable.
 """
 
 from functools import cache
@@ -35,7 +35,7 @@ def bfmi(energy: Floats) -> Floats:
 
 
 def _split(draws: np.ndarray) -> Floats:
-    """(variable, half chain, draw)"""
+    """The chains split in half, with shape (variable, half chain, draw)."""
     half = draws.shape[1] // 2
     return np.moveaxis(np.concatenate([draws[:, :half], draws[:, -half:]]), -1, 0).copy()
 
@@ -73,7 +73,7 @@ def _plain_rhat(halves: Floats) -> Floats:
 
 
 def _effective_size(halves: Floats) -> Floats:
-    """With Geyer's initial monotone sequence."""
+    """The effective sample size, by Geyer's initial monotone sequence estimator."""
     _, chains, length = halves.shape
     means = halves.mean(axis=2, keepdims=True)
     power = np.square(np.abs(np.fft.rfft(halves - means, 2 * length))).mean(axis=1)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(total: int, shown: bool | None) -> Iterator[Callable[[int], object]]:
-    """None shows it on a terminal or in a notebook, where it cannot litter a log."""
+    """A progress bar. If `shown` is None, it appears only in a terminal or a notebook."""
     if shown is None:
         shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not shown:

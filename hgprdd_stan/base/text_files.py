@@ -7,7 +7,7 @@ from hgprdd_stan.errors import InputError
 
 
 def read_text(path: Path) -> str:
-    """With or without the byte-order marks that Windows programs write."""
+    """The file's text, without any byte-order mark."""
     try:
         content = path.read_bytes()
     except OSError as error:

@@ -1,4 +1,4 @@
-"""How many threads a fit may use, and the use of them."""
+"""The number of threads that a fit may use, and a parallel map."""
 
 import os
 import sys
@@ -21,7 +21,7 @@ def available_threads() -> int:
         affinity = getattr(os, "sched_getaffinity", None)
         return len(affinity(0)) if affinity else os.cpu_count() or 1
     if not given.isdecimal() or int(given) < 1:
-        raise InputError(f"HGPRDD_THREADS must be a whole number from 1, not {given!r}.")
+        raise InputError(f"HGPRDD_THREADS must be a positive whole number, not {given!r}.")
     return int(given)
 
 
@@ -37,13 +37,13 @@ def map_in_threads(function: Callable[[Item], Answer], items: Sequence[Item]) ->
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
-    """Our matrices are too small for BLAS threads, whose number would also change the draws."""
+    """Limit BLAS to one thread: the matrices are small, and more would change the draws."""
     return _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
 @cache
 def _controller(_with_scipy: bool) -> Any:
-    """It knows only the libraries that were loaded when it was made."""
+    """The thread-pool controller, which covers only the libraries loaded before its creation."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -1,4 +1,4 @@
-"""What the commands that read an archive have in common."""
+"""Arguments and helpers shared by the commands that read an archive."""
 
 import argparse
 import os
@@ -28,7 +28,7 @@ def add_scale(parser: argparse.ArgumentParser) -> None:
         "--scale",
         choices=("difference", "ratio", "odds_ratio"),
         default="difference",
-        help="of the effects (default: difference)",
+        help="the scale of the effects (default: difference)",
     )
 
 
@@ -37,13 +37,16 @@ def add_format(parser: argparse.ArgumentParser) -> None:
         "--format",
         choices=("text", "json", "csv", "markdown", "latex", "html"),
         default="text",
-        help="(default: text)",
+        help="the output format (default: text)",
     )
 
 
 def add_names(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--names", nargs="+", metavar="NAME", help="of the fits (default: their folders')"
+        "--names",
+        nargs="+",
+        metavar="NAME",
+        help="names for the fits (default: their folders' names)",
     )
 
 
@@ -67,7 +70,7 @@ def open_several(archives: list[str], names: list[str] | None) -> dict[str, "Res
 
 
 def _read(archive: str, prefix: str = "") -> "Result":
-    """Repeats the fit's warnings, since whoever reads an archive may never have seen them."""
+    """Read an archive and repeat its warnings, which the reader may never have seen."""
     from hgprdd_stan.output.archive.read import read_archive
 
     result = read_archive(archive)
@@ -77,7 +80,7 @@ def _read(archive: str, prefix: str = "") -> "Result":
 
 
 def by_group(pairs: list[str], flag: str) -> dict[str, str]:
-    """From words such as GROUP=NUMBER. A label may itself hold commas and equals signs."""
+    """Parse arguments of the form GROUP=NUMBER. A label may contain commas and equals signs."""
     numbers = {}
     for pair in pairs:
         label, sign, number = pair.rpartition("=")

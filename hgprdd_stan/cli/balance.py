@@ -13,7 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--balance", metavar="COLUMNS", help="pre-treatment columns (default: the fit's covariates)"
     )
     parser.add_argument(
-        "--data", metavar="FILE", help="the data that were fitted (default: the archive's rows)"
+        "--data",
+        metavar="FILE",
+        help="the data that were fitted (default: the archive's observations)",
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
 

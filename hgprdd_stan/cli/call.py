@@ -1,4 +1,4 @@
-"""hgprdd call: how the R package reaches the Python interface. Only that package should use it.
+"""hgprdd call: the R package's entry to the Python interface. It is not for other callers.
 
 The request is a TOML file with the `name` of a public function or method, the `target` whose
 method it is, and the `positional` and `keywords` arguments. The answer is answer.json beside it.

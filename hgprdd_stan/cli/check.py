@@ -17,14 +17,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     lists = {
         "--only": (
             "CHECKS",
-            "some of placebo,balance,donut,window,priors,roughness,alone,manipulation",
+            "run only some of placebo, balance, donut, window, priors, roughness, alone and "
+            "manipulation",
         ),
-        "--data": ("FILE", "the data that were fitted (default: the archive's rows)"),
-        "--placebos": ("VALUES", "false cutoffs, as values of the running variable"),
+        "--data": ("FILE", "the data that were fitted (default: the archive's observations)"),
+        "--placebos": ("VALUES", "placebo cutoffs, as values of the running variable"),
         "--balance": ("COLUMNS", "pre-treatment columns (default: the fit's covariates)"),
-        "--donuts": ("WIDTHS", "half-widths of the holes to leave out around the cutoff"),
-        "--windows": ("WIDTHS", "half-widths of the windows to try; ik may be among them"),
-        "--report": ("FILE", "also write the fit's report with the checks in it"),
+        "--donuts": ("WIDTHS", "half-widths of the intervals around the cutoff to exclude"),
+        "--windows": ("WIDTHS", "half-widths of the windows to try, which may include ik"),
+        "--report": ("FILE", "also write the fit's report, including the checks"),
     }
     for flag, (metavar, text) in lists.items():
         parser.add_argument(flag, metavar=metavar, help=text)
@@ -32,9 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method",
         choices=("laplace", "nuts", "gibbs"),
         default="laplace",
-        help="how to sample the refits (default: laplace)",
+        help="the sampling method for the refits (default: laplace)",
     )
-    parser.add_argument("--no-rows", action="store_true", help="keep the data out of the curves")
+    parser.add_argument(
+        "--no-rows",
+        action="store_true",
+        help="omit the data from the report's figures of the curves",
+    )
     add_overwrite(parser)
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
 

@@ -13,7 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--estimators",
         metavar="NAMES",
-        help="such as HGPR,RDHonest (default: the paper's six and HGPR-robust)",
+        help="the estimators to run, such as HGPR,RDHonest (default: the paper's six and "
+        "HGPR-robust)",
     )
     parser.add_argument("--table", metavar="FILE", help="also write the table to a .csv file")
     parser.add_argument("--figure", metavar="FILE", help="draw a .png, .pdf or .svg figure")

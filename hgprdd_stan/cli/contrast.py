@@ -20,13 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const="simultaneous",
         choices=("simultaneous", "separate"),
-        help="all pairs (the default question), with simultaneous or marginal (separate) intervals",
+        help="all pairwise differences (the default), with simultaneous or marginal "
+        "(separate) intervals",
     )
     question.add_argument(
         "--average",
         nargs="*",
         metavar="WEIGHTS",
-        help="the average effect: cutoff, equal (the default), rows, compliers, or GROUP=WEIGHT",
+        help="the average effect, with the weights cutoff (density at the cutoff), equal "
+        "(the default), rows (sample size), compliers, or GROUP=WEIGHT for each group",
     )
     question.add_argument(
         "--coefficients", nargs="+", metavar="GROUP=NUMBER", help="any weighted sum of the effects"
@@ -36,10 +38,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs=3,
         action="append",
         metavar=("COLUMN", "FIRST", "SECOND"),
-        help="one level of a group column minus another; twice for a difference of differences",
+        help="one level of a group column minus another; give it twice for a difference of "
+        "differences",
     )
     parser.add_argument(
-        "--by", nargs="+", metavar="COLUMN", help="an average or difference for each of its levels"
+        "--by",
+        nargs="+",
+        metavar="COLUMN",
+        help="give the average or difference for each level of these group columns",
     )
 
 
@@ -48,10 +54,10 @@ def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.results.contrasts import contrast_table, pairwise_table
     from hgprdd_stan.results.differences import averages_by_table, difference_table
     from hgprdd_stan.results.summaries import checked_level
-    from hgprdd_stan.results.wording import BY_DENSITY, by_size
+    from hgprdd_stan.results.wording import BY_DENSITY, by_size, for_readers
 
     if arguments.by and arguments.average is None and not arguments.difference:
-        raise InputError("--by goes with --average or --difference. Add one of them.")
+        raise InputError("--by needs --average or --difference. Add one of them.")
     result = open_archive(arguments)
     level, simultaneous, weighting = checked_level(result, arguments.level), False, ""
     if arguments.groups:
@@ -70,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
         weighting = {
             "cutoff": BY_DENSITY,
             "equal": "equally",
-            "rows": by_size(result),
+            "rows": for_readers(by_size(result)),
             "compliers": "by compliers",
         }.get(str(weights), "as given")
     else:

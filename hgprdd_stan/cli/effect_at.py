@@ -10,10 +10,16 @@ from hgprdd_stan.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_archive(parser)
     parser.add_argument(
-        "values", nargs="+", metavar="MODERATOR=VALUES", help="such as income=20,40 sex=female"
+        "values",
+        nargs="+",
+        metavar="MODERATOR=VALUES",
+        help="values of the moderators, such as income=20,40 sex=female",
     )
     parser.add_argument(
-        "--groups", nargs="+", metavar="GROUP", help="in these groups (default: their average)"
+        "--groups",
+        nargs="+",
+        metavar="GROUP",
+        help="give the effect in each of these groups (default: their average)",
     )
     add_format(parser)
 
@@ -32,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _by_moderator(words: list[str], names: list[str]) -> dict[str, str]:
-    """Names and levels may themselves hold equals signs."""
+    """Parse arguments of the form MODERATOR=VALUES. Names and levels may contain equals signs."""
     values = {}
     for word in words:
         if "=" not in word:

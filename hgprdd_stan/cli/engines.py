@@ -6,7 +6,7 @@ from hgprdd_stan.cli.printing import emit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It takes none."""
+    """This command takes no arguments."""
 
 
 def run(arguments: argparse.Namespace) -> int:

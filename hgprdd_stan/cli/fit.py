@@ -16,16 +16,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FOLDER", help="where to write the archive")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing archive")
     row_level = parser.add_mutually_exclusive_group()
-    row_level.add_argument("--no-rows", action="store_true", help="archive nothing row-level")
     row_level.add_argument(
-        "--pointwise", action="store_true", help="archive the log-likelihood and predictive draws"
+        "--no-rows", action="store_true", help="leave observation-level data out of the archive"
+    )
+    row_level.add_argument(
+        "--pointwise",
+        action="store_true",
+        help="also archive each observation's log-likelihood and posterior predictive draws",
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.out is None and (arguments.no_rows or arguments.pointwise):
-        raise InputError("--no-rows and --pointwise describe an archive. Give --out too.")
+        raise InputError("--no-rows and --pointwise apply to an archive. Give --out too.")
     analysis = Analysis(
         data=arguments.data,
         settings=Settings.from_options(given_settings(arguments)),

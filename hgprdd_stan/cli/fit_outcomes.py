@@ -14,16 +14,24 @@ from hgprdd_stan.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, help="a CSV, Parquet, Stata, SPSS, Excel or R file")
     parser.add_argument(
-        "--outcomes", required=True, metavar="COLUMNS", help="columns, separated by commas"
+        "--outcomes",
+        required=True,
+        metavar="COLUMNS",
+        help="the outcome columns, separated by commas",
     )
     add_settings(parser, without="outcome")
     add_simultaneous(parser)
     add_format(parser)
     parser.add_argument(
-        "--out", type=Path, metavar="FOLDER", help="write an archive for each outcome in it"
+        "--out",
+        type=Path,
+        metavar="FOLDER",
+        help="write an archive for each outcome in this folder",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace existing archives")
-    parser.add_argument("--no-rows", action="store_true", help="archive nothing row-level")
+    parser.add_argument(
+        "--no-rows", action="store_true", help="leave observation-level data out of the archives"
+    )
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
 
 
@@ -53,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _folders(out: Path, names: list[str]) -> dict[str, Path]:
-    """What a file's name cannot hold is percent-encoded."""
+    """Each outcome's folder. Characters that a file name cannot contain are percent-encoded."""
     if len({name.casefold() for name in names}) < len(names):
         raise InputError(
             "Two outcomes differ only in case, so their folders could be the same. Rename one."

@@ -1,4 +1,4 @@
-"""The flags of an analysis, made from its settings."""
+"""The command-line flags of an analysis, generated from its settings."""
 
 import argparse
 from dataclasses import MISSING, fields

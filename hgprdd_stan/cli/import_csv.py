@@ -9,10 +9,14 @@ from hgprdd_stan.cli.printing import emit
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("export", help="the folder that `hgprdd export` wrote")
-    parser.add_argument("files", nargs="+", metavar="csv", help="Stan CSV files, one a chain")
+    parser.add_argument(
+        "files", nargs="+", metavar="csv", help="Stan CSV files, one for each chain"
+    )
     parser.add_argument("--out", required=True, metavar="FOLDER", help="the archive to write")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing archive")
-    parser.add_argument("--no-rows", action="store_true", help="archive nothing row-level")
+    parser.add_argument(
+        "--no-rows", action="store_true", help="leave observation-level data out of the archive"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -27,5 +31,5 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _expand(name: str) -> list[str]:
-    """Windows' shells pass *.csv on as it is."""
+    """Expand a pattern such as *.csv, which Windows shells do not."""
     return [name] if Path(name).exists() else sorted(glob.glob(name)) or [name]  # noqa: PTH207

@@ -8,10 +8,12 @@ from hgprdd_stan.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--version", help="such as 2.37.0 (default: the latest)")
+    parser.add_argument(
+        "--version", help="the version to install, such as 2.37.0 (default: the latest)"
+    )
     parser.add_argument("--dir", metavar="FOLDER", help="where to put it (default: ~/.cmdstan)")
     parser.add_argument("--cores", type=int, default=1, metavar="N", help="cores for the build")
-    parser.add_argument("--overwrite", action="store_true", help="build an installed version anew")
+    parser.add_argument("--overwrite", action="store_true", help="rebuild an installed version")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -23,5 +25,5 @@ def run(arguments: argparse.Namespace) -> int:
     path = install_cmdstan(arguments.version, arguments.dir, arguments.cores, arguments.overwrite)
     emit(f"CmdStan is in {path}.")
     if (named or arguments.dir or arguments.version) and named != str(path):
-        emit(f"To be sure that it is the one in use, set the variable CMDSTAN to {path}.")
+        emit(f"To make sure that it is used, set the environment variable CMDSTAN to {path}.")
     return 0

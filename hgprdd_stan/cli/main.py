@@ -21,9 +21,10 @@ COMMANDS = {
     "fit-outcomes": "fit several outcomes with joint draws, and print them as one table",
     "run": "run an analysis written in a TOML file",
     "show": "print an archive's results as text, JSON, CSV, Markdown, LaTeX or HTML",
-    "table": "set several archives side by side in one table",
+    "table": "put several fits side by side in one table",
     "contrast": "compare or average the effects in an archive",
-    "heterogeneity": "print how much an archive's effects differ, and the effect in a new group",
+    "heterogeneity": "print the variation of the effects between groups, and the predicted "
+    "effect in a new group",
     "ranks": "rank the groups of an archive by their effects",
     "methods": "write a methods paragraph from an archive",
     "effect-at": "print the effect at chosen values of an archive's moderators",
@@ -31,15 +32,15 @@ COMMANDS = {
     "plot": "draw a figure from an archive",
     "report": "write an archive as a self-contained HTML page",
     "check": "run placebo, balance, sensitivity and manipulation checks",
-    "balance": "print the balance table of pre-treatment columns, with a joint test",
-    "compare": "run other estimators beside this one",
+    "balance": "print a balance table of pre-treatment variables, with a joint test",
+    "compare": "compare the estimates with those of other estimators",
     "prior": "draw from the prior predictive distribution",
-    "refit": "run an archive's analysis again and say whether it matches",
-    "export": "write a Stan program and its data for plain CmdStan",
+    "refit": "repeat an archive's analysis and report whether the results match",
+    "export": "export the Stan program and its data, to run in CmdStan",
     "import-csv": "turn the Stan CSV files of an export into an archive",
     "batch": "run a list of analyses on Dask",
     "study": "run a simulation study on Dask",
-    "call": "answer a request of the R package",
+    "call": "answer a request from the R package (for internal use)",
     "engines": "report which Stan engines were found",
     "install-cmdstan": "download and build CmdStan",
 }
@@ -50,7 +51,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"hgprdd-stan {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        # Abbreviated flags would break as soon as a release added a flag that starts alike.
+        # An abbreviated flag would break once a release added another with the same prefix.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if words and words[0] == name:
             module = import_module(f"hgprdd_stan.cli.{name.replace('-', '_')}")
@@ -62,7 +63,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _refuse_rdrobusts_flags(words: Sequence[str]) -> None:
-    """Before parsing, which would only say that --outcome is missing."""
+    """Name our counterpart of an rdrobust option, before argparse complains of missing flags."""
     for flag in (word.partition("=")[0] for word in words if word.startswith("--")):
         if advice := translation(flag[2:], "--"):
             raise InputError(f"There is no flag {flag}.{advice}")
@@ -74,7 +75,7 @@ def _show_warning(message: Warning | str, *_details: object) -> None:
 
 def main(words: Sequence[str] | None = None) -> int:
     if words is None and sys.argv[1:2] == ["fit"]:
-        # In a process of its own, one fit leaves too little garbage to be worth a search for it.
+        # A single fit in its own process creates too little garbage to be worth collecting.
         gc.disable()
         atexit.register(gc.freeze)
     with warnings.catch_warnings(), called_from_command():
@@ -88,8 +89,8 @@ def main(words: Sequence[str] | None = None) -> int:
             return 2 if isinstance(error, InputError) else 1
         except MemoryError:
             emit(
-                "Error: There is not enough memory. Take fewer draws, chains or groups, or fewer "
-                "rows with --window, or use a machine with more.",
+                "Error: There is not enough memory. Use fewer draws, chains or groups, keep "
+                "fewer observations with --window, or use a machine with more memory.",
                 error=True,
             )
             return 1

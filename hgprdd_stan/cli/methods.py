@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--format",
         choices=("text", "json", "markdown", "latex", "html"),
         default="text",
-        help="(default: text)",
+        help="the output format (default: text)",
     )
 
 

@@ -1,4 +1,4 @@
-"""An argument parser that drops nothing in silence."""
+"""An argument parser that never silently discards a repeated flag."""
 
 import argparse
 import re
@@ -11,7 +11,7 @@ _LISTS = {"CHECKS", "CODES", "COLUMNS", "LABELS", "LIST", "NAMES", "NUMBERS", "V
 
 
 class _Store(argparse.Action):
-    """Where a flag is repeated, lists add up and anything else is refused."""
+    """Concatenates the values of a repeated list flag, and refuses any other repeated flag."""
 
     given = False
 
@@ -39,7 +39,7 @@ class _Switch(_Store):
 
 
 class Parser(argparse.ArgumentParser):
-    """Good for one command line, since its flags remember having been given."""
+    """A parser for a single command line, since its actions remember having been used."""
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)

@@ -16,10 +16,10 @@ from hgprdd_stan.errors import InputError
 _FRAMING = {
     "xlim": ("LOW,HIGH", "the range of the horizontal axis"),
     "ylim": ("LOW,HIGH", "the range of the vertical axis"),
-    "zoom": ("WIDTH", "draw only this far from the cutoff"),
-    "bins": ("N", "draw the data as this many means on each side"),
-    "xlabel": ("TEXT", "the title of the horizontal axis"),
-    "ylabel": ("TEXT", "the title of the vertical axis"),
+    "zoom": ("WIDTH", "draw only the range within this distance of the cutoff"),
+    "bins": ("N", "draw the data as this many binned means on each side"),
+    "xlabel": ("TEXT", "the label of the horizontal axis"),
+    "ylabel": ("TEXT", "the label of the vertical axis"),
     "title": ("TEXT", "the title of the figure"),
     "binning": ("{even,quantile}", "bins of equal width (the default), or of equal counts"),
 }
@@ -33,12 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--kind",
         choices=("curves", "pooled", "takeup", "pooled_takeup", "forest", "moderators", "traces"),
         default="curves",
-        help="(default: curves)",
+        help="the kind of figure (default: curves)",
     )
-    parser.add_argument("--groups", nargs="+", metavar="GROUP", help="only these, in this order")
+    parser.add_argument(
+        "--groups", nargs="+", metavar="GROUP", help="draw only these groups, in this order"
+    )
     parser.add_argument("--no-rows", action="store_true", help="draw the curves without the data")
     parser.add_argument("--no-curves", action="store_true", help="draw the data without the curves")
-    parser.add_argument("--bin-intervals", action="store_true", help="give each bin an interval")
+    parser.add_argument(
+        "--bin-intervals",
+        action="store_true",
+        help="draw a confidence interval for each binned mean",
+    )
     parser.add_argument("--sort", action="store_true", help="sort a forest plot by its estimates")
     for name, (metavar, text) in _FRAMING.items():
         parser.add_argument(f"--{name}", metavar=metavar, help=text)
@@ -60,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
     groups, level = arguments.groups, arguments.level
     if arguments.others or arguments.names:
         if arguments.kind != "forest":
-            raise InputError("Only the forest plot holds several fits. Add --kind forest.")
+            raise InputError("Only the forest plot can show several fits. Add --kind forest.")
         results = open_several([arguments.archive, *arguments.others], arguments.names)
         results = {name: on_scale(result, arguments.scale) for name, result in results.items()}
         level = checked_level(next(iter(results.values())), level)

@@ -1,10 +1,10 @@
-"""The one routine that the commands print through."""
+"""The function through which all commands print."""
 
 import sys
 
 
 def emit(text: object, form: str = "text", *, error: bool = False) -> None:
-    """Text escapes what the stream cannot encode. Formats for other programs are always UTF-8."""
+    """Print text, escaping what the stream cannot encode. Other formats are always UTF-8."""
     stream = sys.stderr if error else sys.stdout
     if stream is None:  # as under pythonw
         return

@@ -7,7 +7,7 @@ from hgprdd_stan.cli.printing import emit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", help="the file that hgprdd fit would read")
+    parser.add_argument("data", help="the data file")
     add_settings(parser)
     parser.add_argument(
         "--table",

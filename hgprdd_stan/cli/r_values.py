@@ -1,4 +1,4 @@
-"""Python's values as R sends and receives them. r/R/call.R is the other half."""
+"""Conversion between Python's values and R's. r/R/call.R is the R side of it."""
 
 import inspect
 import pickle
@@ -20,7 +20,7 @@ _PICTURE_DPI = 200
 
 
 def from_r(value: Any) -> Any:
-    """A request's value. Fits, tables and earlier answers come as files."""
+    """Convert a value in a request. Fits, tables and earlier answers are passed as files."""
     match value:
         case {"$fit": path}:
             return load(path)
@@ -29,8 +29,8 @@ def from_r(value: Any) -> Any:
         case {"$state": path, "version": version}:
             if version != __version__:
                 raise InputError(
-                    f"This object was made by hgprdd-stan {version}, and {__version__} is "
-                    "installed. Make it again."
+                    f"This object was made by hgprdd-stan {version}, but {__version__} is "
+                    "installed. Create it again."
                 )
             # The bytes are those that `Answer` gave to the same user's R session.
             return pickle.loads(Path(path).read_bytes())
@@ -42,7 +42,7 @@ def from_r(value: Any) -> Any:
 
 
 class Answer:
-    """Turns a value into JSON that names its R type. What is bulky goes to files in the folder."""
+    """Converts a value to JSON that names its R type. Large values are written to files."""
 
     def __init__(self, folder: Path) -> None:
         self._paths = (folder / f"answer-{number}" for number in count())
@@ -78,7 +78,7 @@ class Answer:
         return {"type": "picture", "path": str(path), "dim": pixels.shape[:2]}
 
     def _object(self, value: Any) -> dict[str, Any]:
-        """Its printout, attributes and tables, and the state with which to call its methods."""
+        """An object's printout, attributes and tables, and the state that its methods need."""
         members = {name: getattr(value, name) for name in dir(value) if name[0] != "_"}
         methods = {name: member for name, member in members.items() if callable(member)}
         tables = {}

@@ -19,23 +19,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--table",
         choices=("effects", "stages", "moderators", "tests", "region", "heterogeneity", "ranks"),
-        help="only this table; region is the ellipsoid with its volume",
+        help="print only this table; region is the credible ellipsoid with its volume",
     )
     parser.add_argument(
-        "--simultaneous", action="store_true", help="intervals that hold all effects at once"
+        "--simultaneous",
+        action="store_true",
+        help="give simultaneous intervals for all the effects",
     )
     parser.add_argument(
         "--covariance",
         choices=("sample", "batch_means"),
         default="sample",
-        help="of the ellipsoid and its tests (default: sample)",
+        help="the estimator of the ellipsoid's covariance (default: sample)",
     )
     parser.add_argument(
         "--contains",
         nargs="+",
         metavar="EFFECT",
-        help="whether the ellipsoid holds these effects: numbers in the table's order, or "
-        "GROUP=NUMBER for each group",
+        help="report whether the ellipsoid contains these effects: numbers in the table's "
+        "order, or GROUP=NUMBER for each group",
     )
 
 
@@ -45,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     table = arguments.table or (arguments.contains and "region")
     if arguments.contains and table != "region":
-        raise InputError("--contains asks about the region. Leave out --table.")
+        raise InputError("--contains applies only to the table region. Leave out --table.")
     if arguments.simultaneous and table not in (None, "effects"):
         raise InputError("--simultaneous changes only the table of effects. Leave it out.")
     if arguments.scale != "difference" and table not in (None, "effects", "tests", "ranks"):
@@ -63,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def print_table(arguments: argparse.Namespace, table: str) -> int:
-    """For the commands that stand for `show --table`."""
+    """Print one table, for the commands that are shorthand for `show --table`."""
     from hgprdd_stan.output.reports.show import View, show
     from hgprdd_stan.results.summaries import checked_level
 

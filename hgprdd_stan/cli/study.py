@@ -18,23 +18,44 @@ _SHOWN = ("rmse", "mae", "abs.bias", "coverage", "length", "joint.coverage", "vo
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", required=True, metavar="FOLDER", help="the results; run again to resume")
+    add(
+        "--out",
+        required=True,
+        metavar="FOLDER",
+        help="the folder for the results; run again to resume",
+    )
     source = parser.add_mutually_exclusive_group().add_argument
     source(
         "--settings",
         default="*",
         metavar="NAMES",
-        help="such as 'dgp1-*,lee', where * matches anything (default: all)",
+        help="the simulation settings, such as 'dgp1-*,lee', where * matches anything "
+        "(default: all)",
     )
-    source("--generator", metavar="FILE.py:FUNCTION", help="your own generator")
-    add("--estimators", metavar="NAMES", help="such as HGPR,LLR-IK (default: the paper's six)")
-    add("--replications", default=100, metavar="N", help="for each cell (default: 100)")
+    source(
+        "--generator", metavar="FILE.py:FUNCTION", help="your own function that generates the data"
+    )
+    add(
+        "--estimators",
+        metavar="NAMES",
+        help="the estimators to run, such as HGPR,LLR-IK (default: the paper's six)",
+    )
+    add(
+        "--replications",
+        default=100,
+        metavar="N",
+        help="replications for each setting and estimator (default: 100)",
+    )
     add("--seed", metavar="N", help="the seed of the whole study (default: 1)")
     for field in fields(ModelSettings):
         if field.name in _FIT_FLAGS:
             add(f"--{field.name}", metavar=field.metadata["metavar"], help="as in hgprdd fit")
     add_worker_flags(parser)
-    add("--overwrite", action="store_true", help="discard earlier results of these cells")
+    add(
+        "--overwrite",
+        action="store_true",
+        help="discard earlier results for these settings and estimators",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -51,11 +72,11 @@ def run(arguments: argparse.Namespace) -> int:
         pairs = zip(summary[name], summary[f"{name}.mcse"], strict=True)
         shown[name] = [f"{value:.3g} ({error:.2g})" for value, error in pairs]
     emit(shown.to_string(index=False))
-    emit("Monte Carlo standard errors are in brackets.")
+    emit("Monte Carlo standard errors are in parentheses.")
     if failures := summary["failures"].sum():
         emit(
-            f"Warning: {failures} replications failed and are left out of the measures. The "
-            f"column failure of {Path(arguments.out, 'results.parquet')} says why.",
+            f"Warning: {failures} replications failed and are excluded from the summaries. The "
+            f"column 'failure' of {Path(arguments.out, 'results.parquet')} gives the reasons.",
             error=True,
         )
     return 0
@@ -67,7 +88,7 @@ def _load_generator(reference: str) -> dict[str, Any]:
         raise InputError(f"--generator must look like power.py:my_design, not {reference!r}.")
     path = Path(file).expanduser()
     if not path.is_file():
-        raise InputError(f"There is no file {path}. Mend the path in --generator.")
+        raise InputError(f"There is no file {path}. Correct the path in --generator.")
     sys.path.append(str(path.parent))  # so that it can import the files beside it
     defined = runpy.run_path(str(path))
     if not callable(defined.get(name)):

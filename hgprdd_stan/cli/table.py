@@ -7,7 +7,9 @@ from hgprdd_stan.cli.printing import emit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("archives", nargs="+", metavar="archive", help="one for each column")
+    parser.add_argument(
+        "archives", nargs="+", metavar="archive", help="one archive for each column"
+    )
     add_names(parser)
     add_level(parser)
     add_simultaneous(parser)
@@ -16,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--format",
         choices=("text", "json", "csv", "markdown", "latex", "html"),
         default="text",
-        help="(default: text)",
+        help="the output format (default: text)",
     )
     form.add_argument("--out", metavar="FILE", help="write a .txt, .csv, .md, .tex or .html file")
     add_overwrite(parser)
@@ -24,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_simultaneous(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--simultaneous", action="store_true", help="intervals that hold for all outcomes at once"
+        "--simultaneous",
+        action="store_true",
+        help="give intervals that are simultaneous over all outcomes",
     )
 
 

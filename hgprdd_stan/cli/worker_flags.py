@@ -5,7 +5,9 @@ import argparse
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--workers", metavar="N", help="local processes (default: one a core); 1 needs no Dask"
+        "--workers",
+        metavar="N",
+        help="the number of local processes (default: one per core); 1 does not need Dask",
     )
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="use this Dask cluster, such as tcp://HOST:8786"

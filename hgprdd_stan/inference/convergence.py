@@ -1,4 +1,4 @@
-"""The one rule by which draws are judged: the limits of Vehtari et al. (2021) and of Stan."""
+"""The convergence criteria, with the thresholds of Vehtari et al. (2021) and of Stan."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,8 +12,8 @@ from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
 
 LARGEST_RHAT, LEAST_ESS, LEAST_BFMI = 1.01, 400, 0.3
-EFFECTS_ESS = 1000  # unless the user sets the number of draws
-# Higher, since the draws of importance sampling repeat few values of the hyperparameters.
+EFFECTS_ESS = 1000  # the target bulk ESS of each effect, unless the user sets the draws
+# This limit is higher because importance sampling repeats a few values of the hyperparameters.
 RHAT_OF_RUNS = 1.02
 
 
@@ -23,20 +23,22 @@ def convergence_problems(
     named: dict[str, Floats],
     settings: Settings,
 ) -> list[str]:
-    """Of Markov chains, over the saved parameters that are `free`."""
+    """The criteria that the Markov chains fail, over the saved parameters that are `free`."""
     markov = [part for part in chains.values() if part.markov]
     if not markov:
         return []
     names = [name for name in free for _ in range(named[name][0, 0].size)]
     draws = np.dstack([named[name].reshape(*named[name].shape[:2], -1) for name in free])
     least = np.where(np.equal(names, "delta") & (settings.draws is None), EFFECTS_ESS, LEAST_ESS)
-    # A parameter that is constant has neither figure.
+    # A constant parameter has neither an R-hat nor an effective sample size.
     rhats, sizes = np.nan_to_num(rhat(draws), nan=1), np.nan_to_num(ess_bulk(draws), nan=np.inf)
     found = []
     if rhats[k := rhats.argmax()] >= LARGEST_RHAT:
         found.append(f"{names[k]} has an R-hat of {rhats[k]:.3f} (the limit is {LARGEST_RHAT})")
     if sizes[k := (sizes / least).argmin()] < least[k]:
-        found.append(f"{names[k]} has an effective sample size of {sizes[k]:.0f}, under {least[k]}")
+        found.append(
+            f"{names[k]} has an effective sample size of {sizes[k]:.0f} (the minimum is {least[k]})"
+        )
     return found + [problem for part in markov for problem in _sampler_problems(part)]
 
 
@@ -44,7 +46,7 @@ def _sampler_problems(chains: Chains) -> Iterator[str]:
     if not np.ptp(chains.theta, axis=1).any(axis=1).all():
         yield "a chain never moved"
     if "energy" in chains.stats and (lowest := bfmi(chains.stats["energy"]).min()) < LEAST_BFMI:
-        yield f"a chain has a BFMI of {lowest:.2f}, under {LEAST_BFMI}"
+        yield f"a chain has a BFMI of {lowest:.2f} (the minimum is {LEAST_BFMI})"
     if count := divergences(chains):
         yield f"{count} of {chains.stats['diverging'].size} transitions diverged"
 
@@ -65,7 +67,7 @@ def convergence_warnings(
     if any(part.method == "laplace" for part in chains.values()):
         length = len(draws := pooled(effects)) // RUNS
         worst = np.nanmax(rhat(draws[: RUNS * length].reshape(RUNS, length, -1)), initial=1)
-        # The fewer the draws, the more R-hat rises by chance.
+        # R-hat is larger by chance when there are few draws.
         if worst >= RHAT_OF_RUNS + 5 / length:
             yield (
                 "Independent runs of importance sampling disagree: an effect has an R-hat of "

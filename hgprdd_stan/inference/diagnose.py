@@ -1,4 +1,4 @@
-"""Stage 5: warnings and notes. Nothing here changes the model or its draws."""
+"""Stage 5: warnings and notes. This stage changes neither the model nor its draws."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -23,16 +23,16 @@ from hgprdd_stan.model.layout import SIDE_NAMES, group_of, side_of
 from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
 
-# The usual rule for instruments: an F statistic under 10.
+# The t ratio that corresponds to the usual rule for weak instruments, F < 10.
 WEAK_FIRST_STAGE = 10**0.5
 ROUGH_PASSAGE = 0.01
-CONTRADICTION = 0.05  # the level over all the groups together, by Bonferroni's inequality
+CONTRADICTION = 0.05  # the familywise level over the groups, by Bonferroni's inequality
 _SLOW_DENSE_ROWS = 300
 _SLOW_GRADIENT = 1e7  # multiplications in one product of the groups' matrices
-_UNEQUAL_VARIANCES = 2  # their ratio between groups, on one side of the cutoff
-_RARE_EVENT = 0.03  # between the simulated risks of 1%, where the test fails, and 7%
+_UNEQUAL_VARIANCES = 2  # the largest ratio between groups on one side of the cutoff
+_RARE_EVENT = 0.03  # in simulation, the test of equal effects fails at a risk of 1% but not at 7%
 _LISTED = 10
-# A length scale is at its limit if its median is within this factor of its least value.
+# A length scale is reported if its median is within this factor of its lower bound.
 _AT_LIMIT = 1.3
 
 
@@ -43,7 +43,7 @@ def listed(items: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """What is known before sampling, from the data and the posterior mode."""
+    """The diagnostics that are available before sampling, from the data and the posterior mode."""
 
     warnings: tuple[str, ...]
     break_test: BreakTest | None
@@ -66,9 +66,9 @@ def diagnose_model(calibrations: dict[Role, Calibration], settings: Settings) ->
     if passage and passage.p_value < ROUGH_PASSAGE:
         what = "curvature" if settings.deriv else "slope or curvature"
         warnings.append(
-            f"The data speak against curves that pass smoothly through the cutoff: their {what} "
-            f"breaks there (p = {passage.p_value:.1g}). These intervals may be too "
-            "short. Use --model robust, which lets the two sides differ."
+            f"The curves do not appear to be smooth through the cutoff: their {what} changes "
+            f"there (p = {passage.p_value:.1g}). The intervals may be too short. Use --model "
+            "robust, which lets the two sides differ."
         )
     return Diagnosis(tuple(warnings), passage, robust_average)
 
@@ -78,9 +78,9 @@ def _response_warnings(calibrations: dict[Role, Calibration], settings: Settings
     rows = outcome.model.equation.rows
     if rows.family == "gaussian" and (wild := wild_outcome(rows)):
         yield (
-            f"The outcome has the wild value {wild[0]:.9g}, while nine rows in ten span only "
-            f"{wild[1]:.3g}. It inflates the noise and the default priors. If it is a code, list "
-            "it under --missing."
+            f"The outcome has the outlying value {wild[0]:.9g}, whereas the central 90% of its "
+            f"values span only {wild[1]:.3g}. This inflates the error variance and the scale of "
+            "the default priors. If it is a code for a missing value, list it under --missing."
         )
     for role, part in calibrations.items():
         labels, noiseless = rows.design.labels, part.model.equation.model.errors.noiseless
@@ -90,20 +90,23 @@ def _response_warnings(calibrations: dict[Role, Calibration], settings: Settings
         ]
         if cells:
             yield (
-                f"{role.subject} is constant, or fitted exactly, in {listed(cells)}. The noise "
-                "cannot be estimated there, so it is set to the pooled noise of the other rows."
+                f"{role.subject} is constant, or fitted exactly, in {listed(cells)}. The error "
+                "variance cannot be estimated there, so it is set to the pooled variance of the "
+                "other observations."
             )
     slow = len(rows.response) > _SLOW_DENSE_ROWS and len(outcome.model.mode)
     if slow and outcome.candidate.dense and settings.likelihood == "auto":
         yield (
-            "This fit may take many minutes or hours: the length scales that you set are so short "
-            "that they need the dense likelihood. Longer ones would be quicker."
+            "This fit may take many minutes or hours, because the length scales that you set are "
+            "so short that they need the dense likelihood. Longer ones (see --priors and "
+            "--fixed) would be quicker."
         )
     elif settings.method == "nuts" and not outcome.candidate.dense and _is_slow(outcome.model):
         yield (
-            f"Sampling may take many minutes: {len(rows.design.labels):,} groups each need a basis "
-            f"of {outcome.model.basis.size} nodes. Act on any other warning first, since dependent "
-            "errors enlarge the basis. --method laplace gives a first answer much sooner."
+            f"Sampling may take many minutes, because each of the {len(rows.design.labels):,} "
+            f"groups needs a basis of {outcome.model.basis.size} nodes. Address any other warning "
+            "first, since dependent errors enlarge the basis. Use --method laplace for a much "
+            "quicker first answer."
         )
 
 
@@ -113,7 +116,10 @@ def _is_slow(model: FittedModel) -> bool:
 
 
 def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) -> Iterator[str]:
-    """`gaps` are the distances of the groups' own estimates from their joint ones."""
+    """The warnings that depend on the draws.
+
+    `gaps` are the standardised differences between each group's separate and joint estimates.
+    """
     posteriors = draws.posteriors
     design = posteriors[Role.OUTCOME].equation.rows.design
     labels = design.labels
@@ -123,9 +129,10 @@ def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) ->
     if gaps is not None and len(odd := np.flatnonzero(np.abs(gaps) > limit)):
         yield (
             f"The observations of {listed([repr(labels[j]) for j in odd])} contradict the joint "
-            f"estimate: alone they give an effect up to {np.abs(gaps).max():.1f} standard errors "
-            "away from it. What is borrowed from the other groups may not hold there. Compare a "
-            "fit with --curve-pooling none and --effect-prior unpooled."
+            "estimate: analysed alone, they give an effect that differs from it by up to "
+            f"{np.abs(gaps).max():.1f} standard errors. Pooling with the other groups may be "
+            "inappropriate there. Compare a fit with --curve-pooling none and --effect-prior "
+            "unpooled."
         )
     if settings.family == "gaussian":
         yield from _binary_outcome_warnings(posteriors[Role.OUTCOME], draws.named)
@@ -136,9 +143,9 @@ def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) ->
             change = "kink" if settings.deriv else "jump"
             groups = listed([repr(labels[j]) for j in np.flatnonzero(weak)])
             yield (
-                f"The first stage is weak in {groups}: the {change} in take-up is small beside "
-                "its uncertainty. Those intervals are wide and skewed, so report them with the "
-                "reduced form, and not the estimate alone."
+                f"The first stage is weak in {groups}: the {change} in take-up is small relative "
+                "to its standard error. The intervals there are wide and skewed, so report them "
+                "together with the reduced form, not the point estimate alone."
             )
     chains = {role: fit.chains for role, fit in posteriors.items()}
     yield from convergence_warnings(draws.problems, chains, draws.named["delta"], settings)
@@ -147,16 +154,18 @@ def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) ->
         ratios = signal_to_noise(fit.equation, fit.chains.all_theta)
         if np.mean(ratios > LARGEST_SIGNAL_TO_NOISE / 10) > 0.05:
             yield (
-                f"{about}The curves dwarf the noise almost beyond double precision, which limits "
-                "their amplitude and may bias the effects. Keep the rows near the cutoff with "
-                f"{settings.window_advice}, or take a known trend off the outcome."
+                f"{about}The signal-to-noise ratio is near the numerical limit, which constrains "
+                "the amplitude of the curves and may bias the effects. Keep only the "
+                f"observations near the cutoff with {settings.window_advice}, or subtract a known "
+                "trend from the outcome."
             )
         if (basis := fit.check) and not basis.passed:
             yield (
-                f"{about}The basis of {fit.basis.size} nodes misses its check. A finer one would "
-                f"move an effect by {basis.effect_shift:.2f} of its standard error, change a "
-                f"standard error by {basis.effect_sd_change:.0%}, and the log-likelihood by "
-                f"{basis.log_likelihood_error:.2g}. If that matters, use {settings.window_advice}."
+                f"{about}The basis of {fit.basis.size} nodes that approximates the curves is too "
+                f"coarse. A finer one would move an effect by {basis.effect_shift:.2f} standard "
+                f"errors, change a standard error by {basis.effect_sd_change:.0%}, and change the "
+                f"log-likelihood by {basis.log_likelihood_error:.2g}. If that matters, use "
+                f"{settings.window_advice}."
             )
 
 
@@ -169,15 +178,15 @@ def _binary_outcome_warnings(fit: Posterior, named: dict[str, Floats]) -> Iterat
     variances = np.maximum(risks * (1 - risks), 0.01)
     if (variances.max(axis=1) > _UNEQUAL_VARIANCES * variances.min(axis=1)).any():
         yield (
-            "The outcome is binary, and its risks at the cutoff are near 0 or 1 in some groups and "
-            "not in others. Such groups cannot share a curve on the scale of the risk, which "
-            "biases their effects. Use --family binomial."
+            "The outcome is binary, and its risk at the cutoff is near 0 or 1 in some groups but "
+            "not in others. A curve shared on the scale of the risk fits such groups poorly, "
+            "which biases their effects. Use --family binomial."
         )
     elif risks.shape[1] > 1 and min(risks.mean(), 1 - risks.mean()) < _RARE_EVENT:
         yield (
-            "The outcome is binary, and one of its values is rare at the cutoff. A group without "
-            "such events there seems precise to the linear model, so equal effects are rejected "
-            "too often. Use --family binomial."
+            "The outcome is binary, and one of its values is rare at the cutoff. A linear model "
+            "overstates the precision of a group without such events, so the hypothesis of equal "
+            "effects is rejected too often. Use --family binomial."
         )
 
 
@@ -189,26 +198,33 @@ def notes_on(posteriors: dict[Role, Posterior], settings: Settings) -> Iterator[
             if fit.typical_theta[k] < _AT_LIMIT * priors.least[k]:
                 length = priors.layout.kernel_names[k]
                 yield (
-                    f"{length} is near its least value, {priors.least[k] * priors.unit[k]:.3g}, so "
-                    "any quicker change in the curves is taken for noise. If it is real, give "
-                    f"{length} a prior with a smaller median."
+                    f"The length scale {length} is near its lower bound of "
+                    f"{priors.least[k] * priors.unit[k]:.3g}, so variation in the curves over "
+                    "shorter distances is treated as noise. If that variation is real, give "
+                    f"{length} a smaller prior median with --priors."
                 )
         importance = fit.chains.importance
         if importance and not importance.reliable:
             yield (
-                f"Importance sampling for the {role} was unreliable (effective size "
-                f"{importance.effective_size:.0f}, Pareto k {importance.pareto_k:.2f}), "
-                "so NUTS ran in its place."
+                f"Importance sampling for the {role} was unreliable (effective sample size "
+                f"{importance.effective_size:.0f}, Pareto k {importance.pareto_k:.2f}), so NUTS "
+                "was used instead."
             )
     given = {*(settings.priors or ()), *(settings.fixed or ())}
     if "r_selection" in given:
-        yield "r_selection changes nothing: the residuals give the errors' covariance with take-up."
+        yield (
+            "r_selection has no effect, because the covariance between the errors of the outcome "
+            "and of take-up is estimated from the residuals."
+        )
     for name in settings.priors or ():
         if "sigma" in name and (settings.robust_errors or name.startswith(Role.TAKEUP.prefix)):
-            yield f"The prior on {name} changes nothing: robust errors take it from the residuals."
+            yield (
+                f"The prior on {name} has no effect, because with robust errors it is estimated "
+                "from the residuals."
+            )
     lacking = [repr(design.labels[j]) for j in np.flatnonzero(design.counts().min(axis=1) == 0)]
     if lacking:
         yield (
-            f"With no rows on one side of the cutoff, the effect in {listed(lacking)} rests on the "
-            "other groups."
+            f"The effect in {listed(lacking)} is inferred from the other groups, for lack of "
+            "observations on one side of the cutoff."
         )

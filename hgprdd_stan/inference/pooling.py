@@ -1,4 +1,4 @@
-"""What each group's effect owes to the other groups, and the effects without that pooling."""
+"""The unpooled effects, and the information that each group borrows from the others."""
 
 from dataclasses import dataclass, replace
 
@@ -16,27 +16,28 @@ from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.choose_priors import DIFFUSE
 from hgprdd_stan.model.role import Role
 
-# Of the estimation error, and the values of the hyperparameters that they are spread over.
+# The number of draws of the estimation error, and of hyperparameter values that they are split
+# among.
 ERROR_DRAWS, _VALUES_OF_THETA = 4000, 20
 _NOISE_DRAWS = 500
-# The robust model fixes r_f at its mode, which draws the groups' levels and slopes together too
-# firmly for a test of their jumps. This factor on it was set by simulation of that test's size.
+# The robust model fixes r_f at its mode, which shrinks the groups' levels and slopes too strongly
+# for a test of their jumps. This factor on r_f was chosen by simulating that test's size.
 _SMOOTH_ALLOWANCE = 1.35
 
 
 @dataclass(frozen=True)
 class Unpooled:
-    """One equation's jumps if only the curves were shared, in the user's units."""
+    """One equation's jumps when only the curves are shared, in the user's units."""
 
     estimate: Floats  # (J,)
     covariance: Floats  # (J, J) under the working model
     errors: Floats  # (draws, J) with the sandwich where it applies, and jointly over the equations
-    # (1 + draws, J, 2) the outcome's linear predictors: their estimate, then with each error.
+    # (1 + draws, J, 2) the outcome's linear predictors: the estimate, then that plus each error.
     predictors: Floats | None = None
 
 
 def unpooled_jumps(draws: Draws, rng: np.random.Generator) -> tuple[Unpooled, Unpooled]:
-    """The outcome's, and the first stage, which is 1 in a sharp design."""
+    """The unpooled jumps of the outcome and of the first stage, which is 1 in a sharp design."""
     separate = [_without_pooling(fit) for fit in draws.posteriors.values()]
     for likelihood, theta in separate:
         if likelihood.equation.model.curves.allowance != 1:
@@ -65,9 +66,9 @@ def unpooled_jumps(draws: Draws, rng: np.random.Generator) -> tuple[Unpooled, Un
 
 
 def on_scale(outcome: Unpooled, draws: Draws, scale: str) -> Unpooled:
-    """The outcome's effects on one of `SCALES`, linearised about their posterior.
+    """The outcome's unpooled effects on one of `SCALES`, linearised about their posterior.
 
-    So they are one-step estimates, whose errors stay symmetric even in a group with no events.
+    These are one-step estimates, whose errors are symmetric even in a group with no events.
     """
     population, fit = draws.population, draws.posteriors[Role.OUTCOME]
     if scale == "difference" and fit.equation.rows.family == "gaussian":
@@ -82,7 +83,10 @@ def on_scale(outcome: Unpooled, draws: Draws, scale: str) -> Unpooled:
 
 
 def _without_pooling(fit: Posterior) -> tuple[Likelihood, Floats]:
-    """With independent, diffuse effects. The typical θ comes first, and then a sample."""
+    """The likelihood with independent, diffuse effects, and values of θ for it.
+
+    The typical θ comes first, followed by a sample from the posterior.
+    """
     equation, theta = fit.equation, fit.chains.all_theta
     theta = theta[np.arange(_VALUES_OF_THETA) * len(theta) // _VALUES_OF_THETA]
     theta = np.vstack([fit.typical_theta, theta])
@@ -94,7 +98,7 @@ def _without_pooling(fit: Posterior) -> tuple[Likelihood, Floats]:
 def pooling(
     draws: Draws, outcome: Unpooled, effects: Floats, rng: np.random.Generator
 ) -> tuple[Pooling, Floats]:
-    """Also each jump's distance from the estimate by its own group alone, in standard errors.
+    """The record of pooling, and each jump's standardised difference from its separate estimate.
 
     `effects` are the unpooled estimates in the outcome's units.
     """
@@ -108,15 +112,15 @@ def pooling(
         np.clip(1 - variance / larger, 0, 1).tolist()
         for larger in (np.diag(outcome.covariance) / rows.effect_unit**2, variance_alone)
     )
-    # The noise's part of the variance is taken from the residuals, where errors are robust.
+    # With robust errors, the sampling part of the variance is estimated from the residuals.
     noise = (draws.noise(_NOISE_DRAWS, rng)[0] * weights).sum(axis=-1)
     variance_alone = variance_alone - np.square(weights).sum(axis=-1) + noise.var(axis=0)
-    if fit.robust_errors:  # their noise includes the part that fixed effects make common
+    if fit.robust_errors:  # that estimate includes the variance shared through fixed effects
         scaled = weights / np.sqrt(likelihood.noise_variances(theta[:1]))[0, likelihood.cell]
         common = scaled[:, None] @ likelihood.table[..., likelihood.terms.stop : -1]
         variance_alone -= np.square(common).sum(axis=(1, 2))
     joint = pooled(jumps(fit.equation, draws.coefficients[Role.OUTCOME]))[:, 1:] / rows.effect_unit
-    # Hausman's variance of the difference. Its floor spares differences too small to matter.
+    # Hausman's variance of the difference, bounded below so that trivial gaps are not flagged.
     of_gap = variance_alone * np.maximum(borrowing, 1 / 4)
     gaps = both_sides * (mean_alone - joint.mean(axis=0)) / np.sqrt(of_gap)
     return Pooling(unpooled=unpooled.tolist(), shrinkage=shrinkage, borrowing=borrowing), gaps

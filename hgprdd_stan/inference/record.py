@@ -1,4 +1,4 @@
-"""What a run found out about itself. `Fit.record` and the manifest hold it as plain mappings."""
+"""The record of how a fit ran. `Fit.record` and the manifest hold it as plain mappings."""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -10,7 +10,7 @@ from typing import Any, Self, get_args
 class Entries:
     """A part of the record. A field that is left at a default of None has no key."""
 
-    # Keys that another release wrote, kept so that its archive opens whole.
+    # Keys written by another release, which are kept so that nothing in its archive is lost.
     other: dict[str, Any] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
@@ -37,7 +37,7 @@ class SamplerRecord(Entries):
     warmup: int
     target_acceptance: float | None = None
     runs: int | None = None
-    iterations: int | None = None  # of a chain; before version 0.3, each gave several draws
+    iterations: int | None = None  # per chain; before version 0.3, each gave several draws
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,7 @@ class ImportanceRecord(Entries):
 
 @dataclass(frozen=True, kw_only=True)
 class ClosedForm(Entries):
-    """Each effect's exact posterior, where no hyperparameter is sampled."""
+    """Each effect's exact posterior, when no hyperparameter is sampled."""
 
     mean: list[float]
     sd: list[float]
@@ -59,7 +59,7 @@ class ClosedForm(Entries):
 
 @dataclass(frozen=True, kw_only=True)
 class BasisRecord(Entries):
-    """The basis, and what a finer one would change."""
+    """The basis, and the changes that a finer basis would make."""
 
     passed: bool | None  # None where no check ran: the dense likelihood, and the robust model
     counts: list[int]  # nodes in each panel
@@ -85,37 +85,38 @@ class ErrorsRecord(Entries):
     kind: str  # gaussian or robust
     clusters: int | None = None
     second_clusters: int | None = None  # in the second column, with two-way clustering
-    effective_clusters: float | None = None  # those that count for the average effect
+    effective_clusters: float | None = None  # the effective number for the average effect
     group_weights: list[float] | None = None  # each group's total sampling weight
 
 
 @dataclass(frozen=True, kw_only=True)
 class Smoothness(Entries):
-    """What the robust model allowed for, in units of the outcome and the running variable."""
+    """The robust model's smoothness, in units of the outcome and the running variable."""
 
-    roughness: float | None = None  # times the estimate; None where r_break_g was given
-    amplitude: float  # the standard deviation of the change in f'' over a distance of 1, at most
-    # The largest bound on |f'''| under which the average's interval still covers.
+    roughness: float | None = None  # a multiple of the estimate; None if r_break_g was given
+    amplitude: float  # the largest standard deviation of the change in f'' over a distance of 1
+    # The largest bound on |f'''| under which the average's interval keeps its coverage.
     third_derivative_bound: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class RobustAverage(Entries):
-    """The average effect at the cutoff under the robust model, beside a plain fit.
+    """The robust model's average effect at the cutoff, reported with a fit of the paper's model.
 
-    In a fuzzy design it is that of the reduced form. Before version 0.3 it was by rows.
+    In a fuzzy design it is the average reduced form. Before version 0.3 it was weighted by sample
+    size.
     """
 
     estimate: float
     std_error: float
     conf_low: float
     conf_high: float
-    p_value: float  # of its difference from the plain fit's
+    p_value: float  # for its difference from the fit's own average
 
 
 @dataclass(frozen=True, kw_only=True)
 class Moments(Entries):
-    """Of the effects' posterior, where they are known better than from the draws."""
+    """The effects' posterior moments, when they are known more precisely than from the draws."""
 
     mean: list[float]
     covariance: list[list[float]]
@@ -123,11 +124,14 @@ class Moments(Entries):
 
 @dataclass(frozen=True, kw_only=True)
 class Pooling(Entries):
-    """By group, at typical hyperparameters. In a fuzzy design, the reduced form's shrinkage."""
+    """Each group's degree of pooling, at typical values of the hyperparameters.
 
-    unpooled: list[float | None]  # the effect if only the curves were shared; None without rows
+    In a fuzzy design, shrinkage and borrowing refer to the reduced form.
+    """
+
+    unpooled: list[float | None]  # the effect with only the curves shared; None if one-sided
     shrinkage: list[float]  # the share of the effect's precision that comes from other effects
-    # The share that comes from other groups in any way, through shared curves too.
+    # The share of the precision that comes from other groups, including through the shared curve.
     borrowing: list[float] | None = None
 
 
@@ -137,7 +141,7 @@ class JointTests(Entries):
 
     sharp_null: float
     homogeneity: float  # 1 where fewer than two groups can be compared
-    homogeneity_by_scale: dict[str, float] | None = None  # of equal ratios, and odds ratios
+    homogeneity_by_scale: dict[str, float] | None = None  # for equal ratios and odds ratios
     draws: int  # from the null distribution
 
 
@@ -151,7 +155,10 @@ class Contrasts(Entries):
 
 @dataclass(frozen=True, kw_only=True)
 class Locality(Entries):
-    """For each group's jump and then their average at the cutoff. None where it is fixed."""
+    """Effective sample sizes and bandwidths of each group's jump, then of their average.
+
+    An entry is None if the jump is fixed.
+    """
 
     n_effective: list[float | None]
     bandwidth: list[float | None]
@@ -159,12 +166,12 @@ class Locality(Entries):
 
 @dataclass(frozen=True, kw_only=True)
 class ModeratorsRecord(Entries):
-    """By column of the moderators; a factor has one for each level but the first."""
+    """The moderators' columns. A factor has one column for each level but the first."""
 
     names: list[str]
-    group_means: list[list[float]]  # near the cutoff: the values at which `delta` holds
-    centre: list[float]  # their average by rows
-    low: list[float]  # the 1% and 99% quantiles of the rows, or their range if those are equal
+    group_means: list[list[float]]  # near the cutoff: the values at which `delta` is evaluated
+    centre: list[float]  # their average, weighted by the groups' sizes
+    low: list[float]  # the 1% and 99% quantiles, or the range if those are equal
     high: list[float]
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each factor, reference first
 
@@ -194,10 +201,10 @@ class EquationRecord(Entries):
 
 @dataclass(frozen=True, kw_only=True)
 class Record(EquationRecord):
-    """The outcome's equation, and what concerns the whole fit."""
+    """The record of the outcome's equation and of the fit as a whole."""
 
     rows: int
-    left_out: dict[str, int]  # rows, by reason
+    left_out: dict[str, int]  # the numbers of excluded observations, by reason
     notes: list[str]
     errors: ErrorsRecord | None = None
     moments: Moments | None = None
@@ -205,7 +212,7 @@ class Record(EquationRecord):
     joint_tests: JointTests | None = None
     contrasts: Contrasts | None = None
     locality: Locality | None = None
-    joint_draws: str | None = None  # the same in all the fits whose draws are joint with these
+    joint_draws: str | None = None  # an identifier shared by all the fits with joint draws
     cutoff_shares: list[float] | None = None  # each group's share of the density at the cutoff
     moderators: ModeratorsRecord | None = None
     robust_average: RobustAverage | None = None

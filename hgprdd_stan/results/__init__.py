@@ -1,1 +1,1 @@
-"""From a result to tables."""
+"""Tables and text computed from a fitted result."""

@@ -1,4 +1,4 @@
-"""The outcomes as they would be at the covariates' overall means, which is where the curves are."""
+"""Outcomes adjusted to the covariates' overall means, at which the curves are evaluated."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from hgprdd_stan.model.families import FAMILIES
 
 
 def adjusted_outcome(result: Result) -> Floats | None:
-    """Net of any fixed effects too. None if there is nothing to adjust for."""
+    """The outcomes net of covariates and fixed effects, or None if the fit has neither."""
     design = result.design
     if design is None or (design.levels is None and not design.covariate_names):
         return None
@@ -23,7 +23,7 @@ def adjusted_outcome(result: Result) -> Floats | None:
 
 
 def change_in_mean(result: Result, shift: Floats) -> Floats:
-    """How far each observation's mean moves if its curve moves by `shift` on the link's scale."""
+    """The change in each observation's mean when its linear predictor changes by `shift`."""
     if result.settings.family == "gaussian":
         return shift
     design, curves, mean = result.design, result.curve_draws, FAMILIES[result.settings.family].mean
@@ -39,7 +39,10 @@ def change_in_mean(result: Result, shift: Floats) -> Floats:
 
 
 def covariates_part(design: Design, slopes: Floats) -> Floats:
-    """Of each observation, by common slopes or by a row of slopes for each group."""
+    """The centred covariates' contribution to each observation's linear predictor.
+
+    `slopes` holds either common coefficients or one row of coefficients for each group.
+    """
     assert design.covariates is not None
     part = np.zeros(len(design.outcome))
     for values, slope in zip(design.covariates.T, slopes.T, strict=True):

@@ -28,7 +28,10 @@ NAMED_WEIGHTS = ("cutoff", "equal", "rows", "compliers")
 
 
 def cutoff_shares(result: Result) -> Floats | None:
-    """Each group's share of the density at the cutoff. An older archive needs its rows for it."""
+    """Each group's share of the density at the cutoff.
+
+    Older archives do not record the shares, which are then computed from any saved observations.
+    """
     if result.record.cutoff_shares is not None:
         return np.array(result.record.cutoff_shares)
     if len(result.labels) == 1:
@@ -41,7 +44,9 @@ def average_weights(result: Result, weights: Any) -> tuple[Floats, bool]:
     if hasattr(weights, "keys"):
         shares = group_coefficients(result, weights)
         if (shares < 0).any():
-            raise InputError("The weights of an average cannot be negative. Use a contrast.")
+            raise InputError(
+                "The weights of an average cannot be negative. Use a contrast instead."
+            )
         return shares, False
     if not isinstance(weights, str) or weights not in NAMED_WEIGHTS:
         raise InputError(
@@ -56,17 +61,19 @@ def average_weights(result: Result, weights: Any) -> tuple[Floats, bool]:
             )
         return at_cutoff, True
     if weights == "compliers" and "first_stage" not in result.posterior:
-        raise InputError("Only a fuzzy design has compliers. Weight by rows, or give treatment.")
+        raise InputError(
+            "Only a fuzzy design has compliers. Use the weights 'rows', or fit with --treatment."
+        )
     sizes = np.ones(len(result.labels)) if weights == "equal" else group_sizes(result)
     return sizes, weights == "compliers"
 
 
 def average_draws(result: Result, sizes: Floats, over_compliers: bool) -> Floats:
-    """(draw, average) for each row of weights in `sizes`.
+    """Draws of the weighted averages, of shape (draw, average), one for each row of `sizes`.
 
     Over the compliers of a fuzzy design, an average is the average reduced form divided by the
-    average first stage. In a sharp design everyone complies. An average ratio, or odds ratio, is
-    that of the average means.
+    average first stage. In a sharp design everyone complies. An average ratio or odds ratio
+    compares the average treated mean with the average control mean.
     """
     sizes = np.atleast_2d(sizes)
 
@@ -93,7 +100,7 @@ def averages_table(result: Result, level: float, with_robust: bool = False) -> "
 
 
 def usual_weightings(result: Result) -> dict[str, tuple[Floats, bool]]:
-    """`average_weights` by their names in tables. One group has no average of its own."""
+    """The results of `average_weights`, keyed by their names in tables. Empty for one group."""
     weightings = {}
     if len(result.labels) > 1:
         if (shares := cutoff_shares(result)) is not None:
@@ -104,7 +111,7 @@ def usual_weightings(result: Result) -> dict[str, tuple[Floats, bool]]:
 
 
 def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
-    """The usual averages, each named for its weights."""
+    """The table of the standard averages, each named for its weights."""
 
     def row(name: str, draws: Floats, ratio: bool) -> dict[str, Any]:
         found = estimates(draws, level, ratio, False)
@@ -116,12 +123,12 @@ def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
         for name, weighting in weightings.items()
     ]
     robust = result.record.robust_average
-    # Only its interval at the fit's level was kept.
+    # The record holds the robust model's interval only at the fit's own level.
     if with_robust and robust and level == result.settings.level:
         numbers = {name.replace("_", "."): value for name, value in robust.to_dict().items()}
         weighted = by_size(result) if result.record.cutoff_shares is None else AT_CUTOFF
         words = [weighted] * bool(weightings)
-        if "reduced_form" in result.posterior:  # the robust model saw only the outcome's jump
+        if "reduced_form" in result.posterior:  # the robust model was fitted to the outcome only
             words.insert(0, "reduced form")
             sizes = weightings[weighted][0] if weightings else np.ones(1)
             draws = pooled(result.posterior["reduced_form"]) @ sizes[:, None] / sizes.sum()

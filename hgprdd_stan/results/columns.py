@@ -12,7 +12,7 @@ from hgprdd_stan.inference.result import Result
 if TYPE_CHECKING:
     import pandas as pd
 
-# Arrays of one length, by name. Text is of the type object.
+# Named arrays of equal length. Text has the dtype object.
 Columns = dict[str, np.ndarray]
 Maker = TypeVar("Maker", bound=Callable[..., Columns])
 
@@ -41,7 +41,7 @@ def to_rows(table: "Columns | pd.DataFrame") -> Iterator[dict[str, Any]]:
 
 
 def made_once(make: Maker) -> Maker:
-    """Keeps the columns with their result, as the archive and the printout ask for the same."""
+    """Cache a function's columns on the result, since the archive and the printout share them."""
 
     @wraps(make)
     def columns(result: Result, *choices: Any) -> Columns:

@@ -36,7 +36,7 @@ def pairwise_table(result: Result, level: float, simultaneous: bool) -> "pd.Data
     groups = len(result.labels)
     if not 2 <= groups <= MOST_GROUPS_IN_PAIRS:
         raise InputError(
-            f"All pairs can be compared for 2 to {MOST_GROUPS_IN_PAIRS} groups, and there are "
+            f"Pairwise comparisons need 2 to {MOST_GROUPS_IN_PAIRS} groups, and this fit has "
             f"{groups}. Name the two groups to compare."
         )
     return _pairs(result, list(combinations(range(groups), 2)), level, simultaneous)
@@ -56,9 +56,11 @@ def group_coefficients(result: Result, by_group: Mapping[Any, Any]) -> Floats:
         try:
             coefficients[position] += number(value)
         except ValueError:
-            raise InputError(f"{group!r} must have a finite number, not {value!r}.") from None
+            raise InputError(
+                f"The coefficient or weight of {group!r} must be a finite number, not {value!r}."
+            ) from None
     if not coefficients.any():
-        raise InputError("Give at least one group a number other than zero.")
+        raise InputError("Give at least one group a coefficient or weight other than zero.")
     return coefficients
 
 

@@ -31,7 +31,7 @@ def curves_table(
 def curve_columns(
     result: Result, at: Any, level: float, span: tuple[float, float] = _EVERYWHERE
 ) -> Columns:
-    """Without `at`, on a grid that stays within the distances `span` from the cutoff."""
+    """The curves at the points `at`, or else on a grid within the distances `span`."""
     curves = result.curve_draws
     distance, treated = _grid(result, span) if at is None else _given(result, at)
     weights = _interpolation(curves, distance, treated, result.axis)
@@ -52,7 +52,7 @@ def curve_columns(
 
 
 def running_at(axis: Axis, distance: Floats) -> Any:
-    """Where rows have their own cutoffs, the distance stands in for the running variable."""
+    """The running variable at these distances, or the distances themselves if cutoffs vary."""
     if axis.cutoff is None:
         return distance
     running = axis.cutoff + distance
@@ -62,9 +62,9 @@ def running_at(axis: Axis, distance: Floats) -> Any:
 
 
 def _band(result: Result, weights: Floats, level: float, draws: Floats) -> Floats:
-    values: Floats = (weights @ draws.T).T  # with each point's draws side by side, for sorting
+    values: Floats = (weights @ draws.T).T  # makes each point's draws contiguous, for sorting
     values = FAMILIES[result.settings.family].mean(values)
-    if result.settings.family != "gaussian":  # where data are few, a rate's mean has no use
+    if result.settings.family != "gaussian":  # a rate's posterior mean is unstable in sparse data
         return np.column_stack([np.median(values, axis=0), *interval(values, level)])
     return np.column_stack([values.mean(axis=0), *interval(values, level)])
 
@@ -74,7 +74,7 @@ def _panels(curves: CurveDraws) -> list[Integers]:
 
 
 def _grid(result: Result, span: tuple[float, float]) -> tuple[Floats, Integers]:
-    """Distances in rising order, and their sides. The cutoff comes once for each side."""
+    """A grid of increasing distances, and their sides. The cutoff appears once on each side."""
     curves = result.curve_draws
     distance, treated = [], []
     for nodes in sorted(_panels(curves), key=lambda nodes: curves.distance[nodes].mean()):
@@ -89,7 +89,7 @@ def _grid(result: Result, span: tuple[float, float]) -> tuple[Floats, Integers]:
 
 
 def distances_at(axis: Axis, at: Any, name: str = "at") -> Floats:
-    """The inverse of `running_at`, for what a user gave as `name`."""
+    """The inverse of `running_at`. Errors refer to the user's argument as `name`."""
     dated = axis.dates and axis.cutoff is not None
     try:
         values = np.atleast_1d(np.asarray(at)).ravel()
@@ -107,7 +107,7 @@ def distances_at(axis: Axis, at: Any, name: str = "at") -> Floats:
             raise ValueError
     except (TypeError, ValueError):
         kind = "dates, such as 2020-01-31" if dated else "finite numbers"
-        raise InputError(f"{name} must hold {kind}, not {at!r}.") from None
+        raise InputError(f"{name} must contain {kind}, not {at!r}.") from None
     return distance
 
 
@@ -118,13 +118,13 @@ def _given(result: Result, at: Any) -> tuple[Floats, Integers]:
 
 
 def _interpolation(curves: CurveDraws, distance: Floats, treated: Integers, axis: Axis) -> Floats:
-    """The (point, node) matrix that takes a curve from its nodes to the given distances."""
+    """The (point, node) matrix that interpolates a curve from its nodes to these distances."""
     weights = np.zeros((len(distance), len(curves.distance)))
     placed = np.zeros(len(distance), bool)
     spans = []
     for nodes in _panels(curves):
         first, last = curves.distance[nodes[[0, -1]]]
-        # Extrapolate slightly, so that a round number just past the last row is accepted.
+        # Extrapolate slightly, so that a round number just beyond the data is accepted.
         reach = abs(last - first) * (0.5 + min(0.02, 1 / len(nodes) ** 2))
         inside = (np.abs(distance - (first + last) / 2) <= reach) & ~placed
         inside &= treated == curves.treated[nodes[0]]
@@ -138,7 +138,8 @@ def _interpolation(curves: CurveDraws, distance: Floats, treated: Integers, axis
         covered = ", ".join(f"{_text(low)} to {_text(high)}" for low, high in shown)
         stray = _text(running_at(axis, distance[~placed])[0])
         raise InputError(
-            f"There is no curve at {stray}, which lies outside the data. Ask within {covered}."
+            f"There is no curve at {stray}, which lies outside the data. Choose values within "
+            f"{covered}."
         )
     return weights
 

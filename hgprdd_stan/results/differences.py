@@ -17,7 +17,7 @@ from hgprdd_stan.results.wording import group_parts
 from hgprdd_stan.settings.fields import items
 
 Levels = tuple[str, ...]
-_FAR_FROM_CUTOFF = "None of their observations is near the cutoff. Weight by rows instead."
+_FAR_FROM_CUTOFF = "None of their observations is near the cutoff. Use the weights 'rows' instead."
 
 
 def averages_by_table(result: Result, weights: Any, by: Any, level: float) -> pd.DataFrame:
@@ -36,10 +36,12 @@ def averages_by_table(result: Result, weights: Any, by: Any, level: float) -> pd
 
 
 def difference_table(result: Result, between: Any, by: Any, level: float) -> pd.DataFrame:
-    """It is taken within each combination of the other columns, and then averaged equally."""
+    """Differences between levels, averaged equally over the combinations of the other columns."""
     pairs, names = _pairs(result, between), _named_columns(result, by)
     if both := [name for name in names if name in pairs]:
-        raise InputError(f"{both[0]!r} cannot be both differenced and kept apart. Choose one.")
+        raise InputError(
+            f"{both[0]!r} is both a column to difference and a column of --by. Choose one."
+        )
     parts, signs = group_parts(result), np.ones(len(result.labels))
     for name, pair in pairs.items():
         signs *= [(label == pair[0]) - (label == pair[1]) for label in parts[name]]
@@ -53,7 +55,9 @@ def difference_table(result: Result, between: Any, by: Any, level: float) -> pd.
         else:
             lacking.append(_words(others, levels))
     if not complete:
-        raise InputError("A cell that this difference needs has no rows. Choose other levels.")
+        raise InputError(
+            "A cell that this difference needs has no observations. Choose other levels."
+        )
     if lacking:
         text = f"The difference leaves out {listed(lacking)}, where a cell that it needs is empty."
         warnings.warn(text, FitWarning, stacklevel=3)

@@ -1,9 +1,9 @@
-"""How much the effects differ, and the effect to expect in a new group.
+"""The standard deviation of the effects between groups, and the effect in a new group.
 
-This is a Bayesian random-effects meta-analysis of the unpooled estimates, and not a summary of
-r_delta. That hyperparameter is estimated under the working errors, so it takes the noise of
-clusters for differences between groups, and with crossed or Student effects it is only a part of
-their spread.
+This is a Bayesian random-effects meta-analysis of the unpooled estimates, not a summary of r_delta.
+That hyperparameter is estimated under the working model of the errors, so it confounds
+cluster-level noise with differences between groups. With crossed or Student effects it also
+describes only a part of their variation.
 """
 
 import warnings
@@ -24,11 +24,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FEWEST_DRAWS, _GRID_POINTS = 8000, 2000
-# The posterior of log(sd) falls at least exponentially beyond the data, so this leaves out e^-12.
+# The posterior of log(sd) has an exponential or lighter tail, so the grid omits about e^-12 of it.
 _TAIL = 12.0
-# Standard errors allow for bias and for small samples, so the errors' variance is often less than
-# stated, and the spread is then understated. Upper limits and the new group's interval allow for
-# this share of the stated variance. It was set by simulation, where the share was about 0.66.
+# Standard errors allow for bias and for small samples, so they often overstate the sampling
+# variance, and the variation between groups is then understated. Upper limits and the new group's
+# interval therefore assume this fraction of the stated variance. It was chosen by simulation, in
+# which the fraction was about 0.66.
 LEAST_VARIANCE = 0.6
 _COLUMNS = ("term", "estimate", "std.error", "conf.low", "conf.high")
 
@@ -42,7 +43,7 @@ class Spread:
     unit: float  # a typical standard error
 
     def limits(self, term: str, level: float) -> tuple[float, float]:
-        """The shortest interval on the scale of the prior. Unlike equal tails, it can hold zero."""
+        """The shortest interval on the prior's scale. Unlike equal tails, it can include zero."""
         ordered = np.r_[0, np.sort(getattr(self, term))]
         steps, scaled = int(np.ceil(level * len(self.sd))), np.arcsinh(ordered / self.unit)
         start = int(np.argmin(scaled[steps:] - scaled[:-steps]))
@@ -65,13 +66,13 @@ def heterogeneity_table(result: Result, level: float) -> "pd.DataFrame":
     require_groups(result)
     if result.counts.all(axis=1).sum() < 2:
         raise InputError(
-            "Fewer than two groups have observations on both sides of the cutoff, so the data do "
-            "not show how the effects differ. Choose a coarser group column."
+            "Fewer than two groups have observations on both sides of the cutoff, so the data "
+            "cannot show how the effects differ. Choose a coarser --group."
         )
     if not has_heterogeneity(result):
         raise InputError(
-            "This fit lacks the errors of the unpooled effects, as archives of version 0.2.1 and "
-            "earlier do. Refit it."
+            "This fit does not record the standard errors of the unpooled effects, which "
+            "archives of version 0.2.1 and earlier lack. Refit it."
         )
     for text in exchangeability_caution(result):
         warnings.warn(text, FitWarning, stacklevel=3)
@@ -82,9 +83,10 @@ def exchangeability_caution(result: Result) -> list[str]:
     settings = result.settings
     structured = settings.effect_prior in ("student", "kernel") or settings.effect_correlation
     return [
-        "The population's standard deviation and the effect in a new group assume independent "
-        "normal effects, unlike this fit, so their intervals may be too short. The standard "
-        "deviation among the observed groups, sd_sample, depends less on that."
+        "The standard deviation between groups and the effect in a new group assume independent "
+        "normal effects, which this fit does not, so their intervals may be too short. The "
+        "standard deviation among the observed groups (sd_sample) is less sensitive to that "
+        "assumption."
     ] * bool(structured or len(group_parts(result)) > 1)
 
 
@@ -99,14 +101,14 @@ def heterogeneity_columns(result: Result, level: float) -> Columns:
         else:
             limits = [*stated.limits(term, level), *generous.limits(term, level)]
             low, high = limits[0], max(limits)
-        # Medians, since with few groups these have no mean.
+        # Report medians, since with few groups the posterior means do not exist.
         numbers = (*centre_and_spread(draws, ratio=True), low, high)
         rows.append(dict(zip(_COLUMNS, (term, *numbers), strict=True)))
     return from_rows(rows, _COLUMNS)
 
 
 def _from_contrasts(result: Result, rng: np.random.Generator) -> tuple[Spread, Spread, Floats]:
-    """The spread under the stated errors and under smaller ones, and a new group's effect."""
+    """The spread under the stated and under reduced standard errors, and a new group's effect."""
     contrasts, both_sides = result.record.contrasts, result.counts.all(axis=1)
     assert contrasts is not None
     average = average_draws(result, both_sides.astype(float), over_compliers=True)[:, 0]
@@ -116,7 +118,7 @@ def _from_contrasts(result: Result, rng: np.random.Generator) -> tuple[Spread, S
         posterior_spread(sizes, np.sqrt(share) * errors, len(average), rng)
         for share in (1, LEAST_VARIANCE)
     )
-    # A new group departs from the population's mean, and so does the average of the observed ones.
+    # Both a new group and the average of the observed groups vary about the population's mean.
     return stated, generous, rng.normal(average, generous.sd * np.sqrt(1 + 1 / both_sides.sum()))
 
 

@@ -11,7 +11,7 @@ from hgprdd_stan.results.wording import change_name, errors_kind, group_parts, l
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.version import __version__
 
-# By how the paragraph cites them.
+# Keyed by the citation as it appears in the paragraph.
 REFERENCES = {
     "Cameron, Gelbach and Miller, 2011": "Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2011). "
     "Robust inference with multiway clustering. Journal of Business & Economic Statistics, 29(2), "
@@ -45,7 +45,7 @@ _TERMS = {
 _EFFECT_PRIORS = {
     "independent": "are partially pooled through a normal prior",
     "student": "are partially pooled through a Student's t prior",
-    "kernel": "have a Gaussian process prior, under which neighbouring groups are alike",
+    "kernel": "have a Gaussian process prior, under which neighbouring groups have similar effects",
     "unpooled": "are not pooled",
 }
 _SAMPLERS = {
@@ -101,13 +101,13 @@ def _sample(result: Result) -> Iterator[str]:
     if settings.subset:
         yield f"It is restricted to those with {settings.subset}."
     if result.axis.window is not None:
-        rule = ", the bandwidth by a plug-in rule (Imbens and Kalyanaraman, 2012)"
+        rule = ", a bandwidth chosen by a plug-in rule (Imbens and Kalyanaraman, 2012)"
         rule *= settings.window == "ik"
         yield f"We keep observations within {_reach(result, result.axis.window)}{rule}."
     if settings.donut is not None:
         yield f"We exclude observations within {_reach(result, settings.donut)}."
     if left_out := [f"{count:,} ({why})" for why, count in result.record.left_out.items()]:
-        yield f"The numbers of observations left out are {_series(left_out)}."
+        yield f"The numbers of observations excluded are {_series(left_out)}."
 
 
 def _reach(result: Result, widths: float | tuple[float, float]) -> str:
@@ -150,7 +150,11 @@ def _model(result: Result) -> Iterator[str]:
         yield "The first stage allows for different curves on the two sides, with robust errors."
     if grouped:
         shared = settings.to_options().get("curve_pooling") != "none"
-        curves = "departs from a shared one" if shared else "is estimated separately"
+        curves = (
+            "is modelled as a deviation from a shared curve"
+            if shared
+            else "is estimated separately"
+        )
         effects = _EFFECT_PRIORS[settings.effect_prior]
         if settings.effect_correlation is not None:
             effects += " with given correlations"
@@ -163,7 +167,7 @@ def _model(result: Result) -> Iterator[str]:
     if settings.covariate_pooling == "partial":
         yield "The covariates' coefficients are partially pooled across the groups."
     preset = (
-        "are those of that paper" if settings.prior_preset == "paper" else "scale with the data"
+        "are those of that paper" if settings.prior_preset == "paper" else "are scaled to the data"
     )
     changes = [
         f"{verb} {_series(list(given))}"
@@ -185,7 +189,7 @@ def _inference(result: Result) -> Iterator[str]:
     elif errors and errors.kind == "robust":
         yield "Intervals use a sandwich covariance that is robust to heteroskedasticity."
     elif result.settings.family != "gaussian":
-        yield "The observations are taken to be independent, with no overdispersion."
+        yield "The observations are assumed to be independent, with no overdispersion."
     else:
         yield "Errors are independent and Gaussian, with a variance for each group and side."
     centre = "medians" if is_ratio(result) else "means"

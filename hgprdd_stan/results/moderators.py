@@ -25,7 +25,7 @@ MOST_POINTS = 10_000
 
 @dataclass(frozen=True)
 class Moderator:
-    """One column of the data. A factor has levels, and a coefficient for each but the first."""
+    """One moderator. A factor has levels, and a coefficient for each level but the first."""
 
     name: str
     positions: slice  # among the coefficients
@@ -46,8 +46,8 @@ class Moderator:
             raise InputError(f"{self.name!r} takes finite numbers, not {given!r}.") from None
         if min(numbers) < self.low or max(numbers) > self.high:
             warnings.warn(
-                f"Nearly all the rows have {self.name} between {self.low:.6g} and "
-                f"{self.high:.6g}. The effect beyond that is extrapolated.",
+                f"Nearly all the observations have {self.name} between {self.low:.6g} and "
+                f"{self.high:.6g}. The effect outside that range is extrapolated.",
                 FitWarning,
                 stacklevel=5,
             )
@@ -59,7 +59,7 @@ class Moderator:
 
 def _record(result: Result) -> ModeratorsRecord:
     if result.record.moderators is None:
-        raise InputError("This fit has no moderators. Fit it again with some.")
+        raise InputError("This fit has no moderators. Fit it again with --moderators.")
     return result.record.moderators
 
 
@@ -88,7 +88,9 @@ def effect_at_table(result: Result, values: Any, groups: Any, level: float) -> "
 
     moderators = moderators_of(result)
     if not hasattr(values, "keys") or not len(values.keys()):
-        raise InputError(f"Give a mapping from moderators to values. They are {list(moderators)}.")
+        raise InputError(
+            f"Give a mapping from moderators to values. The moderators are {list(moderators)}."
+        )
     chosen = {}
     for name in values.keys():  # noqa: SIM118 (a Series iterates over its values)
         if name not in moderators:
@@ -121,7 +123,7 @@ def _term(names: Any, point: tuple[Any, ...]) -> str:
 def _effect_draws(
     result: Result, moderators: list[Moderator], points: list[tuple[Any, ...]], group: int | None
 ) -> Floats:
-    """(draw, point). The moderators that are not named stay at their means near the cutoff."""
+    """Effects of shape (draw, point). Other moderators are held at their means near the cutoff."""
     record, posterior = _record(result), result.posterior
     sizes = group_sizes(result) if group is None else 1.0 * (np.arange(len(result.labels)) == group)
     means = np.array(record.centre if group is None else record.group_means[group])

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 
 def ranks_table(result: "Result", level: float) -> "pd.DataFrame":
-    """`rank` orders the estimates. Its interval is marginal, and is rounded outwards."""
+    """The ranks of the estimates, with marginal intervals that are rounded outwards."""
     require_groups(result)
     draws = pooled(result.posterior["delta"])
-    # Effects that are fixed to be equal share their ranks at random, and not by position.
+    # Break ties at random, so that effects fixed to be equal are not ranked by their position.
     ties = np.random.default_rng(0).random(draws.shape)
     ranks = np.lexsort((ties, -draws)).argsort(axis=1) + 1
     estimate = effect_columns(result, level, False)["estimate"]

@@ -16,9 +16,9 @@ from hgprdd_stan.results.summaries import pooled, sd_of
 if TYPE_CHECKING:
     import pandas as pd
 
-# Both count draws per effect. Below the first, distances are taken leave-one-out, since draws lie
-# closer to their sample mean than a new draw would. Below the second, correlations are too noisy
-# to use, and the covariance is diagonal.
+# Both are numbers of draws per effect. Below the first, distances are computed leave-one-out, since
+# draws lie closer to their sample mean than a new draw would. Below the second, the correlations
+# are too noisy to use, and the covariance is diagonal.
 _ENOUGH_TO_REUSE, _ENOUGH_FOR_CORRELATIONS = 50, 3
 _FLAT = 1e-12
 _JACKKNIFE_BLOCKS = 10
@@ -29,7 +29,7 @@ class Region:
 
     This is C(α) of the paper's section 3.2, and the critical value is its R_α. The paper takes the
     covariance from batch means; here the default is the posterior covariance: that of the draws,
-    unless the fit knows its `moments` better.
+    unless the fit supplies more precise `moments`.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Region:
         else:
             self._covariance = np.diag(centred.var(axis=0, ddof=1))
         self._variances, self._axes = np.linalg.eigh(self._covariance)
-        # A prior can tie effects together or fix them, and then the ellipsoid is flat.
+        # A prior can constrain effects to be equal or fixed, which makes the ellipsoid degenerate.
         self._has_width = self._variances > _FLAT
 
         distances = self._distances(centred)
@@ -82,7 +82,7 @@ class Region:
 
     @property
     def volume(self) -> float:
-        """With many groups this may overflow or underflow: use `log_volume` then."""
+        """The volume of the ellipsoid. With many groups it may overflow: see `log_volume`."""
         with np.errstate(over="ignore"):
             return float(np.exp(self.log_volume))
 
@@ -117,7 +117,7 @@ class Region:
 
 
 def _is_unlabelled(effects: Any) -> bool:
-    """A column of the effects table is indexed by position, not by group."""
+    """Whether this is a pandas column that is indexed by position rather than by group."""
     import pandas as pd
 
     index = getattr(effects, "index", None)
@@ -143,8 +143,8 @@ def credible_region(result: Result, level: float, covariance: str = "sample") ->
     chains, draws, size = result.posterior["delta"].shape
     if covariance == "batch_means" and (batches := draws // math.isqrt(draws) * chains) <= 2 * size:
         raise InputError(
-            f"{chains} chains of {draws} draws make {batches} batches, too few for the "
-            f"covariance of {size} effects. Use the sample covariance, or more draws."
+            f"{chains} chains of {draws} draws make {batches} batches, too few for the covariance "
+            f"of {size} effects. Use the sample covariance, or fit with more --draws."
         )
     moments, batch_means = _moments(result, covariance, np.eye(size)), covariance == "batch_means"
     return Region(result.posterior["delta"], result.labels, level, batch_means, moments=moments)
@@ -164,13 +164,13 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> "pd
 def joint_test_columns(result: Result, level: float, covariance: str) -> Columns:
     """The tests of no effect and of equal effects.
 
-    The verdict follows the p-value. Archives from before there was one keep the verdict of the
+    The verdict follows the p-value. Older archives have no p-value and keep the verdict of the
     ellipsoid (the paper's section 5), which the remaining columns describe.
 
-    The ellipsoid rejects equal effects if it holds no constant vector. The distance to the nearest
-    one equals the distance of zero from the J - 1 contrasts between the effects. The paper compares
-    it with the critical value for all J effects, which is conservative. The `contrasts` columns use
-    the critical value for the contrasts, as does the tail probability.
+    The ellipsoid rejects equal effects if it contains no constant vector. The distance to the
+    nearest one equals the distance of zero from the J - 1 contrasts between the effects. The paper
+    compares it with the critical value for all J effects, which is conservative. The `contrasts`
+    columns and the tail probability use the critical value for the contrasts.
     """
     effects = credible_region(result, level, covariance)
     draws, labels = result.posterior["delta"], result.labels
@@ -194,13 +194,13 @@ def joint_test_columns(result: Result, level: float, covariance: str) -> Columns
             p_value = getattr(tests, name)
             # 1 - 0.9 is less than 0.1 in binary, and a Monte Carlo p-value can be exactly 0.1.
             rejected = p_value <= round(1 - level, 12)
-            # Šidák's combination about doubles a p-value of half the size, and so its variance.
+            # Šidák's correction about doubles a p-value half as large, which doubles the variance.
             combined = name == "sharp_null" and len(labels) > 1
             error = math.sqrt((1 + combined) * level * (1 - level) / tests.draws)
             borderline = abs(p_value - (1 - level)) < 2 * error
         else:
             p_value, rejected = math.nan, statistic > critical
-            near = statistic < 3 * critical and tail < 1.3 - level  # else, spare the jackknife
+            near = statistic < 3 * critical and tail < 1.3 - level  # otherwise skip the jackknife
             borderline = near and abs(statistic / critical - 1) < 2 * margin_error(
                 tested, region_of
             )
@@ -222,9 +222,9 @@ def joint_test_columns(result: Result, level: float, covariance: str) -> Columns
 
 
 def margin_error(draws: Floats, region_of: Callable[[Floats], Region]) -> float:
-    """The Monte Carlo error of a test's statistic over its critical value.
+    """The Monte Carlo error of the ratio of a test's statistic to its critical value.
 
-    A jackknife that leaves out a stretch of every chain at a time, and so sees autocorrelation.
+    It is a block jackknife over the iterations, which accounts for autocorrelation.
     """
     margins = []
     for block in np.array_split(np.arange(draws.shape[1]), _JACKKNIFE_BLOCKS):

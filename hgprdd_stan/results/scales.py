@@ -1,4 +1,4 @@
-"""A result seen on the scale of ratios or odds ratios."""
+"""A result expressed on the scale of ratios or odds ratios."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from hgprdd_stan.model.families import SCALES
 
 
 def on_scale(result: Result, scale: str) -> Result:
-    """Its effects are the logarithms of the ratios, and its tables undo that."""
+    """The result with log ratios as its effects. Its tables report the ratios themselves."""
     if not isinstance(scale, str) or scale not in SCALES:
         raise InputError(f"--scale must be one of {', '.join(SCALES)}, not {scale!r}.")
     if scale == "difference":
@@ -19,7 +19,7 @@ def on_scale(result: Result, scale: str) -> Result:
     tests = result.record.joint_tests
     if tests and tests.homogeneity_by_scale:
         tests = replace(tests, homogeneity=tests.homogeneity_by_scale[scale])
-    # These hold only for differences.
+    # These entries apply only to differences.
     absent = ("moments", "closed_form", "robust_average", "contrasts", "moderators")
     record = replace(result.record, joint_tests=tests, **dict.fromkeys(absent))  # type: ignore[arg-type]
     posterior = result.posterior | {

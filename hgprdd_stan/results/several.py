@@ -18,10 +18,10 @@ _LIMITS = ["conf.low", "conf.high"]
 def stacked_effects(
     results: Mapping[str, Result], level: float, simultaneous: bool = False
 ) -> pd.DataFrame:
-    """One row for each fit and term: the groups, and after them the averages.
+    """One row for each fit and term: the groups, followed by the averages.
 
-    Simultaneous intervals hold all the groups' effects in all the fits at once, and separately each
-    kind of average in all the fits.
+    Simultaneous intervals cover all the groups' effects in all the fits jointly. Each kind of
+    average is a separate family across the fits.
     """
     groups, averages = [], []
     for name, result in results.items():
@@ -40,8 +40,8 @@ def stacked_effects(
 
 
 def _terms(result: Result, results: Mapping[str, Result]) -> list[str]:
-    """The names of its groups, in a table of these fits."""
-    # The 1 of one column is not the 1 of another.
+    """The names of one fit's groups in a table of all these fits."""
+    # Equal labels from different group columns denote different groups.
     named = len({group_columns(one) for one in results.values()} - {""}) > 1
     named |= any(group_names(one) != list(one.labels) for one in results.values())
     return group_names(result, named) if group_columns(result) else ["All rows"]
@@ -57,7 +57,7 @@ def require_joint_draws(results: Mapping[str, Result]) -> None:
 
 
 def _stacked_draws(results: Mapping[str, Result]) -> Floats:
-    """(draw, row of `stacked_effects`)."""
+    """Joint draws, with one column for each row of `stacked_effects`."""
     require_joint_draws(results)
     groups = [pooled(result.posterior["delta"]) for result in results.values()]
     averages = [

@@ -18,7 +18,7 @@ STAGES = ("first_stage", "reduced_form", "effect")
 
 
 def stages_table(result: Result, level: float) -> "pd.DataFrame":
-    """Three rows for each group, and then for the average at the cutoff, which has no group."""
+    """Three rows for each group, then three without a group for the average at the cutoff."""
     if "first_stage" not in result.posterior:
         raise InputError("Only a fuzzy design has a first stage. Fit it with --treatment.")
     first, reduced = (pooled(result.posterior[name]) for name in STAGES[:2])

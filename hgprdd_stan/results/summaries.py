@@ -17,18 +17,18 @@ if TYPE_CHECKING:
 
 
 def sd_of(draws: Floats) -> Floats:
-    """Each column's standard deviation. It is scaled first, so that no square overflows."""
+    """Each column's standard deviation, computed on rescaled draws to avoid overflow."""
     size = np.maximum(np.abs(draws).max(axis=0), np.finfo(float).tiny)
     return size * (draws / size).std(axis=0, ddof=1)
 
 
 def is_ratio(result: Result) -> bool:
-    """Whether the effects are ratios to an uncertain first stage, and so have no mean."""
+    """Whether the effects are ratios to an estimated first stage, and so have no posterior mean."""
     return result.record.takeup is not None
 
 
 def group_sizes(result: Result) -> Floats:
-    """What an average "by rows" weights by: the rows, or the total of their sampling weights."""
+    """Each group's number of observations, or the total of their sampling weights."""
     errors = result.record.errors
     if errors and errors.group_weights is not None:
         return np.array(errors.group_weights)
@@ -59,12 +59,13 @@ def centre_and_spread(draws: Floats, ratio: bool) -> tuple[Floats, Floats]:
 def estimates(draws: Floats, level: float, ratio: bool, simultaneous: bool) -> dict[str, Floats]:
     """Posterior means and marginal intervals (the paper's section 3.2), under broom's names.
 
-    Ratios get medians. Simultaneous intervals hold all the columns with probability `level`.
+    Ratios are summarised by medians. Simultaneous intervals cover all the columns jointly with
+    probability `level`.
     """
     centre, spread = centre_and_spread(draws, ratio)
     low, high = interval(draws, level)
     if simultaneous:
-        # Each column is stretched by the same factor, so skewed ones keep their shape.
+        # Every interval is widened by the same factor, which preserves any asymmetry.
         with np.errstate(all="ignore"):
             excess = (draws - centre) / np.where(draws > centre, high - centre, low - centre)
         factor = max(1.0, np.quantile(np.where(high > low, excess, 0).max(axis=1), level))
@@ -73,7 +74,7 @@ def estimates(draws: Floats, level: float, ratio: bool, simultaneous: bool) -> d
 
 
 def in_scale(result: Result, columns: Columns) -> Columns:
-    """`estimates` of a result's effects. A ratio keeps the standard error of its logarithm."""
+    """`estimates` on the result's scale. A ratio keeps the standard error of its logarithm."""
     if result.scale == "difference":
         return columns
     return {name: v if name == "std.error" else np.exp(v) for name, v in columns.items()}
@@ -122,7 +123,10 @@ def effect_columns(result: Result, level: float, simultaneous: bool) -> Columns:
 
 
 def locality_columns(result: Result) -> Columns:
-    """For each group and then the average at the cutoff. Older archives have no such columns."""
+    """Effective sample sizes and bandwidths of each group, then of the average at the cutoff.
+
+    Older archives do not record them.
+    """
     if (found := result.record.locality) is None:
         return {}
     return {

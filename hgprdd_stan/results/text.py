@@ -21,8 +21,10 @@ from hgprdd_stan.results.moderators import moderator_columns
 from hgprdd_stan.results.region import joint_test_columns
 from hgprdd_stan.results.summaries import effect_columns
 from hgprdd_stan.results.wording import (
+    ONE_SIDED,
     borrowing_range,
     default_model_advice,
+    for_readers,
     moderators_meaning,
     sampling,
     title,
@@ -40,7 +42,7 @@ HYPOTHESES = {
 
 
 def number_format(errors: Any) -> str:
-    """Shows the smallest standard error to three digits."""
+    """The format that shows the smallest standard error to three significant digits."""
     positive = np.asarray(errors, float)[np.asarray(errors) > 0]
     digits = 2 - math.floor(math.log10(positive.min())) if len(positive) else 3
     return f".{max(digits, 0)}f" if -7 < digits < 9 else ".3e"
@@ -59,7 +61,7 @@ def printable(label: str) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """The first column to the left, the others to the right."""
+    """The lines of a table, with the first column aligned left and the others right."""
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     lines = []
     for row in rows:
@@ -81,9 +83,10 @@ def estimate_rows(table: "Columns | pd.DataFrame", level: float) -> list[list[st
     style = number_format(table["std.error"])
     rows = [[str(next(iter(table))), "estimate", "std.error", f"{100 * level:g}% interval"]]
     for row in to_rows(table):
+        label = for_readers(row["average"]) if rows[0][0] == "average" else row[rows[0][0]]
         rows.append(
             [
-                printable(row[rows[0][0]]) + (" *" if row.get("borrowed") else ""),
+                printable(label) + (" *" if row.get("borrowed") else ""),
                 format(row["estimate"], style),
                 format(row["std.error"], style),
                 interval_text(row["conf.low"], row["conf.high"], style),
@@ -117,8 +120,8 @@ def p_value_text(p_value: float) -> str:
 
 
 def borderline_text(result: Result) -> str:
-    remedy = ", so take more draws" * (result.record.joint_tests is None)
-    return f"within Monte Carlo error of changing{remedy}"
+    remedy = "; take more draws" * (result.record.joint_tests is None)
+    return f"borderline, as Monte Carlo error could change it{remedy}"
 
 
 def verdicts(result: Result, tests: Columns) -> list[str]:
@@ -145,7 +148,7 @@ def heterogeneity_sentences(result: Result, level: float) -> list[str]:
     )
     return [
         f"Standard deviation of the effects between groups: {sd}.",
-        f"Effect to expect in a new group: {new}.",
+        f"Predicted effect in a new group: {new}.",
         *exchangeability_caution(result),
     ]
 
@@ -166,7 +169,7 @@ def summary_text(
         texts = (printable(for_caller(text)) for text in paragraphs)
         return [line for text in texts for line in textwrap.wrap(text, width)]
 
-    borrowed = ["* rests on the other groups"] * bool(effects["borrowed"].any())
+    borrowed = wrapped(f"* {ONE_SIDED}") * bool(effects["borrowed"].any())
     moderators = []
     if result.record.moderators:
         slopes = moderator_columns(result, level, "moderator")

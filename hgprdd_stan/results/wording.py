@@ -1,4 +1,4 @@
-"""What was fitted, in words."""
+"""Descriptions of a fit in words."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from hgprdd_stan.model.families import FAMILIES
 from hgprdd_stan.settings import Settings
 from hgprdd_stan.settings.fields import items
 
-# The settings that a reader needs in order to know which rows and columns a fit used.
+# The settings that tell a reader which observations and variables a fit used.
 _SPECIFICATION = {
     "trials": "Trials",
     "exposure": "Exposure",
@@ -21,6 +21,10 @@ _SPECIFICATION = {
 }
 AT_CUTOFF = "at the cutoff"
 BY_DENSITY = "by their densities at the cutoff"
+ONE_SIDED = (
+    "The group has no observations on one side of the cutoff, so its effect is inferred from the "
+    "other groups."
+)
 
 
 def model_name(result: Result) -> str:
@@ -62,7 +66,7 @@ def group_columns(result: Result) -> str:
 
 
 def group_names(result: Result, with_column: bool = False) -> list[str]:
-    """Bare numbers would say nothing on their own, so they get their column's name."""
+    """The groups' names. Short numeric codes are prefixed with the name of their column."""
     columns = []
     for name, labels in group_parts(result).items():
         coded = with_column or all(label.isdecimal() and len(label) < 4 for label in labels)
@@ -80,7 +84,7 @@ def errors_kind(result: Result) -> str:
 
 
 def specification(result: Result) -> dict[str, str]:
-    """Empty where a setting is not in use."""
+    """The settings that define the specification, by heading. Unused ones have empty text."""
     used = {head: _listed(getattr(result.settings, name)) for name, head in _SPECIFICATION.items()}
     prior = result.settings.effect_prior
     family = FAMILIES[result.settings.family]
@@ -93,38 +97,41 @@ def _listed(value: Any) -> str:
 
 
 def what_was_fitted(result: Result) -> list[str]:
-    """Sentences on the rows, the columns, the errors and how local the estimate is."""
+    """Sentences on the sample, the variables, the errors and the effective sample size."""
     groups, columns = len(result.labels), group_columns(result)
-    rows = f"{result.counts.sum():,} rows"
-    rows += f" in {groups:,} group{'s' * (groups > 1)} of {columns}." if columns else "."
+    rows = f"{result.counts.sum():,} observations"
+    rows += f" in {groups:,} group{'s' * (groups > 1)} by {columns}." if columns else "."
     if reasons := [f"{count:,} ({reason})" for reason, count in result.record.left_out.items()]:
-        rows += f" Left out: {', '.join(reasons)}."
+        rows += f" Excluded: {', '.join(reasons)}."
     used = [f"{heading}: {text}." for heading, text in specification(result).items() if text]
     model = " ".join([*used, _errors(result), *_roughness(result)])
     return [*_kink(result.settings), rows, model, *locality(result)]
 
 
 def _kink(settings: Settings) -> list[str]:
-    ratio = f", divided by the same for {settings.treatment}" * bool(settings.treatment)
+    ratio = f", divided by the same difference for {settings.treatment}" * bool(settings.treatment)
     return [
-        f"Kink design: an effect is the slope of {settings.outcome} along {settings.running} on "
-        f"the treated side, less that on the control side{ratio}."
+        f"Kink design: the effect is the slope of {settings.outcome} in {settings.running} on the "
+        f"treated side minus that on the control side{ratio}."
     ] * settings.deriv
 
 
 def moderators_meaning(result: Result) -> str:
-    words = "A moderator's estimate is the change in the effect for one unit more of it"
+    words = "A moderator's estimate is the change in the effect for a one-unit increase in it"
     if result.record.moderators and result.record.moderators.levels:
-        words += ", or from its reference level"
+        words += ", or relative to its reference level"
     if result.settings.family != "gaussian":
         words += ", in the outcome's units and averaged over the observations at the cutoff"
     if result.settings.treatment:
         words += " (at the moderators' means, since a ratio is not linear in them)"
-    return f"{words}. Each group's effect holds at its own means near the cutoff."
+    return (
+        f"{words}. Each group's effect is evaluated at that group's means of the moderators near "
+        "the cutoff."
+    )
 
 
 def borrowing_range(result: Result) -> list[str]:
-    """How much of the effects' precision comes from the other groups."""
+    """A sentence on the share of the effects' precision that comes from the other groups."""
     pooling = result.record.pooling
     if pooling is None:
         return []
@@ -135,10 +142,12 @@ def borrowing_range(result: Result) -> list[str]:
         return f"from {least} to {most}"
 
     if pooling.borrowing is not None:
-        return [f"Precision borrowed from the other groups: {extremes(pooling.borrowing)}."]
+        return [
+            f"Share of precision borrowed from the other groups: {extremes(pooling.borrowing)}."
+        ]
     return [
-        f"Shrinkage towards the other groups: {extremes(pooling.shrinkage)}. This does not count "
-        "what is borrowed through the shared curve."
+        f"Shrinkage towards the other groups: {extremes(pooling.shrinkage)}. This excludes "
+        "information borrowed through the shared curve."
     ] * (result.settings.effect_prior != "unpooled")
 
 
@@ -148,7 +157,7 @@ def _errors(result: Result) -> str:
         second = f" and {errors.second_clusters:,}" if errors.second_clusters else ""
         counts = f" ({errors.clusters:,}{second} clusters"
         if errors.effective_clusters is not None:
-            counts += f", of which about {errors.effective_clusters:,.0f} count near the cutoff"
+            counts += f"; effective number {errors.effective_clusters:,.0f}"
         counts += ")"
     return f"Errors: {errors_kind(result)}{counts}."
 
@@ -157,33 +166,38 @@ def _roughness(result: Result) -> list[str]:
     smoothness = result.record.smoothness
     if smoothness is None or smoothness.roughness is None:
         return []
-    return [f"Roughness allowed for: {smoothness.roughness:g} times the estimate."]
+    return [f"The roughness of the curve is set to {smoothness.roughness:g} times its estimate."]
 
 
 def locality(result: Result) -> list[str]:
-    """How local the average at the cutoff is, or the effect of the only group."""
+    """A sentence on the effective sample size and bandwidth of the average or the only effect."""
     found = result.record.locality
     if found is None or found.n_effective[-1] is None:
         return []
     subject = "reduced form" if result.settings.treatment else "effect"
     subject = "average " * (len(result.labels) > 1) + subject
-    unit = "days" if result.axis.dates else f"in {result.settings.running}"
+    unit = "days" if result.axis.dates else f"in units of {result.settings.running}"
     return [
-        f"The {subject} rests on {found.n_effective[-1]:,.0f} effective observations, with an "
+        f"The {subject} has an effective sample size of {found.n_effective[-1]:,.0f} and an "
         f"equivalent bandwidth of {found.bandwidth[-1]:.3g} {unit}."
     ]
 
 
 def by_size(result: Result) -> str:
-    """How an average "by rows" is weighted."""
+    """The name, in tables of data, of the average that weights the groups by their sizes."""
     return "by rows" if result.settings.sampling_weights is None else "by sampling weight"
 
 
+def for_readers(average: str) -> str:
+    """An average's name as it is printed. Tables of data keep the name that programs compare."""
+    return average.replace("by rows", "by sample size")
+
+
 def default_model_advice(result: Result) -> list[str]:
-    """The last line of the printout of a fit that named no model."""
+    """The last line of the printout, if the user did not choose a model."""
     line = (
-        "This is the paper's model, which assumes smooth curves through the cutoff. "
-        "Report --model robust."
+        "The paper's model assumes smooth curves through the cutoff. "
+        "For publication, use --model robust."
     )
     return [] if result.settings.model_named else [line]
 
@@ -194,7 +208,7 @@ def sampling(result: Result) -> str:
         "laplace": "Importance sampling",
         "nuts": "NUTS",
         "gibbs": "Metropolis within Gibbs",
-    }.get(result.record.method, "The closed form")
+    }.get(result.record.method, "Closed-form posterior")
     iterations = result.record.sampler and result.record.sampler.iterations
     source = (
         f" from {chains} x {iterations} iterations" if iterations and iterations < draws else ""

@@ -40,7 +40,7 @@ hgprdd_pairwise <- function(fit, level = NULL, simultaneous = TRUE, ...) {
   groups <- length(fit$labels)
   if (groups < 2 || groups > 100) {
     refuse(
-      "All pairs can be compared for 2 to 100 groups, and there are ", groups,
+      "Pairwise comparisons need 2 to 100 groups, and this fit has ", groups,
       ". Name two groups in hgprdd_contrast()."
     )
   }
@@ -85,11 +85,11 @@ hgprdd_average <- function(fit, weights = "equal", level = NULL, by = NULL, ...)
 average_weights <- function(fit, weights) {
   if (!is.character(weights)) {
     sizes <- by_group(fit, weights)
-    if (any(sizes < 0)) refuse("The weights of an average cannot be negative. Use a contrast.")
+    if (any(sizes < 0)) refuse("The weights of an average cannot be negative. Use a contrast instead.")
     return(sizes)
   }
   if (identical(weights, "compliers") && !"first.stage" %in% names(fit$tidy)) {
-    refuse("Only a fuzzy design has compliers. Weight by rows, or give treatment.")
+    refuse("Only a fuzzy design has compliers. Use the weights 'rows', or fit with `treatment`.")
   }
   switch(toString(weights),
     cutoff = required_cutoff_shares(fit),
@@ -159,7 +159,7 @@ by_group <- function(fit, numbers) {
   }
   positions <- group_positions(fit, names(numbers))
   if (anyDuplicated(positions)) refuse("Name each group once.")
-  if (all(numbers == 0)) refuse("Give at least one group a number other than zero.")
+  if (all(numbers == 0)) refuse("Give at least one group a coefficient or weight other than zero.")
   replace(numeric(length(fit$labels)), positions, numbers)
 }
 

@@ -2,7 +2,7 @@
 
 `%||%` <- function(value, fallback) if (is.null(value)) fallback else value
 
-# NULL where the setting was not used, or the archive is older than the setting.
+# The value of a setting, or NULL if it was not used or the archive predates it.
 setting <- function(fit, name) unlist(fit$manifest[["settings"]][[name]])
 
 with_commas <- function(count) formatC(count, format = "d", big.mark = ",", decimal.mark = ".")
@@ -34,14 +34,14 @@ model_name <- function(fit) {
   )
 }
 
-# Bare numbers would say nothing on their own, so they get their column's name.
+# The groups' names. Short numeric codes are prefixed with the name of their column.
 group_names <- function(fit, terms) {
   column <- setting(fit, "group")
   if (length(column) != 1 || !all(grepl("^[0-9]{1,3}$", fit$labels))) return(terms)
   ifelse(terms %in% fit$labels, paste(column, terms), terms)
 }
 
-# In figures, the numbers of crossed columns get their columns' names too.
+# The groups' names in figures, where the codes of crossed columns are prefixed too.
 figure_names <- function(fit, labels) {
   columns <- group_levels(fit)
   if (length(columns) < 2) return(group_names(fit, labels))
@@ -64,7 +64,7 @@ widths_text <- function(widths) {
   toString(unique(sprintf("%.4g", abs(widths))))
 }
 
-# Named text, with only the entries that the fit has.
+# The specification as a named character vector, without the settings that the fit does not use.
 specification <- function(fit) {
   columns <- c(
     `Take-up` = "treatment", Covariates = "covariates", `Fixed effects` = "fixed_effects",

@@ -1,15 +1,16 @@
 #' Print and summarise a fit
 #'
-#' `print()` shows what Python prints, which the archive keeps: the specification, each group's effect,
-#' the averages, the joint tests and the notes. `summary()` adds the covariates' coefficients and the
-#' diagnostics. At another level, and for archives of earlier releases, the printout is shorter.
+#' `print()` shows the same text as Python does: the specification, each group's effect, the
+#' averages, the joint tests and the notes. `summary()` adds the covariates' coefficients and the
+#' diagnostics. The printout is shorter at a level other than the fit's, and for archives of earlier
+#' releases.
 #'
 #' @param x,object A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param level The probability of the intervals. The default is the fit's.
 #' @param ... Ignored.
 #' @returns `summary()` returns a list with the data frames `effects`, `cutoff_average`, `average`
-#'   (with equal weights), `covariates`, `moderators` and `tests`, and the `level`. The tests are as
-#'   they were saved, at the fit's own level. What an archive cannot give is `NULL`.
+#'   (with equal weights), `covariates`, `moderators` and `tests`, and the `level`. The tests are at
+#'   the fit's own level. An element is `NULL` if the archive lacks what it needs.
 #' @seealso [hgprdd()] for a worked example.
 #' @export
 summary.hgprdd <- function(object, level = NULL, ...) {
@@ -50,7 +51,7 @@ print.summary.hgprdd <- function(x, ...) {
 
 has_printout <- function(fit) !is.null(fit$manifest[["printout"]])
 
-# Two spaces part the columns of a table, whose lines are not wrapped.
+# A line with two consecutive spaces belongs to a table, and is not wrapped.
 print_saved <- function(fit) {
   for (line in unlist(fit$manifest[["printout"]])) {
     if (grepl("  ", line, fixed = TRUE)) writeLines(line) else paragraphs(line)
@@ -76,8 +77,13 @@ print_effects <- function(summary) {
   )
   effects$term <- paste0(effects$term, ifelse(effects$borrowed, " *", ""))
   print_estimates(effects, summary$level)
-  if (any(effects$borrowed)) paragraphs("* No rows on one side, so it rests on the other groups.")
-  if (is_kink(fit)) paragraphs("A kink is the treated side's slope less the control side's.")
+  if (any(effects$borrowed)) {
+    paragraphs(paste(
+      "* The group has no observations on one side of the cutoff,",
+      "so its effect is inferred from the other groups."
+    ))
+  }
+  if (is_kink(fit)) paragraphs("A kink is the treated side's slope minus the control side's.")
   if (is_ratio(fit)) paragraphs("Estimates are medians; std.error is half the central 68% interval.")
   if (nrow(effects) > 1) {
     number <- number_format(effects$std.error)
@@ -97,7 +103,8 @@ print_effects <- function(summary) {
   print_section("Change in the effect with each moderator", summary$moderators, summary$level)
 }
 
-# Only its interval at the fit's level was kept. In a fuzzy design it is not of the effect.
+# The archive holds this interval only at the fit's level, and in a fuzzy design it describes the
+# reduced form rather than the effect.
 robust_average <- function(fit, level) {
   saved <- fit$manifest[["robust_average"]]
   if (is.null(saved) || level != fit$glance$conf.level || "first.stage" %in% names(fit$tidy)) return(NULL)
@@ -109,22 +116,23 @@ borrowing_text <- function(fit) {
   if (is.null(shares)) return(NULL)
   ends <- order(shares)[c(1, length(shares))]
   ends <- sprintf("%.0f%% (%s)", 100 * shares[ends], group_names(fit, fit$labels[ends]))
-  sprintf("Precision borrowed from the other groups: from %s to %s.", ends[1], ends[2])
+  sprintf("Share of precision borrowed from the other groups: from %s to %s.", ends[1], ends[2])
 }
 
 rows_text <- function(fit) {
   groups <- length(fit$labels)
   left_out <- unlist(fit$manifest[["left_out"]])
   paste0(
-    with_commas(nobs(fit)), " rows in ", with_commas(groups), ngettext(groups, " group", " groups"),
+    with_commas(nobs(fit)), " observations in ", with_commas(groups),
+    ngettext(groups, " group", " groups"),
     if (!is.null(setting(fit, "group"))) paste(" by", toString(setting(fit, "group"))), ".",
     if (length(left_out) > 0) {
-      paste0(" Left out: ", toString(sprintf("%s (%s)", with_commas(left_out), names(left_out))), ".")
+      paste0(" Excluded: ", toString(sprintf("%s (%s)", with_commas(left_out), names(left_out))), ".")
     }
   )
 }
 
-# Shows the smallest standard error to three digits.
+# A formatter that shows the smallest standard error to three significant digits.
 number_format <- function(errors) {
   positive <- errors[which(errors > 0)]
   digits <- if (length(positive) > 0) 2 - floor(log10(min(positive))) else 3
@@ -167,14 +175,15 @@ print_tests <- function(tests, fit) {
   # Older archives hold no p-value, and the oldest no verdict.
   evidence <- ifelse(is.na(p_values), paste("tail probability", tails), paste("p-value", p_values))
   verdicts <- if (is.null(tests$verdict)) "" else paste0(tests$verdict, ", ")
-  doubts <- ifelse(tests$borderline %||% FALSE, " That is within Monte Carlo error of changing.", "")
+  borderline <- " The verdict is borderline, as Monte Carlo error could change it."
+  doubts <- ifelse(tests$borderline %||% FALSE, borderline, "")
   paragraphs("", sprintf("%s: %s%s.%s", hypotheses, verdicts, evidence, doubts))
 }
 
 diagnostics_text <- function(fit) {
   run <- fit$glance
   sprintf(
-    "Method %s, %s draws, seed %.0f. The effects' largest R-hat is %.3f, and their least ESS %.0f.",
+    "Method %s, %s draws, seed %.0f. The effects' largest R-hat is %.3f, and their smallest ESS is %.0f.",
     run$method, with_commas(run$draws), run$seed, run$max.rhat, min(run$min.ess.bulk, run$min.ess.tail)
   )
 }
@@ -186,7 +195,7 @@ print_warnings <- function(fit) {
 print_default_model_advice <- function(fit) {
   if (!isFALSE(fit$manifest[["model_named"]])) return()
   paragraphs("", paste(
-    "This is the paper's model, which assumes smooth curves through the cutoff.",
-    "Report --model robust."
+    "The paper's model assumes smooth curves through the cutoff.",
+    "For publication, use --model robust."
   ))
 }

@@ -102,7 +102,8 @@ def test_moderators_reach_the_archive_and_every_output(moderated, tmp_path, caps
     assert float(side["Moderator m", "estimate"]) == pytest.approx(slopes["estimate"][2])
     assert "kind=b" in repr(moderated)
     page = moderated.report(tmp_path / "fit.html").read_text(encoding="utf-8")
-    assert all(text in page for text in ("along each moderator", "may bend the", "borrows from"))
+    expected = ("function of each moderator", "nonlinear interaction", "Information borrowed")
+    assert all(text in page for text in expected)
 
 
 def test_the_figure_draws_the_effect_at_each_value(moderated):
@@ -126,7 +127,7 @@ def test_an_empty_cell_is_named_and_its_row_left_out_of_a_difference(crossed):
     assert list(each["group.region"]) == ["N", "S"]
     np.testing.assert_allclose(each["estimate"], [1, 3], atol=0.2)
     assert overall["estimate"][0] == pytest.approx(each["estimate"].mean())
-    with pytest.raises(hg.InputError, match="has no rows"):
+    with pytest.raises(hg.InputError, match="has no observations"):
         crossed.difference({"late": (1, 0), "region": ("W", "N")})
 
 

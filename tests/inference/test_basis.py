@@ -89,11 +89,11 @@ def test_too_many_rows_for_the_dense_likelihood_are_refused():
 
 def test_a_basis_at_its_bound_that_misses_its_check_says_by_how_much():
     table = sharp(rows=3000, curve=lambda z: np.sin(75 * z), noise=0.01)
-    with pytest.warns(hg.FitWarning, match="96 nodes misses its check") as caught:
+    with pytest.warns(hg.FitWarning, match="96 nodes that .* is too coarse") as caught:
         basis = quick_fit(table, fixed=FAST, window=2).record["basis"]
     assert not basis["passed"]
-    (message,) = (str(w.message) for w in caught if "misses" in str(w.message))
-    assert f"by {basis['effect_shift']:.2f} of its standard error" in message
+    (message,) = (str(w.message) for w in caught if "too coarse" in str(w.message))
+    assert f"by {basis['effect_shift']:.2f} standard errors" in message
     assert "--window" not in message
 
 

@@ -108,7 +108,7 @@ def test_unreliable_importance_sampling_turns_to_nuts(monkeypatch):
     record = quick_fit(sharp(rows=90)).record
     assert record["importance"]["effective_size"] < 100
     assert record["method"] == "nuts"
-    assert any("NUTS ran in its place" in note for note in record["notes"])
+    assert any("NUTS was used instead" in note for note in record["notes"])
 
 
 def test_laplace_sees_a_run_that_went_astray(monkeypatch):

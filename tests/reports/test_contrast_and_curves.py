@@ -28,7 +28,7 @@ def test_contrasts_are_those_of_the_draws(hgprdd, plain, words, coefficients):
 def test_all_pairs_are_the_default_and_hold_at_once(hgprdd, plain):
     text = hgprdd("contrast", plain)
     assert text.count(" - ") == 10
-    assert "all at once" in text
+    assert "with simultaneous" in text
 
 
 def test_labels_may_hold_commas_and_signs(hgprdd, awkward):
@@ -36,7 +36,7 @@ def test_labels_may_hold_commas_and_signs(hgprdd, awkward):
     (pair,) = json.loads(hgprdd(*words, "--groups", "São Paulo, SP", "=1+1"))
     (summed,) = json.loads(hgprdd(*words, "--coefficients", "São Paulo, SP=1", "=1+1=-1"))
     assert pair["estimate"] == pytest.approx(summed["estimate"])
-    assert "rest on the others" in hgprdd("contrast", awkward, "--groups", "-5", "[0, 10)")
+    assert "effects are inferred from" in hgprdd("contrast", awkward, "--groups", "-5", "[0, 10)")
 
 
 @pytest.mark.parametrize(

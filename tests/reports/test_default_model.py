@@ -11,7 +11,7 @@ from tests.release.test_archives import ARCHIVES
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgprdd_stan.FitWarning")
 OPTIONS = {"outcome": "y", "running": "z", "method": "laplace", "seed": 1, "draws": 50}
-ADVICE = "This is the paper's model, which assumes smooth curves through the cutoff. Report "
+ADVICE = "The paper's model assumes smooth curves through the cutoff. For publication, use "
 
 
 @pytest.mark.parametrize(

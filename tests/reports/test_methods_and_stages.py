@@ -58,4 +58,4 @@ def test_the_commands_and_the_reports_have_them(fuzzy, hgprdd, tmp_path):
     for name in ("report.html", "report.md"):
         text = fuzzy.report(tmp_path / name).read_text("utf-8")
         assert "fuzzy regression discontinuity design" in text and "arXiv:2504.10652" in text
-        assert "Average at the cutoff" in text and "How much the effects differ" in text
+        assert "Average at the cutoff" in text and "Heterogeneity of the effects" in text

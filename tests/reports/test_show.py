@@ -33,7 +33,7 @@ def test_simultaneous_intervals_hold_all_effects_and_say_so(hgprdd, plain):
     delta = pd.read_parquet(plain / "draws.parquet").filter(like="delta[").to_numpy()
     inside = (delta >= table["conf.low"].to_numpy()) & (delta <= table["conf.high"].to_numpy())
     assert inside.all(axis=1).mean() == pytest.approx(0.95, abs=0.002)
-    assert "all at once" in hgprdd("show", plain, "--simultaneous")
+    assert "with simultaneous" in hgprdd("show", plain, "--simultaneous")
 
 
 def test_the_region_has_the_papers_volume_and_knows_its_members(hgprdd, plain, small_fit):

@@ -25,8 +25,10 @@ def test_the_printout_names_the_columns_and_gives_both_averages():
     rows["age"] = np.random.default_rng(7).normal(size=len(rows))
     fit = quick_fit(rows, group="site", covariates="age", weights="n")
     text = printed(fit)
-    assert "2 groups of site. Covariates: age. Precision weights: n. Errors: Gaussian." in text
-    averages = [re.search(name + r" ([\d.]+)", text)[1] for name in ("equal weights", "by rows")]
+    assert "2 groups by site. Covariates: age. Precision weights: n. Errors: Gaussian." in text
+    averages = [
+        re.search(name + r" ([\d.]+)", text)[1] for name in ("equal weights", "by sample size")
+    ]
     assert list(map(float, averages)) == pytest.approx([2, 1.5], abs=0.2)
     assert not re.search("nodes|Pareto|likelihood", text)
 
@@ -34,10 +36,10 @@ def test_the_printout_names_the_columns_and_gives_both_averages():
 def test_a_prior_is_told_as_it_was_given():
     priors, fixed = {"r_delta": 2.5, "mu": (1, 4)}, {"r_f": 0, "sigma_control": (0.2, 0.3, 0.4)}
     words = explained(quick_fit(sharp(), priors=priors, fixed=fixed))
-    assert words["r_delta"][1] == "Half-Cauchy, which puts its median at 2.5."
+    assert words["r_delta"][1] == "Half-Cauchy, which gives a prior median of 2.5."
     assert words["mu"][1] == "Normal, with mean 1 and standard deviation 4."
     assert words["sigma_control"][1] == "Fixed at 0.2 to 0.4."
-    assert "one over its square" in words["l_g"][1]
+    assert "its inverse square" in words["l_g"][1]
     assert "absent" in words["r_f"][1] and "l_f" not in words
 
 
@@ -63,7 +65,10 @@ def test_sampling_weights_weight_every_average_by_rows():
     donut = fit.check("donut", donuts=0.02).table().query("group.isna()")["estimate"].to_list()
     assert donut == pytest.approx([expected] * 2, abs=0.1)
     assert f"by sampling weight {expected:.2f}"[:-1] in printed(fit)
-    assert "Sampling weights: w. Errors: clustered by unit (90 clusters, of which" in printed(fit)
+    assert (
+        "Sampling weights: w. Errors: clustered by unit (90 clusters; effective number"
+        in printed(fit)
+    )
     assert re.search(r"\nClusters +90\n", str(hg.table([fit])))
 
 
@@ -84,6 +89,6 @@ def test_a_plain_fit_shows_the_robust_average_and_a_robust_fit_its_roughness():
     plain, robust = quick_fit(sharp()), quick_fit(sharp(), model="robust", roughness=3)
     shown = re.search(r"robust model ([\d.]+)", printed(plain))[1]
     assert float(shown) == pytest.approx(plain.record["robust_average"]["estimate"], abs=1e-3)
-    assert "Roughness allowed for: 3 times" in printed(robust)
+    assert "roughness of the curve is set to 3 times" in printed(robust)
     assert "3 times its estimate" in explained(robust)["r_break_g"][1]
     assert re.search(r"Roughness +n/a +3\nErrors +Gaussian +robust", str(hg.table([plain, robust])))

@@ -78,7 +78,7 @@ def test_it_leads_the_printout_the_tables_and_the_checks(fit):
 def test_an_older_archive_needs_its_observations(fit):
     older = with_record(fit, cutoff_shares=None)
     pd.testing.assert_frame_equal(older.average("cutoff"), fit.average("cutoff"))
-    assert "by rows, robust model" in repr(older)
+    assert "by sample size, robust model" in repr(older)
     bare = with_record(fit, rows=False, cutoff_shares=None)
     assert "at the cutoff" not in averages_table(bare._result, 0.95)["average"].tolist()
     with pytest.raises(hg.InputError, match="Refit it"):
@@ -90,5 +90,5 @@ def test_saved_shares_need_no_observations(fit):
     expected = fit.effects()["estimate"] @ [0.25, 0.75, 0, 0]
     assert saved.average("cutoff")["estimate"].item() == pytest.approx(expected)
     assert "at the cutoff, robust model" in repr(saved)
-    with pytest.raises(hg.InputError, match=r"place=wide.*Weight by rows"):
+    with pytest.raises(hg.InputError, match=r"place=wide.*Use the weights 'rows'"):
         saved.average("cutoff", by="place")

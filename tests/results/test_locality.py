@@ -66,7 +66,7 @@ def test_a_triangular_kernel_of_that_bandwidth_is_about_as_precise():
     assert 2 < row["bandwidth"] < 30
     # The triangular kernel has 1.2 times the variance of the uniform one.
     assert row["n.effective"] == pytest.approx(within / 1.2, rel=0.3)
-    assert f"{row['n.effective']:,.0f} effective observations" in str(fit)
+    assert f"effective sample size of {row['n.effective']:,.0f} and" in str(fit)
     assert "derivative" not in str(fit)
 
 

@@ -42,8 +42,8 @@ def test_all_borrowing_is_reported_where_it_is_known(small_fit, borrowing, tmp_p
     effects, printed = fit.effects(), " ".join(repr(fit).split())
     assert "shrinkage" in effects
     if borrowing is None:
-        assert "borrowing" not in effects and "does not count what is borrowed" in printed
+        assert "borrowing" not in effects and "excludes information borrowed" in printed
     else:
         assert effects["borrowing"].tolist() == borrowing and "Shrinkage" not in printed
         assert f"from 20% ({effects['group'][1]}) to 90% ({effects['group'][2]})" in printed
-        assert "Borrowing also counts" in fit.report(tmp_path / "report.html").read_text("utf-8")
+        assert "Borrowing also includes" in fit.report(tmp_path / "report.html").read_text("utf-8")

@@ -77,7 +77,7 @@ def test_the_bands_of_the_curves_carry_the_correction(unweighted):
 
 def test_one_cluster_a_group_does_not_collapse_the_intervals():
     table = sharp(rows=900)
-    with pytest.warns(hg.FitWarning, match="Only about 3 of the 3 clusters"):
+    with pytest.warns(hg.FitWarning, match="clusters is only about 3, out of 3"):
         clustered = quick_fit(table, cluster="group").effects()
     plain = quick_fit(table).effects()
     assert (clustered["std.error"] > 0.9 * plain["std.error"]).all()

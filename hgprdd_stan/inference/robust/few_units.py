@@ -1,4 +1,4 @@
-"""Reports the clusters, and warns where robust errors rest on few clusters or observations."""
+"""Counts the clusters, and warns if robust errors depend on a few clusters or observations."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -10,7 +10,7 @@ from hgprdd_stan.data.groups import listed
 from hgprdd_stan.inference.record import ErrorsRecord
 from hgprdd_stan.inference.robust.influence import Influence
 
-FEW_CLUSTERS = 10  # effective ones
+FEW_CLUSTERS = 10  # an effective number of clusters
 
 
 def with_clusters(
@@ -30,9 +30,9 @@ def with_clusters(
 def few_units_warnings(design: Design, averages: Collection[Influence]) -> list[str]:
     """The warnings of a fit with robust errors. `averages` has an element for each equation."""
     warnings = [
-        f"Only about {effective:.0f} of the {count:,} clusters count near the cutoff. The "
-        f"intervals are widened for that, but with under {FEW_CLUSTERS} they may still be "
-        "too short. Use finer clusters if their errors are independent."
+        f"The effective number of clusters is only about {effective:.0f}, out of {count:,}. The "
+        f"intervals are widened accordingly, but with fewer than {FEW_CLUSTERS} they may still be "
+        "too short. Give --cluster a finer unit if errors are independent between such units."
         for effective, count in _counts(design, averages)
         if effective < FEW_CLUSTERS
     ]
@@ -50,8 +50,8 @@ def few_units_warnings(design: Design, averages: Collection[Influence]) -> list[
         )
         warnings.append(
             f"One {unit} accounts for more than half of the variance of the estimated "
-            f"effect{where}. The interval is widened for that, but may be too short if this unit "
-            f"is much noisier than the others. {remedy}."
+            f"effect{where}. The interval is widened accordingly, but may be too short if this "
+            f"unit is much noisier than the others. {remedy}."
         )
     return warnings
 

@@ -1,4 +1,4 @@
-"""Signs in the residuals that errors are dependent, or that weights are no precisions."""
+"""Residual checks for dependent errors, and for weights that are not precisions."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,40 +10,42 @@ from hgprdd_stan.likelihood.at_rows import residuals_from
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
 
-# A sign is reported if it would inflate a variance by this much, and is this many standard errors
-# from nothing. Several are tried in every fit, so the second limit is strict.
+# A departure is reported if it would inflate a variance by the first factor, and its z statistic
+# exceeds the second number. That threshold is strict because every fit makes several tests.
 _MATERIAL, _SIGNIFICANT = 1.25, 3.5
 _MOST_ROWS = 200_000  # those nearest the cutoff
 
 
 def residual_warnings(likelihood: Likelihood, theta: Floats, weights: str | None) -> Iterator[str]:
-    """`weights` names the column, if the intervals rest on its being precisions."""
+    """The warnings from the residuals. `weights` names a column assumed to hold precisions."""
     rows = likelihood.equation.rows
     index, residuals = _standardised_residuals(likelihood, theta)
     if rows.design.cluster is None:
-        if rows.design.sampling_weights is not None:  # only with them is the residuals' mean 0
+        if rows.design.sampling_weights is not None:  # the residuals have mean 0 only if weighted
             residuals = residuals * np.sqrt(rows.given_weights(index))
         score = np.unique(rows.z(index), return_inverse=True)[1]
         by_group = rows.design.group[index].astype(np.int64) * len(index) + score
         tied, serial = np.max([_dependence(key, residuals) for key in (score, by_group)], axis=0)
         if tied >= _MATERIAL:
             yield (
-                "Rows that share a value of the running variable have dependent errors, as "
-                f"repeated rows or members of one unit do (a design effect of about {tied:.1f}). "
-                "These intervals are too short. Name the unit, or the running variable, with "
-                "--cluster."
+                "Observations that share a value of the running variable have dependent errors "
+                f"(a design effect of about {tied:.1f}), as duplicated records or members of one "
+                "unit would. The intervals are too short. Use --cluster with the unit's "
+                "identifier, or with the running variable."
             )
         elif serial >= _MATERIAL:
             yield (
-                "The errors of neighbouring values of the running variable are dependent, as in a "
-                "time series, or the curves change faster than the model allows. These intervals "
-                "may be too short. Name blocks of neighbours, such as months, with --cluster."
+                "The residuals at neighbouring values of the running variable are correlated. "
+                "Either the errors are dependent, as in a time series, or the curves change "
+                "faster than the model allows. The intervals may be too short. Use --cluster "
+                "with blocks of neighbouring values, such as months."
             )
     if weights is not None and (factor := _inflation(rows.given_weights(index), residuals)) > 1:
         yield (
-            f"The weights {weights!r} do not behave as precisions: rows of greater weight are not "
-            f"as much less noisy, so variances are about {factor:.1f} times too small. Give survey "
-            "weights as --sampling-weights, or else use --errors robust."
+            f"The weights {weights!r} do not behave as precisions: the variance does not fall in "
+            "proportion to 1 / weight, so the estimates' variances are understated by a factor "
+            f"of about {factor:.1f}. Give survey weights as --sampling-weights, or use --errors "
+            "robust."
         )
 
 
@@ -62,7 +64,7 @@ def _standardised_residuals(likelihood: Likelihood, theta: Floats) -> tuple[Inte
 
 
 def _dependence(key: Integers, residuals: Floats) -> tuple[float, float]:
-    """The design effects of rows with equal keys, and neighbouring ones. 1 if within chance."""
+    """The design effects from equal keys and from adjacent keys. Each is 1 unless significant."""
     unit = np.unique(key, return_inverse=True)[1]
     sums, squares, fourths = (np.bincount(unit, residuals**power) for power in (1, 2, 4))
 
@@ -77,9 +79,9 @@ def _dependence(key: Integers, residuals: Floats) -> tuple[float, float]:
 
 
 def _inflation(weights: Floats, residuals: Floats) -> float:
-    """A weighted mean's true variance over the model's. 1 if within chance, or immaterial."""
+    """The ratio of a weighted mean's true variance to the model's, or 1 unless clearly larger."""
     squares = residuals**2 / np.mean(residuals**2)
-    # On the logarithms, so that a few huge weights do not hide the trend in the rest.
+    # Use log weights, so that a few very large ones do not hide the trend in the rest.
     trend = (np.log(weights) - np.log(weights).mean()) * (squares - 1)
     factor = float(np.average(squares, weights=weights))
     significant = trend.sum() > _SIGNIFICANT * np.sqrt(trend @ trend)

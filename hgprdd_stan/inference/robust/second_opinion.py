@@ -1,4 +1,4 @@
-"""What the robust model and robust errors would say of a fit that has not used them."""
+"""Compares a fit with the robust model and with robust errors, if it does not use them."""
 
 from dataclasses import replace
 from statistics import NormalDist
@@ -20,23 +20,26 @@ from hgprdd_stan.likelihood.compress import compress
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.curves import ROUGHNESS
 
-DISAGREEMENT = 0.01  # a p-value
-# Robust errors matter if they move the average by this many standard errors, or change its
-# standard error by this factor. In simulations with Gaussian errors, chance seldom does either.
+DISAGREEMENT = 0.01  # the significance level of the comparison with the robust model
+# Robust errors are advised if they move the average by this many standard errors, or change its
+# standard error by this factor. In simulations with Gaussian errors, either is rare.
 MATERIAL_SHIFT, MATERIAL_FACTOR = 0.6, 1.2
 
 
 def second_opinion(calibration: Calibration) -> tuple[RobustAverage | None, list[str]]:
     """The robust model's average, unless that is the fit's model, and any warnings."""
     settings = calibration.specification.settings
-    # On the scale of a link, its average would not be one of the effects.
+    # With a link function, the comparison would not be on the scale of the effects.
     if (settings.model == "robust" and settings.robust_errors) or settings.family != "gaussian":
         return None, []
     try:
         return _second_opinion(calibration)
     except np.linalg.LinAlgError:
-        # A signal-to-noise ratio that the paper's priors allow can defeat the robust model's.
-        return None, ["Rounding kept the robust model from checking these intervals."]
+        # The paper's priors allow signal-to-noise ratios at which the robust model is singular.
+        return None, [
+            "The intervals could not be compared with the robust model's, because that "
+            "computation was numerically unstable."
+        ]
 
 
 def _second_opinion(calibration: Calibration) -> tuple[RobustAverage | None, list[str]]:
@@ -51,25 +54,25 @@ def _second_opinion(calibration: Calibration) -> tuple[RobustAverage | None, lis
         shift, factor = _change_by_robust_errors(fit, first, average)
         if abs(shift) > MATERIAL_SHIFT or not MATERIAL_FACTOR**-2 < factor < MATERIAL_FACTOR:
             warnings.append(
-                "The noise is not Gaussian with one variance in each group and side: it may be "
-                f"skewed, or vary with the running variable. Allowing for that moves the "
-                f"{quantity} by {abs(shift):.1f} standard errors, and multiplies its standard "
-                f"error by {factor:.2f}. Use --errors robust."
+                "The errors do not appear to be Gaussian with a constant variance in each group "
+                "and side: they may be skewed, or their variance may depend on the running "
+                f"variable. Allowing for that moves the {quantity} by {abs(shift):.1f} standard "
+                f"errors and multiplies its standard error by {factor:.2f}. Use --errors robust."
             )
     if not fit.equation.model.curves.robust:
         robust = _robust_average(first, average, settings.level)
         if robust.p_value < DISAGREEMENT:
             warnings.append(
                 f"Under the robust model the {quantity} is {robust.estimate:.3g} "
-                f"({robust.conf_low:.3g} to {robust.conf_high:.3g}), further from this fit's than "
-                f"chance allows (p = {robust.p_value:.1g}). The curves may not pass smoothly "
+                f"({robust.conf_low:.3g} to {robust.conf_high:.3g}), which differs significantly "
+                f"from this fit's (p = {robust.p_value:.1g}). The curves may not be smooth "
                 "through the cutoff. Use --model robust."
             )
     return robust, warnings
 
 
 def _robust_average(first: RobustCalibration, fitted: Influence, level: float) -> RobustAverage:
-    """At the posterior mode, and against the average whose influence is `fitted`."""
+    """The robust average at the posterior mode, tested against that with influence `fitted`."""
     theta, unit = first.allowing(ROUGHNESS), first.equation.rows.effect_unit
     robust = influence(first.likelihood, theta)
     noise, of_difference = sandwich_variances(
@@ -78,7 +81,8 @@ def _robust_average(first: RobustCalibration, fitted: Influence, level: float) -
     sd = robust.sd_with(noise)
     z = NormalDist().inv_cdf((1 + level) / 2)
     half = sd * student_quantile(level, robust.effective_clusters - 1)
-    # If the plain model holds, the difference has its noise and the plain model's own smoothing.
+    # Under the paper's model, the difference has sampling variance plus that model's smoothing
+    # bias.
     chance = np.sqrt(of_difference + max(fitted.variance - fitted.noise_variance, 0))
     return RobustAverage(
         estimate=unit * robust.mean,
@@ -92,7 +96,7 @@ def _robust_average(first: RobustCalibration, fitted: Influence, level: float) -
 def _change_by_robust_errors(
     fit: FittedModel, first: RobustCalibration, fitted: Influence
 ) -> tuple[float, float]:
-    """The average effect's shift, in its standard errors, and the factor on that error."""
+    """The shift in the average effect, in standard errors, and the ratio of the standard errors."""
     weighted = replace(fit.equation, rows=first.equation.rows)
     theta = fit.theta
     theta[weighted.layout.noise] = first.theta[first.equation.layout.noise]

@@ -1,4 +1,4 @@
-"""What a report needs from the checks, which are run in a later layer."""
+"""The interface through which a report reads the checks, which belong to a later layer."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Protocol

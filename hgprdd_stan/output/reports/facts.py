@@ -1,4 +1,4 @@
-"""How a fit ran, as sheets: its diagnostics and settings."""
+"""Tables of a fit's diagnostics and settings."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -50,15 +50,15 @@ def _computation(result: Result) -> list[str]:
     notes = [f"Stan ran on the {record.engine['name']} engine."] if record.engine else []
     if record.method == "laplace" and (importance := record.importance):
         notes.append(
-            f"The importance weights have an effective size of {importance.effective_size:.0f} "
-            f"and a Pareto k of {importance.pareto_k:.2f}."
+            "The importance weights have an effective sample size of "
+            f"{importance.effective_size:.0f} and a Pareto k of {importance.pareto_k:.2f}."
         )
     likelihood, basis = f"The likelihood is {record.likelihood}", record.basis
     if basis.nodes:
         likelihood += f", on a basis of {basis.nodes} nodes"
-    # Older archives of the robust model record a pass, although no check ran.
+    # Older archives of the robust model record a passed check, although none was run.
     if basis.nodes and basis.passed is not None and result.settings.model != "robust":
-        likelihood += f" that {'passed' if basis.passed else 'failed'} its check"
+        likelihood += f", which {'passed' if basis.passed else 'failed'} the accuracy check"
     return [*notes, likelihood + "."]
 
 
@@ -73,8 +73,8 @@ def _smoothness(result: Result) -> list[str]:
     if smoothness.third_derivative_bound is not None:
         jump = "effect" if result.settings.treatment is None else "reduced form"
         text += (
-            f" The interval of the average {jump} covers if the third derivative is at most "
-            f"{smoothness.third_derivative_bound:.2g} in size."
+            f" The interval for the average {jump} keeps its nominal coverage if the third "
+            f"derivative is at most {smoothness.third_derivative_bound:.2g} in absolute value."
         )
     return [text]
 
@@ -86,10 +86,10 @@ def _measures(r_hat: float, bulk: float, tail: float) -> list[str]:
 def settings_sheets(result: Result) -> list[Sheet]:
     record = result.record
     sheets = [
-        _listing("The settings that give this fit again", "setting", result.settings.to_options()),
+        _listing("Settings that reproduce this fit", "setting", result.settings.to_options()),
     ]
     if record.versions:
-        sheets.append(_listing("The versions that made the draws", "package", record.versions))
+        sheets.append(_listing("Software versions", "package", record.versions))
     return sheets
 
 

@@ -1,4 +1,4 @@
-"""The report as one HTML page that loads nothing from elsewhere."""
+"""The report as one self-contained HTML page."""
 
 import base64
 from dataclasses import dataclass, field, replace
@@ -43,10 +43,12 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
     forest = _picture(draw(result, "forest"), "The effects with their intervals")
     curves = [_picture(draw(result, "curves", rows=rows), "The fitted curves with their bands")]
     if len(result.labels) > 1 and cutoff_shares(result) is not None:
-        curves.insert(0, _picture(draw(result, "pooled", rows=rows), "All the groups together"))
+        curves.insert(
+            0, _picture(draw(result, "pooled", rows=rows), "The pooled curve of all the groups")
+        )
     if rows and result.design is not None and result.design.takeup is not None:
         curves.append(_picture(draw(result, "takeup"), "Take-up on both sides of the cutoff"))
-    traces = _picture(draw(result, "traces"), "Traces and densities of the draws")
+    traces = _picture(draw(result, "traces"), "Trace plots and posterior densities")
     effects = view.table("effects")
     sources = [*locality_sheets(result, effects), *borrowing_sheets(result, effects)]
     ranks = view.sheets("ranks") if len(result.labels) > 1 else []
@@ -82,7 +84,9 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
 
 
 def _moderators_section(view: View) -> Section:
-    picture = _picture(draw(view.result, "moderators"), "The effect along each moderator")
+    picture = _picture(
+        draw(view.result, "moderators"), "The effect as a function of each moderator"
+    )
     return Section("Moderators", [*view.sheets("moderators"), picture])
 
 
@@ -94,7 +98,7 @@ def _checks_section(checks: ReportedChecks) -> Section:
 
 
 def _picture(figure: Figure, description: str) -> Picture:
-    # As an image, an SVG can neither run scripts nor clash with the ids of another.
+    # An SVG embedded as an image cannot run scripts, and its ids cannot clash with another's.
     encoded = base64.b64encode(figure_bytes(figure, "svg", dpi=150, live_text=True)).decode()
     width = round(figure.get_figwidth() * _PIXELS_AN_INCH)
     return Picture(f"data:image/svg+xml;base64,{encoded}", description, width)

@@ -8,40 +8,46 @@ from hgprdd_stan.inference.result import Result, model_was_revised
 from hgprdd_stan.output.reports.sheet import Sheet
 from hgprdd_stan.results.wording import group_parts
 
-# y is the column that the equation explains, z the running variable, and a jump may be a kink.
+# y is the equation's response, z is the running variable, and jump is "jump" or "kink".
 MEANINGS = {
-    "mu": "The mean of the distribution that the groups' {jump}s in {y} come from.",
+    "mu": "The population mean of the groups' {jump}s in {y}.",
     "r_delta": "The standard deviation of the groups' {jump}s about mu. The smaller it is, the "
-    "more they are drawn together.",
-    "l_delta": "How far apart two groups can be placed and still have similar {jump}s.",
-    "g": "The curve of {y} along {z} that all groups share.",
-    "r_g": "How far the shared curve swings smoothly about its mean.",
-    "l_g": "The distance along {z} over which those swings turn. Longer is smoother.",
-    "r_f": "How far a group's own curve strays from the shared one.",
-    "l_f": "The distance along {z} over which a group's departure from the shared curve turns.",
-    "r_mean": "The size of the shared curve's polynomial trend. A large value leaves the trend to "
-    "the data.",
-    "r_break_g": "The roughness of the shared curve: how fast its curvature may drift on the "
-    "treated side. The larger it is, the more the {jump} rests on the nearest rows.",
-    "r_break_g_control": "The same on the control side.",
-    "r_break_f": "The typical roughness of a group's own curve. The draws roughness_control and "
-    "roughness_treated give each group's multiple of it.",
-    "r_jump": "How much the groups' jumps in {y} differ. In a kink design they are a nuisance.",
-    "r_shared_jump": "The size of a jump in the shared curve, which is left to the data.",
+    "more strongly they are pooled.",
+    "l_delta": "The length scale of the correlation between the groups' {jump}s.",
+    "g": "The regression curve of {y} on {z} that all groups share.",
+    "r_g": "The amplitude of the shared curve's smooth variation about its mean.",
+    "l_g": "The length scale of that variation, in units of {z}. A longer one gives a "
+    "smoother curve.",
+    "r_f": "The amplitude of each group's deviation from the shared curve.",
+    "l_f": "The length scale of each group's deviation from the shared curve, in units of {z}.",
+    "r_mean": "The prior scale of the shared curve's polynomial trend. A large value makes the "
+    "prior diffuse.",
+    "r_break_g": "The roughness of the shared curve on the treated side, that is, how quickly its "
+    "curvature may change. The larger it is, the more the {jump} depends on the "
+    "observations nearest the cutoff.",
+    "r_break_g_control": "The roughness of the shared curve on the control side.",
+    "r_break_f": "The typical roughness of a group's deviation from the shared curve. The draws "
+    "roughness_control and roughness_treated give each group's multiple of it.",
+    "r_jump": "The standard deviation of the groups' jumps in {y}, which are nuisance parameters "
+    "in a kink design.",
+    "r_shared_jump": "The scale of the diffuse prior on a jump in the shared curve.",
     "r_bias": "The standard deviation of an unknown bias that all the {jump}s share. It widens "
-    "their intervals, and leaves the estimates alone.",
-    "r_beta": "How much the covariates' coefficients differ between groups.",
-    "r_moderator": "How much a moderator may bend the curve on each side of the cutoff. Its "
-    "shift, its tilt and its part in the {jump} are left to the data.",
-    "r_selection": "It has no effect: the residuals give the errors' covariance with take-up.",
+    "their intervals but does not change the estimates.",
+    "r_beta": "The standard deviation of the covariates' coefficients between groups.",
+    "r_moderator": "The amplitude of a moderator's nonlinear interaction with {z} on each side "
+    "of the cutoff. Its main effect, its linear interaction and its effect on the "
+    "{jump} have diffuse priors.",
+    "r_selection": "Unused: the covariance between the errors of the outcome and of take-up is "
+    "estimated from the residuals.",
     "sigma_control": "The standard deviation of {y} about its curve on each group's control side.",
     "sigma_treated": "The standard deviation of {y} about its curve on each group's treated side.",
 }
-# In fits of release 0.1.1 and earlier.
+# The meanings in fits of release 0.1.1 and earlier.
 _EARLIER = {
-    "r_break_g": "How much the shared curve's slope and curvature may break at the cutoff.",
-    "r_selection": "How much the link between the errors of take-up and outcome differs between "
-    "groups.",
+    "r_break_g": "The prior scale of the changes in the shared curve's slope and curvature at the "
+    "cutoff.",
+    "r_selection": "The variation between groups in the dependence of the outcome's errors on "
+    "those of take-up.",
 }
 
 
@@ -52,8 +58,8 @@ def parameters_sheet(result: Result) -> Sheet:
         rows += _rows(result, record.takeup, "takeup_", str(settings.treatment))
     notes = [
         f"Values are in the data's units: those of {settings.running} for l_g and l_f, and those "
-        "of the column that is explained for mu and the names in r_ and sigma_.",
-        "A half-Cauchy prior has a long tail, so the data can overrule its median.",
+        "of the response for mu and for the names that begin with r_ or sigma_.",
+        "A half-Cauchy prior is heavy-tailed, so the posterior can lie far from the prior median.",
     ]
     if settings.family != "gaussian":
         notes.append(
@@ -62,45 +68,45 @@ def parameters_sheet(result: Result) -> Sheet:
         )
     if settings.deriv:
         notes.append(
-            "A kink is a change in slope, so mu and the spreads of the kinks are for each unit of "
-            f"{settings.running}."
+            "A kink is a change in slope, so mu and the standard deviations of the kinks are per "
+            f"unit of {settings.running}."
         )
     if record.errors and record.errors.kind == "robust":
-        notes.append("With robust errors the sigmas only weight the rows.")
-    header = ["parameter", "what it is", "prior"]
+        notes.append("With robust errors, the sigmas serve only to weight the observations.")
+    header = ["parameter", "meaning", "prior"]
     return Sheet("The hyperparameters and their priors", [header, *rows], notes, prose=True)
 
 
 def _meanings(result: Result) -> dict[str, str]:
     settings, meanings = result.settings, dict(MEANINGS)
     if model_was_revised(result):
-        meanings["r_break_f"] = "How much a group's cubic on each side may differ from the others'."
+        meanings["r_break_f"] = "The prior scale of each group's cubic deviation on each side."
         if result.record.errors is None:
             return meanings | _EARLIER
     if settings.model == "robust":
         meanings["r_mean"] = (
-            "The size of the shared curve's quadratic on each side of the cutoff. It is so large "
-            "that the quadratics are left to the data."
+            "The scale of the diffuse prior on the shared curve's quadratic trend on each side "
+            "of the cutoff."
         )
     elif settings.mean_degree is None:
         meanings["r_mean"] = (
-            "The size of a line in the shared curve. With robust errors it keeps a slope that the "
-            "noise hides from being taken for part of the {jump}."
+            "The prior scale of a linear trend in the shared curve. With robust errors, it "
+            "prevents a slope that is small relative to the noise from biasing the {jump}."
         )
     if settings.effect_prior == "unpooled":
-        meanings["r_delta"] = "The spread of the groups' {jump}s, so wide that they are not pooled."
+        meanings["r_delta"] = "The prior scale of the {jump}s, so large that they are not pooled."
         return meanings
-    about = "mu" if len(group_parts(result)) == 1 else "what their columns predict"
+    about = "mu" if len(group_parts(result)) == 1 else "the value that the group columns predict"
     about += ", given the moderators" * bool(settings.moderators)
     meanings["r_delta"] = meanings["r_delta"].replace("about mu", f"about {about}")
     if settings.effect_prior == "student":
         meanings["r_delta"] = meanings["r_delta"].replace("standard deviation", "Student's t scale")
-        meanings["r_delta"] += " A group that stands out gets a large t_scale, which multiplies it."
+        meanings["r_delta"] += " Each group's t_scale multiplies it, and is large for an outlier."
     return meanings
 
 
 def _crossed_meaning(result: Result, name: str) -> str:
-    """Of r_effect_1_2 and the like, which count the group columns from 1."""
+    """The meaning of a name such as r_effect_1_2, whose digits count the group columns from 1."""
     if not name.startswith("r_effect_"):
         return ""
     columns = list(group_parts(result))
@@ -115,7 +121,7 @@ def _rows(result: Result, record: EquationRecord, prefix: str, y: str) -> list[l
     # A later release may have written names that are not known here.
     for name in [*(name for name in meanings if name in priors), *sorted(priors.keys() - meanings)]:
         if name.startswith("l_") and priors.get("r" + name[1:]) == {"fixed": 0}:
-            continue  # the length of a part that is absent
+            continue  # the length scale of a component that is absent
         prior = _prior(name, priors[name])
         if name.startswith("r_break_g") and record.smoothness and record.smoothness.roughness:
             prior += f" That is {record.smoothness.roughness:g} times its estimate."
@@ -126,21 +132,21 @@ def _rows(result: Result, record: EquationRecord, prefix: str, y: str) -> list[l
 
 def _prior(name: str, prior: Mapping[str, Any]) -> str:
     if "mean" in prior:
-        return f"A Gaussian process about the mean, {prior['mean']:.4g}."
+        return f"A Gaussian process with mean {prior['mean']:.4g}."
     if "normal_sd" in prior:
         mean, sd = prior["normal_mean"], prior["normal_sd"]
         return f"Normal, with mean {mean:.4g} and standard deviation {sd:.4g}."
     medians, fixed = _values(prior.get("half_cauchy_median")), _values(prior.get("fixed"))
     if not medians:
         if fixed == "0" and name != "mu":
-            return "Fixed at 0, so this part is absent."
+            return "Fixed at 0, so this component is absent."
         return f"Fixed at {fixed}." * bool(fixed)
     scale = ""
     if prior["power"] == 2:
-        scale = " on one over its square" if name.startswith("l_") else " on its square"
-    text = f"Half-Cauchy{scale}, which puts its median at {medians}."
+        scale = " on its inverse square" if name.startswith("l_") else " on its square"
+    text = f"Half-Cauchy{scale}, which gives a prior median of {medians}."
     if "least" in prior:
-        text += f" It is then cut off below {prior['least']:.4g}."
+        text += f" The prior is then truncated below {prior['least']:.4g}."
     return text + f" In some groups it is fixed at {fixed}." * bool(fixed)
 
 

@@ -1,4 +1,4 @@
-"""Tables for other programs, with every digit: CSV and JSON."""
+"""Tables in full precision for other programs: CSV and JSON."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# A spreadsheet runs a cell that starts so as a formula, even between quotes.
+# A spreadsheet evaluates a cell that begins like this as a formula, even if it is quoted.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
@@ -24,7 +24,7 @@ def as_csv(table: pd.DataFrame) -> str:
 
 
 def _line(row: Iterable[Any]) -> str:
-    # Before Python 3.13 the writer quotes only those line breaks that its terminator holds.
+    # Before Python 3.13 the writer quotes only the line breaks that occur in its terminator.
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\r\n").writerow(map(_cell, row))
     return buffer.getvalue().removesuffix("\r\n")

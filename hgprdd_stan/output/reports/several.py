@@ -1,4 +1,4 @@
-"""Several fits side by side, one to a column."""
+"""A table of several fits, with one column for each."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -14,7 +14,14 @@ from hgprdd_stan.results.several import stacked_effects
 from hgprdd_stan.results.stages import stages_table
 from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.results.text import interval_text, number_format
-from hgprdd_stan.results.wording import errors_kind, group_columns, model_name, specification
+from hgprdd_stan.results.wording import (
+    ONE_SIDED,
+    errors_kind,
+    for_readers,
+    group_columns,
+    model_name,
+    specification,
+)
 
 TABLE_FORMATS = {".txt": "text", ".md": "markdown", ".tex": "latex", ".html": "html", ".csv": "csv"}
 _NUMBERS = ("estimate", "std.error", "conf.low", "conf.high")
@@ -23,6 +30,15 @@ _ALWAYS_SHOWN = ("Window", "Covariates")
 _ABSENT = {"Roughness": "n/a", "Effective clusters": "n/a"}  # most other rows say "none"
 _ABSENT |= dict.fromkeys(["Control mean", "Effective observations", "Equivalent bandwidth"], "n/a")
 _ABSENT |= {"Design": "jump", "Effect prior": "independent"}
+# CSV files keep the headings on the left, which programs may compare.
+_FOR_READERS = {
+    "Rows": "Observations",
+    "Control rows": "Control observations",
+    "Treated rows": "Treated observations",
+    "Rows left out": "Observations excluded",
+    "All rows": "All observations",
+    "Average, by rows": for_readers("Average, by rows"),
+}
 _LONGEST_CELL = 24  # a longer list goes into the notes
 
 
@@ -49,7 +65,7 @@ def long_table(results: Mapping[str, Result], level: float, simultaneous: bool) 
 
 
 def _terms(results: Mapping[str, Result], level: float, simultaneous: bool) -> pd.DataFrame:
-    """In four parts: the groups, their averages, the moderators, and a fuzzy design's stages.
+    """The estimates in four parts: groups, averages, moderators and a fuzzy design's stages.
 
     Rows with the same `units` share a number format within a fit.
     """
@@ -81,52 +97,63 @@ def _sheet(
         for term, fits in part.groupby("term", sort=False):
             found = {row["fit"]: _cells(row, row["style"]) for row in fits.to_dict("records")}
             cells = [found.get(name, ("", "")) for name in results]
-            rows += map(list, zip((str(term), ""), *cells, strict=True))
+            rows += map(
+                list, zip((_FOR_READERS.get(str(term), str(term)), ""), *cells, strict=True)
+            )
         rules.append(len(rows))
     notes = [_estimates_note(results, level)]
     if any(result.settings.deriv for result in results.values()):
         notes.append(
-            "A kink is the treated side's slope less the control side's; if fuzzy, a ratio of two."
+            "A kink is the treated side's slope minus the control side's. In a fuzzy design the "
+            "effect is the ratio of two kinks."
         )
     if (effects["units"] == "moderator").any():
         notes.append(
-            "A moderator's row is the change in the effect for one unit, or from the first level."
+            "A moderator's estimate is the change in the effect for a one-unit increase in it, "
+            "or relative to its reference level."
         )
     if simultaneous:
         notes.append(
-            "The intervals of all the groups' effects hold at once, in all the columns. So do "
-            "those within each row of averages."
+            "The intervals for the groups' effects are simultaneous over all groups and columns. "
+            "Those for each average are simultaneous over the columns."
         )
     if any(len(result.labels) > 1 for result in results.values()) and (
         "Control mean" in facts or "Equivalent bandwidth" in facts or effects["part"].max() == 3
     ):
-        notes.append("The rows under the effects refer to the average at the cutoff.")
+        notes.append("The statistics below the effects refer to the average at the cutoff.")
     unnumbered = len(notes) - 1
     if effects["borrowed"].any():
-        notes.append("† No rows on one side of the cutoff, so it rests on the other groups.")
+        notes.append(f"† {ONE_SIDED}")
     for heading, texts in facts.items():
         long = list(dict.fromkeys(text for text in texts if len(text) > _LONGEST_CELL))
         marks = {text: f"note {k}" for k, text in enumerate(long, start=len(notes) - unnumbered)}
         notes += [f"{mark.capitalize()}: {text}." for text, mark in marks.items()]
-        rows.append([heading, *(marks.get(text, text) for text in texts)])
+        rows.append(
+            [_FOR_READERS.get(heading, heading), *(marks.get(text, text) for text in texts)]
+        )
     return Sheet("Effects at the cutoff", rows, notes, rules=rules)
 
 
 def _cells(row: Mapping[Any, Any], style: str) -> tuple[str, str]:
-    # Not the star of the other tables, which here would be read as significance.
+    # A dagger replaces the other tables' asterisk, which here would suggest significance.
     estimate = f"{row['estimate']:{style}} ({row['std.error']:{style}})" + "†" * row["borrowed"]
     return estimate, interval_text(row["conf.low"], row["conf.high"], style)
 
 
 def _estimates_note(results: Mapping[str, Result], level: float) -> str:
-    note = f"Posterior means (standard deviations), over {100 * level:g}% credible intervals."
+    note = (
+        f"Posterior means, with standard deviations in parentheses and {100 * level:g}% credible "
+        "intervals below."
+    )
     if any(map(is_ratio, results.values())):
-        note += " Fuzzy designs have medians (half the central 68% interval)."
+        note += (
+            " For fuzzy designs, medians and half the width of the central 68% interval are shown."
+        )
     return note
 
 
 def _facts(results: Iterable[Result], exact: bool) -> dict[str, list[str]]:
-    """The rows under the estimates. One that no fit has a use for is left out."""
+    """The rows below the estimates. A row that applies to none of the fits is omitted."""
     columns = [_facts_of(result) for result in results]
     return {
         heading: [

@@ -1,4 +1,4 @@
-"""A table made ready for people to read, and its forms in text, Markdown, LaTeX and HTML."""
+"""A formatted table, and its rendering as text, Markdown, LaTeX and HTML."""
 
 import html
 import re
@@ -36,9 +36,9 @@ _NUMBERS = re.compile(r"[-+\d.,e\[\] ]+(\([-+\d.e]+\)†?)?")
 @dataclass(frozen=True)
 class Sheet:
     title: str
-    rows: Sequence[Sequence[str]]  # the first is the header; there may be none at all
+    rows: Sequence[Sequence[str]]  # the first is the header; a sheet of notes alone has none
     notes: Sequence[str] = ()
-    prose: bool = False  # all columns hold words, and not only the first
+    prose: bool = False  # whether all the columns hold text, rather than only the first
     rules: Sequence[int] = ()  # the rows that start a new part
 
     def __post_init__(self) -> None:
@@ -56,7 +56,7 @@ def as_text(sheet: Sheet) -> str:
 
 
 def _prose_lines(rows: list[list[str]]) -> list[str]:
-    """The last column wraps."""
+    """The lines of a table of text, with its last column wrapped."""
     widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
     lines = []
     for *keys, words in rows:
@@ -126,11 +126,11 @@ def _latex_row(row: Sequence[str], prose: bool) -> str:
 
 def _latex(text: str) -> str:
     escaped = "".join(_LATEX.get(char, char) for char in printable(text))
-    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # doubled, they would join as one sign
+    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # doubled, they would form a ligature
 
 
 def as_html(sheet: Sheet) -> str:
-    """A fragment that needs no style sheet. It is ASCII, so it needs no declared encoding."""
+    """An HTML fragment in ASCII, which needs neither a style sheet nor a declared encoding."""
     parts = [f"<h3>{_html(sheet.title)}</h3>"] * bool(sheet.title)
     if sheet.rows:
         header, *body = (_html_row(sheet, position) for position in range(len(sheet.rows)))

@@ -1,4 +1,4 @@
-"""A fit's results in one of the formats."""
+"""A fit's results in any of the output formats."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,7 +30,7 @@ from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.text import summary_text
 from hgprdd_stan.results.wording import default_model_advice, sampling
 
-_BATCH_MEANS = "The covariance of the ellipsoid is that of batch means."
+_BATCH_MEANS = "The covariance of the ellipsoid is estimated by batch means."
 _PLAIN_TABLES = {
     "moderators": moderators_table,
     "stages": stages_table,
@@ -41,16 +41,16 @@ _PLAIN_TABLES = {
 
 @dataclass(frozen=True)
 class View:
-    """What to show of a fit."""
+    """A fit with the options for displaying it."""
 
     result: Result
     level: float
     simultaneous: bool = False
     covariance: str = "sample"
-    contains: Any = None  # effects to look for in the ellipsoid
+    contains: Any = None  # a vector of effects to test for membership of the ellipsoid
 
     def table_names(self) -> list[str]:
-        """The tables that are shown unless one is asked for."""
+        """The names of the tables that are shown by default."""
         applies = {
             "effects": True,
             "stages": "first_stage" in self.result.posterior,
@@ -61,7 +61,7 @@ class View:
         return [name for name, shown in applies.items() if shown]
 
     def all_sheets(self, *names: str) -> list[Sheet]:
-        """Of those among these tables that the fit has; by default of all."""
+        """The sheets of the named tables that the fit has, or by default of all its tables."""
         shown = [name for name in self.table_names() if name in (names or [name])]
         return [sheet for name in shown for sheet in self.sheets(name)]
 

@@ -24,13 +24,15 @@ from hgprdd_stan.results.text import (
 from hgprdd_stan.results.wording import (
     AT_CUTOFF,
     BY_DENSITY,
+    ONE_SIDED,
     by_size,
+    for_readers,
     moderators_meaning,
     title,
     what_was_fitted,
 )
 
-_BORROWED = "* No rows on one side of the cutoff, so the effect rests on the other groups."
+_BORROWED = f"* {ONE_SIDED}"
 
 
 def render(table: pd.DataFrame, sheet: Sheet, form: str) -> str:
@@ -43,7 +45,7 @@ def interval_note(result: Result, level: float, simultaneous: bool) -> str:
     centre = "medians" if is_ratio(result) else "means"
     intervals = f"{100 * level:g}% credible intervals"
     if simultaneous:
-        return f"Posterior {centre} with {intervals}, which hold all at once."
+        return f"Posterior {centre} with simultaneous {intervals}."
     return f"Posterior {centre} with marginal {intervals}."
 
 
@@ -58,7 +60,7 @@ def effects_sheet(result: Result, effects: pd.DataFrame, level: float, simultane
 def averages_sheets(result: Result, level: float) -> list[Sheet]:
     table = averages_table(result, level, with_robust=True)
     notes = [
-        f"The first row weights the groups {BY_DENSITY}, as an analysis without groups does."
+        f"The first average weights the groups {BY_DENSITY}, as an analysis without groups does."
     ] * (AT_CUTOFF in table["average"].tolist())
     return [Sheet("The average effect", estimate_rows(table, level), notes)] * bool(len(table))
 
@@ -71,7 +73,7 @@ def moderators_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet
 def effect_at_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
     notes = [interval_note(result, level, False)]
     if "group" not in table and len(result.labels) > 1:
-        notes.append(f"The groups are averaged {by_size(result)}.")
+        notes.append(f"The groups are averaged {for_readers(by_size(result))}.")
     if any(f"at.{name}" not in table for name in result.settings.moderators or ()):
         notes.append("The other moderators are held at their means near the cutoff.")
     return Sheet(title(result), estimate_rows(table, level), notes)
@@ -87,12 +89,13 @@ def borrowing_sheets(result: Result, effects: pd.DataFrame) -> list[Sheet]:
         rows.append([group, format(estimate, style), separate, *(f"{v:.0%}" for v in values)])
     whose = "a reduced form's" if result.settings.treatment else "an effect's"
     note = (
-        "Unpooled estimates share the curves but not the effects. Shrinkage is the share of "
-        f"{whose} precision that comes from the other groups' effects."
+        "Unpooled estimates come from a model in which the groups share the curve but their "
+        f"effects are not pooled. Shrinkage is the share of {whose} precision that comes from "
+        "pooling the effects."
     )
     if "borrowing" in shares:
-        note += " Borrowing also counts what comes from their observations through the curves."
-    return [Sheet("What each group borrows from the others", rows, [note])]
+        note += " Borrowing also includes the share that comes through the shared curve."
+    return [Sheet("Information borrowed from the other groups", rows, [note])]
 
 
 def stages_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
@@ -108,8 +111,8 @@ def stages_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
         f"The {changes} {settings.treatment} (first stage) and {settings.outcome} (reduced form)"
     )
     note = (
-        f"Estimates (standard errors), over {100 * level:g}% credible intervals. The effect is the "
-        "reduced form divided by the first stage."
+        f"Estimates, with standard errors in parentheses and {100 * level:g}% credible intervals "
+        "below. The effect is the reduced form divided by the first stage."
     )
     return Sheet(heading, list(zip(*columns, strict=True)), [note])
 
@@ -121,21 +124,26 @@ def locality_sheets(result: Result, effects: pd.DataFrame) -> list[Sheet]:
     for group, count, bandwidth in effects[rows[0]].itertuples(index=False):
         rows.append([group, number_text(count, ",.0f"), number_text(bandwidth, ".3g")])
     note = (
-        "Both come from the estimate's weights on all the observations, those of other groups "
-        "included. A local regression with a uniform kernel needs n.effective observations for the "
-        "same variance. One with a triangular kernel of this bandwidth is as local."
+        "Both are computed from the weights that the estimate gives to all observations, "
+        "including those of other groups. A local regression with a uniform kernel would need "
+        "n.effective observations to attain the same variance. One with a triangular kernel and "
+        "this bandwidth would be equally local."
     )
     whose = "reduced form" if result.settings.treatment else "estimate"
-    return [Sheet(f"How local each group's {whose} is", rows, [note])]
+    return [
+        Sheet(
+            f"Effective sample size and equivalent bandwidth of each group's {whose}", rows, [note]
+        )
+    ]
 
 
 def heterogeneity_sheet(table: pd.DataFrame, level: float) -> Sheet:
     note = (
-        "Posterior medians. sd is the standard deviation of the effects in the population that the "
-        "groups are drawn from, new_group the effect in another group from it, and sd_sample the "
-        "standard deviation among the observed groups."
+        "Posterior medians. sd is the standard deviation of the effects in the population of "
+        "groups, new_group is the predicted effect in a new group from that population, and "
+        "sd_sample is the standard deviation among the observed groups."
     )
-    return Sheet("How much the effects differ", estimate_rows(table, level), [note])
+    return Sheet("Heterogeneity of the effects", estimate_rows(table, level), [note])
 
 
 def ranks_sheet(table: pd.DataFrame, level: float) -> Sheet:
@@ -153,7 +161,7 @@ def methods_sheets(result: Result) -> list[Sheet]:
 
 
 def tests_sheet(result: Result, tests: pd.DataFrame, level: float) -> Sheet:
-    """Archives from before there were p-values have the verdicts of the ellipsoid."""
+    """The sheet of joint tests. Older archives lack p-values, and use the ellipsoid's verdicts."""
     shown = tests[: len(result.labels)]
     names, ellipsoid = shown["hypothesis"].map(HYPOTHESES), f"{100 * level:g}% credible ellipsoid"
     by_ellipsoid = {
@@ -172,8 +180,8 @@ def tests_sheet(result: Result, tests: pd.DataFrame, level: float) -> Sheet:
         columns = {"p-value": shown["p.value"].map(p_value_text), "verdict": shown["verdict"]}
         columns |= by_ellipsoid
         notes.append(
-            "The verdict follows the p-value, which comes from the unpooled effects. The last "
-            f"three columns describe the {ellipsoid} of the pooled effects."
+            "The verdict is based on the p-value, which is computed from the unpooled effects. "
+            f"The last three columns describe the {ellipsoid} of the pooled effects."
         )
     rows = [["hypothesis", *columns], *map(list, zip(names, *columns.values(), strict=True))]
     return Sheet(heading, rows, notes)
@@ -192,7 +200,10 @@ def contrasts_sheet(
     if weighting:
         notes.append(f"The groups are weighted {weighting}.")
     if not result.counts.all():
-        notes.append("Some groups have no rows on one side, and their effects rest on the others.")
+        notes.append(
+            "Some groups have no observations on one side of the cutoff, so their effects "
+            "are inferred from the other groups."
+        )
     return Sheet(title(result), estimate_rows(table, level), notes)
 
 
@@ -210,7 +221,9 @@ def curves_sheet(result: Result, curves: pd.DataFrame, level: float) -> Sheet:
         rows.append(cells)
     sheet = Sheet(f"The conditional mean of {result.settings.outcome}", rows)
     if result.axis.cutoff is None:
-        return replace(sheet, notes=["The running variable is measured from each row's cutoff."])
+        return replace(
+            sheet, notes=["The running variable is measured from each observation's own cutoff."]
+        )
     return sheet
 
 

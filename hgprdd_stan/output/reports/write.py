@@ -1,4 +1,4 @@
-"""Writes a report in the format that its name asks for."""
+"""Writes a report in the format given by the file's extension."""
 
 from pathlib import Path
 

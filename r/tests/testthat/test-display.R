@@ -2,7 +2,7 @@ test_that("an older archive's printout has the specification and the estimates",
   fit <- without_printout(fit_of("sharp"))
   text <- paste(capture.output(summary(fit)), collapse = "\n")
   verdict <- "No effect in any group: rejected, "
-  for (part in c("300 rows in 4 groups by region", "school=private", "equal weights", verdict)) {
+  for (part in c("300 observations in 4 groups by region", "school=private", "equal weights", verdict)) {
     expect_match(text, part, fixed = TRUE)
   }
   line <- grep("^2020 ", capture.output(fit), value = TRUE)
@@ -21,7 +21,7 @@ test_that("an older archive's printout gives the averages, borrowing, p-values a
     expect_match(lines, part, fixed = TRUE, all = FALSE)
   }
   for (shown in list(lines, capture.output(fit))) {
-    expect_match(shown[length(shown)], 'smooth curves.* Report model = "robust".$')
+    expect_match(shown[length(shown)], 'smooth curves.* use model = "robust".$')
   }
   fit$tests$p.value <- NA_real_
   expect_output(print(summary(fit)), "rejected, tail probability")
