@@ -22,7 +22,7 @@ data {
   vector<lower=0>[2 * J] residual_count;
   real log_constant;
   real least_log_determinant;
-  // 1 if the groups' curves and noise are fixed, and of the coefficients only the jumps vary.
+  // 1 if only the prior of the groups' jumps has free hyperparameters, as in the robust model.
   int<lower=0, upper=1> only_jumps_vary;
 }
 transformed data {
@@ -44,41 +44,40 @@ transformed data {
         += own_variance[j, k] * quad_form_sym(own_shapes[k], pseudo[first_row[j]:last_row[j], 1:M]');
     }
   }
-  // If only the jumps vary, all else that belongs to a group is integrated out once.
-  matrix[K + 1, K + 1] fixed_total = rep_matrix(0, K + 1, K + 1);
-  matrix[K + 1, J] fixed_by_jump = rep_matrix(0, K + 1, J);
-  real fixed_half_log_determinant = 0;
+  vector[J] jump_precision;
+  vector[J] jump_score;
+  matrix[J, n_terms] jump_loadings;
+  real with_equal_jumps;
   if (only_jumps_vary) {
-    vector[n_theta] theta = prior_median;
-    real own_scale = 1;
-    #include blocks/curves.stan
-    spread = rep_vector(0, L);
-    #include blocks/totals.stan
-    #include blocks/group_information.stan
-    fixed_total = total;
-    fixed_by_jump = by_jump;
-    fixed_half_log_determinant = half_log_determinant;
+    #include blocks/jump_information.stan
   }
 }
 #include blocks/parameters.stan
 model {
   #include blocks/prior.stan
-  #include blocks/curves.stan
-  #include blocks/totals.stan
+  target += log_constant;
   if (only_jumps_vary) {
-    // A jump's departure adds a matrix of rank one to its group's covariance.
-    vector[J] growth = 1 + square(spread[1]) * fixed_by_jump[JUMP]';
-    by_jump = diag_post_multiply(fixed_by_jump, inv(growth));
-    total = fixed_total - square(spread[1]) * (by_jump * fixed_by_jump');
-    half_log_determinant = fixed_half_log_determinant + 0.5 * sum(log(growth));
+    real variance = square(varies[1] * theta[spread_position[1]]);
+    vector[J] growth = 1 + variance * jump_precision;
+    target += with_equal_jumps + 0.5 * sum(variance * square(jump_score) ./ growth - log(growth));
+    if (has_terms) {
+      matrix[n_terms, n_terms + 1] of_terms
+        = diag_pre_multiply(inv(growth), jump_loadings)'
+          * append_col(diag_pre_multiply(jump_precision, jump_loadings), jump_score);
+      target += integrate_out(term_covariance(theta, term_position, t_scale_position,
+                                              effect_length, coordinate, correlation),
+                              append_row(of_terms, rep_row_vector(0, n_terms + 1)),
+                              least_log_determinant);
+    }
   } else {
     real own_scale = 1;
+    #include blocks/curves.stan
+    #include blocks/totals.stan
     #include blocks/group_information.stan
+    #include blocks/shared_information.stan
+    target += integrate_out(prior, information, least_log_determinant) - half_log_determinant
+              + residual_log_density(residual_squares, residual_count, noise_variance);
   }
-  #include blocks/shared_information.stan
-  target += integrate_out(prior, information, least_log_determinant) - half_log_determinant;
-  target += log_constant
-            - 0.5 * sum(residual_squares ./ noise_variance + residual_count .* log(noise_variance));
 }
 generated quantities {
   vector[L] shared_coefficients;

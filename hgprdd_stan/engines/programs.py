@@ -16,6 +16,7 @@ def program_source(name: str) -> str:
     folder = package / "stan" if (package / "stan").is_dir() else package.parent / "stan"
 
     def read(file: str) -> str:
-        return (folder / file).read_text(encoding="utf-8")
+        text = (folder / file).read_text(encoding="utf-8")
+        return _INCLUDE.sub(lambda line: indent(read(line[2]), line[1]) + "\n", text)
 
-    return _INCLUDE.sub(lambda line: indent(read(line[2]), line[1]) + "\n", read(f"{name}.stan"))
+    return read(f"{name}.stan")

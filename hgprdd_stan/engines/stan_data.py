@@ -45,7 +45,7 @@ def compressed_job(equation: Equation, compressed: Compressed, whitening: Whiten
     pseudo[:, -1] -= equation.priors.mu_mean * pseudo[:, compressed.basis.size]
     edges = np.searchsorted(compressed.cell, cell_of(np.arange(equation.groups + 1), 0))
     data = _model_data(equation, compressed.basis.points, whitening) | {
-        "only_jumps_vary": int(equation.model.fixed_within_groups is not None),
+        "only_jumps_vary": int(equation.model.only_jumps_vary),
         "n_pseudo": len(pseudo),
         "pseudo": pseudo,
         "least_log_determinant": LEAST_LOG_DETERMINANT,

@@ -9,7 +9,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.inference.robust.sandwich import sandwich
 from hgprdd_stan.inference.sample import Posterior
-from hgprdd_stan.likelihood.curve_posterior import draw_unknowns
+from hgprdd_stan.likelihood.draw import draw_unknowns
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import gaussian_noise

@@ -112,7 +112,7 @@ def _response_warnings(calibrations: dict[Role, Calibration], settings: Settings
 
 def _is_slow(model: FittedModel) -> bool:
     work = model.likelihood.table.size * model.likelihood.group_size
-    return work > _SLOW_GRADIENT and model.equation.model.fixed_within_groups is None
+    return work > _SLOW_GRADIENT and not model.equation.model.only_jumps_vary
 
 
 def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) -> Iterator[str]:

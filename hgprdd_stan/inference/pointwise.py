@@ -10,7 +10,7 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.inference.revised_models import rebuilt_likelihood
 from hgprdd_stan.inference.units import leading_coefficients, standard_theta
 from hgprdd_stan.likelihood.at_rows import chunks
-from hgprdd_stan.likelihood.curve_posterior import draw_unknowns
+from hgprdd_stan.likelihood.draw import draw_unknowns
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import gaussian_noise
 from hgprdd_stan.model.layout import cell_of

@@ -100,12 +100,7 @@ class Smoother:
     def deviations(self, noise: Floats, rng: np.random.Generator) -> Floats:
         """Draws less their mean, from (B, J, n, draws) noise in units of each cell's σ."""
         batch, groups, _, draws = noise.shape
-        normals = rng.standard_normal((*self._shared.root.shape[:2], draws))
-        if self._likelihood.equation.model.errors.working_sd is not None:
-            # With robust errors, `noise` includes the part that fixed effects make common.
-            common = self._shared.prior_root[:, self._common_noise]
-            normals -= common.mT @ (common @ normals)
-        shared = self._shared.prior_share @ normals
+        shared = self._prior_part(draws, rng)
         likelihood, theta, points = self._likelihood, self._theta, self._joined
         shape = batch, groups, self._departures.shape[-1], draws
         root = covariance_root(likelihood.covariance(theta, False, points))[:, None]
@@ -115,6 +110,15 @@ class Smoother:
             for k, own in enumerate(covariance_root(likelihood.own_shapes(points))):
                 departure += sd[..., k, None, None] * (own @ rng.standard_normal(shape))
         return self._updated(shared, departure, self._whitener.apply(self._noise_sd * noise))
+
+    def _prior_part(self, draws: int, rng: np.random.Generator) -> Floats:
+        """What the prior adds to the shared unknowns' deviations, in their root's coordinates."""
+        normals = rng.standard_normal((*self._shared.root.shape[:2], draws))
+        if self._likelihood.equation.model.errors.working_sd is not None:
+            # With robust errors, the noise includes the part that fixed effects make common.
+            common = self._shared.prior_root[:, self._common_noise]
+            normals -= common.mT @ (common @ normals)
+        return self._shared.prior_share @ normals
 
     def covariance_with_average(self, shares: Floats) -> Floats:
         """Of everything with the effects' average by these shares, given the data."""
@@ -171,22 +175,3 @@ def _joined(nodes: Points, points: Points) -> tuple[Points, Integers]:
         return nodes, np.r_[: len(nodes.z), same[0]]
     distinct, where = np.unique(both, axis=0, return_inverse=True)
     return Points(distinct[:, 1], distinct[:, 0].astype(int)), where
-
-
-def draw_unknowns(
-    likelihood: Likelihood, theta: Floats, points: Points, noise: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """For each row of θ and of the (D, J, n) noise, the mean and a draw's deviation from it.
-
-    Each is (D, 1 + J, points + L). A run of equal rows of θ is factorised once.
-    """
-    seed = int(rng.integers(2**63))
-
-    def draw(rows: Integers) -> Floats:
-        smoother, padded = Smoother(likelihood, theta[rows[:, 0]], points), noise[rows]
-        own = np.random.default_rng([seed, rows[0, 0]])
-        deviations = smoother.deviations(np.moveaxis(padded, 1, -1), own)
-        return np.stack(np.broadcast_arrays(smoother.mean(), deviations), axis=1)
-
-    both = likelihood.over_runs(draw, theta)
-    return both[:, 0], both[:, 1]

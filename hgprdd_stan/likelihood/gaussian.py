@@ -37,6 +37,10 @@ class Conditioning:
     def _observed(self) -> Integers | slice:
         return slice(None) if self.observed is None else self.observed
 
+    def seen(self, rows: Floats) -> Floats:
+        """Those of the (B, n, ·) rows that the data weigh."""
+        return rows[:, self._observed]
+
     @cached_property
     def _observed_prior(self) -> Floats:
         return self.prior[:, self._observed][:, :, self._observed]
@@ -90,6 +94,21 @@ class Conditioning:
     def mean(self) -> Floats:
         """(B, n, 1)"""
         return self.root @ (self.root[:, self._observed].swapaxes(1, 2) @ self.score)
+
+
+@dataclass(frozen=True)
+class Whitener:
+    """Makes each group's pseudo-observations independent, with unit variance."""
+
+    factors: Floats  # (B, J, n, n) Cholesky's, of their covariances
+
+    def apply(self, columns: Floats) -> Floats:
+        return solve_lower(self.factors, columns)
+
+    @property
+    def log_determinant(self) -> Floats:
+        """(B,) of all the factors together."""
+        return log_determinants(self.factors).sum(axis=1)
 
 
 def information_of(white: Floats) -> Floats:

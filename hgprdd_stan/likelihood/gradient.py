@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
-from hgprdd_stan.likelihood.gaussian import Conditioning, information_of
+from hgprdd_stan.likelihood.gaussian import Conditioning, Whitener, information_of
 from hgprdd_stan.likelihood.marginal import Likelihood
-from hgprdd_stan.likelihood.whitening import by_factors
 from hgprdd_stan.model.layout import OWN_ROUGHNESS
 
 _COMPLEX_STEP = 1e-20
@@ -37,7 +36,7 @@ def sensitivity(likelihood: Likelihood, theta: Floats) -> Sensitivity:
     loading = weighted[..., :-1]
     fitted = prior @ solved[..., -1:]
     return Sensitivity(
-        log_likelihood=likelihood.from_whitened(theta, by_factors(factors), information),
+        log_likelihood=likelihood.from_whitened(theta, Whitener(factors), information),
         residual=weighted[..., -1] - (loading @ fitted[:, None])[..., 0],
         precision=whitening.swapaxes(2, 3) @ whitening
         - loading @ posterior_covariance[:, None] @ loading.swapaxes(2, 3),

@@ -17,13 +17,9 @@ from hgprdd_stan.base.threads import map_in_threads
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.compress import Compressed, compress
 from hgprdd_stan.likelihood.equation import Equation
-from hgprdd_stan.likelihood.gaussian import (
-    Conditioning,
-    information_of,
-    log_determinants,
-)
+from hgprdd_stan.likelihood.gaussian import Conditioning, Whitener, information_of
+from hgprdd_stan.likelihood.jumps import JumpLikelihood
 from hgprdd_stan.likelihood.rounding import is_computable
-from hgprdd_stan.likelihood.whitening import Whitener, by_factors, by_rank_one
 from hgprdd_stan.model import kernels
 from hgprdd_stan.model.kernels import Points
 from hgprdd_stan.model.layout import group_of
@@ -132,25 +128,23 @@ class Likelihood:
 
     def whitened(self, theta: Floats) -> tuple[Whitener, Floats]:
         """What makes each group's rows independent given s, and the table after it."""
-        fixed = self.equation.model.fixed_within_groups
-        if fixed is None or (theta[:, fixed] != self.equation.priors.median[fixed]).any():
-            whitener = by_factors(self.factors(self.covariance(theta, shared=False), theta))
-            return whitener, whitener.apply(self.table)
-        spread = self.equation.model.effects.departure_sd(self.equation.layout.named(theta))
-        inverse, white, log_determinant = self._without_departures
-        update = by_rank_one(white[..., [self.nodes]], spread[:, 0] ** 2)
-        log_determinant = log_determinant + update.log_determinant
-        whitener = Whitener(lambda rows: update.apply(inverse @ rows), log_determinant)
-        return whitener, update.apply(white)
+        whitener = Whitener(self.factors(self.covariance(theta, shared=False), theta))
+        return whitener, whitener.apply(self.table)
 
     @cached_property
-    def _without_departures(self) -> tuple[Floats, Floats, Floats]:
-        """The inverse factors, the whitened table and the log determinant, at an r_delta of 0."""
-        theta = self.equation.priors.median[None].copy()
-        theta[:, self.equation.layout.position("r_delta")] = 0
-        factors = self.factors(self.covariance(theta, shared=False), theta)
-        inverse = np.linalg.inv(factors)
-        return inverse, inverse @ self.table, log_determinants(factors).sum(axis=1)
+    def _of_jumps(self) -> tuple[float, JumpLikelihood]:
+        """The log-likelihood with equal jumps, and the likelihood of their departures."""
+        model = self.equation.model
+        theta = model.with_equal_jumps(model.priors.median)[None]
+        whitener, white = self.whitened(theta)
+        shared = Conditioning(self.covariance(theta, shared=True), information_of(white))
+        jumps = JumpLikelihood(white[0], shared, self.nodes, model.effects.loadings)
+        return self.from_whitened(theta, whitener, shared.information)[0], jumps
+
+    def _curves_as_fixed(self, theta: Floats) -> bool:
+        model = self.equation.model
+        fixed = model.curve_positions
+        return model.only_jumps_vary and (theta[:, fixed] == model.priors.median[fixed]).all()
 
     def residual_terms(self, theta: Floats) -> Floats:
         """(B, 2J) the log-likelihood of what the pseudo-observations leave of each cell."""
@@ -165,18 +159,28 @@ class Likelihood:
             + self.residual_terms(theta).sum(axis=1)
             + self.compressed.log_constant
         )
+        return self._where_sound(theta, values)
+
+    def _where_sound(self, theta: Floats, values: Floats) -> Floats:
         return np.where(is_computable(self.equation, theta) & np.isfinite(values), values, -np.inf)
 
     def __call__(self, theta: Floats) -> Floats:
         """(B,) the log-likelihood: minus infinity where rounding defeats the factorisation."""
-        return np.concatenate(self.in_batches(self._guarded, theta))
+        return np.concatenate(self.in_batches(self._guarded, theta, self._curves_as_fixed(theta)))
 
-    def in_batches(self, function: Callable[[Any], Answer], items: np.ndarray) -> list[Answer]:
+    def in_batches(
+        self, function: Callable[[Any], Answer], items: np.ndarray, of_jumps: bool = False
+    ) -> list[Answer]:
+        """`of_jumps` says that the function needs only the jumps' likelihood."""
         numbers = max(self.table.size, self.shared_size**2)
+        if of_jumps:
+            numbers = self.equation.groups * (1 + self.equation.model.effects.terms)
         size = max(1, _BATCH_NUMBERS // numbers, min(4, 8 * _BATCH_NUMBERS // numbers))
         return map_in_threads(function, [items[k : k + size] for k in range(0, len(items), size)])
 
-    def over_runs(self, draw: Callable[[Integers], Floats], theta: Floats) -> Floats:
+    def over_runs(
+        self, draw: Callable[[Integers], Floats], theta: Floats, of_jumps: bool = False
+    ) -> Floats:
         """A draw for each row of θ, from a function that factorises a run of equal rows once.
 
         It gets (runs, longest) numbers of rows, padded with each run's last, and gives draws of
@@ -191,7 +195,7 @@ class Likelihood:
             return rows[place < length], np.moveaxis(draw(rows), -1, 1)[place < length]
 
         # Runs of like length go together, so that few draws are padding.
-        batches = self.in_batches(of_batch, np.argsort(lengths, kind="stable"))
+        batches = self.in_batches(of_batch, np.argsort(lengths, kind="stable"), of_jumps)
         drawn = np.empty((len(theta), *batches[0][1].shape[1:]))
         for rows, values in batches:
             drawn[rows] = values
@@ -200,6 +204,10 @@ class Likelihood:
     def _guarded(self, theta: Floats) -> Floats:
         try:
             with np.errstate(all="ignore"):
+                if self._curves_as_fixed(theta):
+                    equal, jumps = self._of_jumps
+                    ratio = jumps.log_ratio(*self.equation.model.jump_prior(theta))
+                    return self._where_sound(theta, equal + ratio)
                 whitener, white = self.whitened(theta)
                 return self.from_whitened(theta, whitener, information_of(white))
         except np.linalg.LinAlgError:

@@ -11,7 +11,6 @@ from hgprdd_stan.model.choose_priors import PriorOverrides, choose_priors
 from hgprdd_stan.model.curves import Curves, choose_curves
 from hgprdd_stan.model.effects import Effects, choose_effects
 from hgprdd_stan.model.errors import Errors
-from hgprdd_stan.model.kernels import SquaredExponential
 from hgprdd_stan.model.layout import NOISE_NAMES, Layout, side_of
 from hgprdd_stan.model.priors import Priors
 from hgprdd_stan.settings import Settings
@@ -25,18 +24,29 @@ class Model:
     priors: Priors
 
     @cached_property
-    def fixed_within_groups(self) -> Integers | None:
-        """The hyperparameters of the groups' curves and noise, if only the jumps' spread is free.
+    def curve_positions(self) -> Integers:
+        """Those in θ of all the hyperparameters but the ones of the jumps' prior."""
+        layout = self.priors.layout
+        names = {"r_delta", "l_delta", *self.effects.term_spreads} & set(layout.kernel_names)
+        of_jumps = np.r_[list(map(layout.position, names)), layout.t_scales]
+        return np.setdiff1d(np.arange(layout.size), of_jumps)
 
-        As in the robust model, each group's covariance is then factorised once for all θ.
-        """
-        layout, kernels = self.priors.layout, (*self.curves.group, *self.curves.own)
-        names = [kernel.amplitude for kernel in kernels]
-        names += [kernel.length for kernel in kernels if isinstance(kernel, SquaredExponential)]
-        cells = layout.noise_position(np.arange(layout.cells))
-        positions = np.r_[list(map(layout.position, names)), layout.factors, cells]
-        varies = any(self.effects.spreads[1:]) or np.isin(positions, self.priors.free).any()
-        return None if varies else positions
+    @cached_property
+    def only_jumps_vary(self) -> bool:
+        """Whether the hyperparameters of the curves and the noise are fixed."""
+        return not np.isin(self.curve_positions, self.priors.free).any()
+
+    def with_equal_jumps(self, theta: Floats) -> Floats:
+        """One θ, changed so that no group's jump departs from μ."""
+        names, equal = {"r_delta", *self.effects.term_spreads}, theta.copy()
+        equal[list(map(self.priors.layout.position, names))] = 0
+        return equal
+
+    def jump_prior(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The (B,) variance of the jumps' independent departures, and the terms' covariance."""
+        named = self.priors.layout.named(theta)
+        terms = self.effects.covariance(named) if self.effects.terms else np.empty(0)
+        return self.effects.departure_sd(named)[:, 0] ** 2, terms
 
     def identified(self, theta: Floats) -> Floats:
         """With one group, θ relabelled so that the shared curve has the longer length scale.

@@ -43,13 +43,18 @@ real integrate_out(matrix prior, matrix information, real least_log_determinant)
   return -0.5 * (misfit + log_gain);
 }
 
-/* A draw of x ~ N(0, prior) given the data. */
-vector posterior_rng(matrix prior, matrix information) {
+/* A root of the posterior covariance of x ~ N(0, prior). */
+matrix posterior_root(matrix prior, matrix information) {
   int n = rows(prior);
   matrix[n, n] root = covariance_root(prior);
   matrix[n, n] factor
     = cholesky_decompose(add_diag(symmetric(root' * information[1:n, 1:n] * root), 1.0));
-  vector[n] white = mdivide_left_tri_low(factor, root' * information[1:n, n + 1])
-                    + standard_normals_rng(n);
-  return root * mdivide_right_tri_low(white', factor)';
+  return mdivide_left_tri_low(factor, root')';
+}
+
+/* A draw of x ~ N(0, prior) given the data. */
+vector posterior_rng(matrix prior, matrix information) {
+  int n = rows(prior);
+  matrix[n, n] root = posterior_root(prior, information);
+  return root * (root' * information[1:n, n + 1] + standard_normals_rng(n));
 }

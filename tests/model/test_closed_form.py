@@ -5,12 +5,19 @@ import pytest
 from scipy import stats
 
 from hgprdd_stan.data import standardised as rows
+from hgprdd_stan.inference.condition import draw_coefficients
 from hgprdd_stan.inference.pointwise import pointwise
-from hgprdd_stan.inference.units import leading_coefficients, named_draws, named_hyperparameters
+from hgprdd_stan.inference.units import (
+    jumps,
+    leading_coefficients,
+    named_draws,
+    named_hyperparameters,
+)
 from hgprdd_stan.likelihood import panels
 from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.gradient import value_and_gradient
 from hgprdd_stan.likelihood.marginal import likelihood_on
+from hgprdd_stan.likelihood.noise import gaussian_noise
 from tests.reference import (
     SAMPLED_VARIANTS,
     VARIANTS,
@@ -50,6 +57,21 @@ def test_effects(seed, name, likelihood):
     assert_table_is_exact(fit, dense)
     draws = fit.draws()[["mu", *(f"delta[{k}]" for k in (1, 2, 3, 4))]]
     assert_draws_follow(draws.to_numpy(), *dense.effects())
+
+
+@pytest.mark.parametrize("name", ["robust", "everything", "robust kink"])
+def test_draws_that_share_their_curves_follow_their_own_prior_of_the_jumps(name):
+    table, variant, rng = random_table(5), VARIANTS[name], np.random.default_rng(5)
+    equation = outcome_equation(table, fixed=some_theta(variant), **variant)
+    likelihood = likelihood_on(equation, even_basis(equation.partition.panels, 24))
+    theta = np.tile(equation.priors.median, (3000, 1))
+    theta[1::2, np.setdiff1d(range(theta.shape[1]), equation.model.curve_positions)] *= 0.2
+    noise = gaussian_noise(likelihood, len(theta), rng)
+    both = draw_coefficients([(likelihood, theta)], lambda *_: [noise], rng)[0]
+    drawn = jumps(equation, np.add(*both))
+    for k in (0, 1):
+        dense = Dense(table, named_hyperparameters(equation.priors, theta[k]), **variant)
+        assert_draws_follow(drawn[k::2], *dense.effects())
 
 
 def test_mu_can_be_fixed():

@@ -40,15 +40,21 @@ class Sandwich:
     common: list[Floats]  # (F, J, n) orthonormal directions of the noise that all groups share
     freedom: Floats  # the degrees of freedom of each group, for one outcome after another
     groups: list[slice]  # where in `freedom` an equation's groups are
+    independent: bool  # whether each group has multipliers of its own
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Floats]:
         """(count, J, n) each. They follow a t distribution, since the variance is estimated."""
-        multipliers = rng.standard_normal((count, len(self.roots[0])), np.float32)
+        size, sets, _ = self.roots[0].shape
+        multipliers = rng.standard_normal(
+            (sets if self.independent else 1, count, size), np.float32
+        )
         scales = _student_scales(self.freedom, count, rng)[..., None]
         drawn = []
         equations = zip(self.roots, self.gaussian, self.common, self.groups, strict=True)
         for root, gaussian, common, groups in equations:
-            noise = _scaled(np.tensordot(multipliers, root, 1), scales[:, groups], common)
+            by_set = root.reshape(size, len(multipliers), -1).swapaxes(0, 1)
+            noise = (multipliers @ by_set).swapaxes(0, 1).reshape(count, *root.shape[1:])
+            noise = _scaled(noise, scales[:, groups], common)
             some = np.flatnonzero(gaussian.any(axis=(1, 2)))
             normals = rng.standard_normal((len(some), root.shape[-1], count))
             noise[:, some] += np.moveaxis(gaussian[some] @ normals, -1, 0)
@@ -82,11 +88,12 @@ def sandwich(*outcomes: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
     by_term: list[list[Floats]] = []
     freedom: Floats = np.empty(0)
     groups: list[slice] = []
-    for equations, terms in zip(
-        outcomes, _numberings([one[0][0] for one in outcomes]), strict=True
-    ):
+    numberings = _numberings([one[0][0] for one in outcomes])
+    nested = _within_groups(fits[0][0], numberings[0]) if len(outcomes) == 1 else None
+    numberings, most = ([[nested[0]]], nested[1]) if nested else (numberings, count)
+    for equations, terms in zip(outcomes, numberings, strict=True):
         by_term += [
-            _roots(Residuals(likelihood, theta), theta, terms, average.units, count)
+            _roots(Residuals(likelihood, theta), theta, terms, average.units, count, most)
             for likelihood, theta, average in equations
         ]
         own = np.min([_freedom(way) for *_, average in equations for way in average.units], axis=0)
@@ -94,6 +101,8 @@ def sandwich(*outcomes: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
             own[:] = _MOST_FREEDOM  # Gaussian errors stay Gaussian
         groups += [slice(len(freedom), len(freedom) + len(own))] * len(equations)
         freedom = np.r_[freedom, own]
+    if nested:
+        by_term = [[root] for root in _reduced_by_group([roots[0] for roots in by_term])]
     # Outcomes that are observed on different rows use different numbers of the multipliers.
     lengths = np.max([list(map(len, roots)) for roots in by_term], axis=0)
     added: list[Floats] = []
@@ -114,7 +123,7 @@ def sandwich(*outcomes: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
         gaussian.append(projection)
     if subtracted:
         added = two_way_roots([fit[:2] for fit in fits], added, subtracted)
-    return Sandwich(_reduced(added), gaussian, common, freedom, groups)
+    return Sandwich(_reduced(added), gaussian, common, freedom, groups, bool(nested))
 
 
 def _numberings(likelihoods: list[Likelihood]) -> list[list[Integers]]:
@@ -130,6 +139,21 @@ def _numberings(likelihoods: list[Likelihood]) -> list[list[Integers]]:
     ends = np.cumsum([len(design.outcome) for design in designs])[:-1]
     terms = cluster_terms([np.concatenate(codes) for codes in zip(*ways, strict=True)])
     return [list(own) for own in zip(*(np.split(codes, ends) for codes in terms), strict=True)]
+
+
+def _within_groups(likelihood: Likelihood, terms: list[Integers]) -> tuple[Integers, int] | None:
+    """If the groups' errors are independent: the units numbered one group after another, and the
+    largest number of them in a group."""
+    design = likelihood.equation.rows.design
+    if len(terms) > 1 or likelihood.compressed.levels:
+        return None
+    if design.cluster is None:
+        return terms[0], int(design.counts().sum(axis=1).max())
+    group = np.zeros(int(terms[0].max()) + 1, design.group.dtype)
+    group[terms[0]] = design.group
+    if (group[terms[0]] != design.group).any():
+        return None
+    return np.argsort(np.argsort(group, kind="stable"))[terms[0]], int(np.bincount(group).max())
 
 
 def _padded(root: Floats, length: int) -> Floats:
@@ -161,16 +185,26 @@ def _observations(likelihood: Likelihood) -> Integers:
 
 
 def _roots(
-    residuals: Residuals, theta: Floats, terms: list[Integers], ways: tuple[Units, ...], count: int
+    residuals: Residuals,
+    theta: Floats,
+    terms: list[Integers],
+    ways: tuple[Units, ...],
+    count: int,
+    most: int,
 ) -> list[Floats]:
-    """For each numbering of clusters, a root of the noise's covariance. It takes one pass."""
+    """For each numbering of clusters, a root of the noise's covariance. It takes one pass.
+
+    `count` sets the number of multipliers, of which no column of errors needs more than `most`.
+    """
     likelihood, draws = residuals.likelihood, residuals.width - 1
     absorbed = [*(units.absorbed for units in ways), None]
     # The columns that make up for leverage are small, and can share multipliers more freely.
     limits = [count, *[count // (2 * draws)] * draws]
     kind = _RowSums if likelihood.compressed.levels else _Scores
     sums = [
-        kind(likelihood, theta, codes, limits + [count // 8] * (extra is not None))
+        kind(
+            likelihood, theta, codes, np.minimum(limits + [count // 8] * (extra is not None), most)
+        )
         for codes, extra in zip(terms, absorbed, strict=False)
     ]
     for chunk, errors in residuals:
@@ -183,7 +217,7 @@ class _Scores:
     """Sums of the scores by multiplier, group and unknown."""
 
     def __init__(
-        self, likelihood: Likelihood, theta: Floats, cluster: Integers, limits: list[int]
+        self, likelihood: Likelihood, theta: Floats, cluster: Integers, limits: Integers
     ) -> None:
         self._likelihood, self._theta, clusters = likelihood, theta, int(cluster.max()) + 1
         self._cluster, self._slots = cluster, np.minimum(clusters, limits)
@@ -264,3 +298,13 @@ def _reduced(roots: list[Floats]) -> list[Floats]:
         np.ascontiguousarray(piece).reshape(-1, *root.shape[1:])
         for piece, root in zip(pieces, roots, strict=True)
     ]
+
+
+def _reduced_by_group(roots: list[Floats]) -> list[Floats]:
+    """With the same covariance within each group, and a multiplier for each of its columns."""
+    length = max(map(len, roots))
+    joined = np.concatenate([_padded(root, length).swapaxes(0, 1) for root in roots], axis=-1)
+    values, vectors = np.linalg.eigh(joined.mT @ joined)
+    reduced = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.mT
+    ends = np.cumsum([root.shape[-1] for root in roots])
+    return np.split(reduced.swapaxes(0, 1), ends[:-1], axis=-1)
