@@ -103,7 +103,7 @@ def test_a_folder_of_the_users_is_never_replaced(write, tmp_path):
         (SHARED.replace('out = "results"', "") + MAIN, "needs a folder"),
         (SHARED + MAIN + MAIN.replace("main", "Main"), "analysis 2: The name 'Main' is taken"),
         (SHARED + MAIN.replace("main", "../main"), "needs a name"),
-        (SHARED + MAIN + 'out = "elsewhere"', "at the top only"),
+        (SHARED + MAIN + 'out = "elsewhere"', "only at the top"),
         (SHARED + MAIN + OTHER + "windw = 1", "analysis 2: .*Did you mean 'window'"),
         (SHARED + MAIN + OTHER + 'data = "absent.csv"', "absent.csv cannot be read"),
     ],

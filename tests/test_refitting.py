@@ -44,7 +44,7 @@ def test_an_archive_without_rows_needs_the_data(saved, example):
 def test_one_row_fewer_does_not_match(saved, example, tmp_path, capsys):
     example.iloc[1:].to_parquet(tmp_path / "rows.parquet")
     assert main(["refit", str(saved / "full"), "--data", str(tmp_path / "rows.parquet")]) == 1
-    assert "numbers of rows differ" in capsys.readouterr().out
+    assert "numbers of observations differ" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("shift", "stretch"), [(1, 1), (0, 3)])

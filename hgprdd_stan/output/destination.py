@@ -1,4 +1,4 @@
-"""Writes one figure or report, without harm to what is already there."""
+"""Writes one figure or report without damaging existing files."""
 
 import os
 from collections.abc import Iterable
@@ -13,13 +13,13 @@ FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def check_file(path: FilePath, suffixes: Iterable[str], overwrite: bool) -> Path:
-    """The path to write to, or InputError. Call it before any long work."""
+    """Check that a file can be written, and return its path. Call it before any long work."""
     file, allowed = Path(path).expanduser(), tuple(suffixes)
     if file.suffix.lower() not in allowed:
         raise InputError(f"The file name {os.fspath(path)!r} must end in {' or '.join(allowed)}.")
     folder = file.resolve().parent
     if not folder.is_dir():
-        raise InputError(f"There is no folder {file.parent}. Make it, or name another place.")
+        raise InputError(f"There is no folder {file.parent}. Create it, or choose another path.")
     for parent in (folder, *folder.parents):
         _refuse_checksummed(parent, file)
     if file.is_dir():
@@ -29,12 +29,12 @@ def check_file(path: FilePath, suffixes: Iterable[str], overwrite: bool) -> Path
             f"{file} already exists. Use another name, or replace it with --overwrite."
         )
     if not os.access(file if file.exists() else folder, os.W_OK):
-        raise InputError(f"{file} cannot be written: it is read-only. Name another place.")
+        raise InputError(f"{file} cannot be written: it is read-only. Choose another path.")
     return file
 
 
 def write_file(file: Path, content: bytes) -> None:
-    """In one step, so that a full disk leaves the old file whole."""
+    """Write a file atomically, so that a full disk leaves the old file intact."""
     target = file.resolve()
     draft = staging_path(target, "draft")
     try:
@@ -44,7 +44,7 @@ def write_file(file: Path, content: bytes) -> None:
         draft.replace(target)
     except OSError as error:
         raise InputError(
-            f"{file} cannot be written: {error.strerror}. Mend that, or name another place."
+            f"{file} cannot be written: {error.strerror}. Correct that, or choose another path."
         ) from None
     finally:
         draft.unlink(missing_ok=True)
@@ -57,6 +57,6 @@ def _refuse_checksummed(folder: Path, file: Path) -> None:
         except ArchiveError:
             continue
         raise InputError(
-            f"{file} would lie inside the {kind.noun} {folder}, which holds only its own files. "
-            "Name a place beside it."
+            f"{file} would lie inside the {kind.noun} {folder}, which may contain only its own "
+            "files. Choose a path outside it."
         )

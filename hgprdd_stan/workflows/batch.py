@@ -23,7 +23,7 @@ from hgprdd_stan.workflows.analysis_file import Analysis, keywords, parse_analys
 from hgprdd_stan.workflows.study.store import replace_file, write_table
 from hgprdd_stan.workflows.study.workers import run_tasks
 
-# What each archive in the folder was, or will be, made from.
+# The ledger records the data and settings behind each archive in the folder.
 _LEDGER = "batch.json"
 _TABLE = "effects.parquet"
 _NAME = re.compile(r"\w[\w-]*")
@@ -68,7 +68,9 @@ def read_batch(path: str | os.PathLike[str]) -> Batch:
             if name.casefold() in map(str.casefold, analyses):
                 raise InputError(f"The name {name!r} is taken. Give each analysis its own.")
             if "out" in entry:
-                raise InputError("Its archive is named after it, so out belongs at the top only.")
+                raise InputError(
+                    "Its archive is named after it, so give out only at the top of the file."
+                )
             analysis = parse_analysis(keywords(shared) | keywords(entry), file.parent)
         except InputError as error:
             raise InputError(f"{file}, analysis {position}: {error}") from None
@@ -90,7 +92,10 @@ def execute(
                 if error is not None:
                     errors[name] = error
                 elif not _has_archive(batch.out / name):
-                    errors[name] = EngineError(f"Its worker does not share {batch.out}.")
+                    errors[name] = EngineError(
+                        f"Its worker does not share {batch.out}. Use a folder that all the "
+                        "workers share."
+                    )
     table = pd.concat([_rows(batch.out, name, errors.get(name)) for name in batch.analyses])
     table = table[[*table.columns.drop(["warning", "failure"]), "warning", "failure"]]
     counts = {name: "Int32" for name in ("n.control", "n.treated") if name in table}
@@ -100,7 +105,7 @@ def execute(
 
 
 def _claim(batch: Batch, overwrite: bool) -> list[str]:
-    """The analyses to run. Afterwards, any archive in the folder is what the ledger says."""
+    """Update the ledger, remove outdated archives, and return the analyses to run."""
     ledger, digest = _read_ledger(batch.out), cache(_file_digest)
     wanted, outdated = {}, []
     for name, analysis in batch.analyses.items():
@@ -120,7 +125,7 @@ def _claim(batch: Batch, overwrite: bool) -> list[str]:
     batch.out.mkdir(parents=True, exist_ok=True)
     (batch.out / _TABLE).unlink(missing_ok=True)
     for name in outdated:
-        (batch.out / name / "manifest.json").unlink()  # first, so that no remnant passes for done
+        (batch.out / name / "manifest.json").unlink()  # first, so that a remnant looks unfinished
         shutil.rmtree(batch.out / name)
     replace_file(batch.out / _LEDGER, json.dumps(ledger | wanted, indent=1).encode())
     return [name for name in wanted if not _has_archive(batch.out / name)]
@@ -144,7 +149,9 @@ def _file_digest(path: Path) -> str:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Mend the key data.") from None
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Correct the setting data."
+        ) from None
 
 
 def _has_archive(folder: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Draws from the prior, to see what it implies before the data speak."""
+"""Draws from the prior predictive distribution."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +19,7 @@ from hgprdd_stan.results.summaries import draws_table
 from hgprdd_stan.settings.model import MOST_DRAWN
 
 DRAWS = 200
-# Curves are drawn exactly at the rows, which costs the cube of their number.
+# Curves are drawn exactly at the observations, at a cost that is cubic in their number.
 MOST_ROWS = 300
 
 
@@ -40,8 +40,8 @@ def simulate_from_prior(data: Any, settings: dict[str, Any]) -> PriorDraws:
     index = rng.choice(len(design.outcome), min(MOST_ROWS, len(design.outcome)), replace=False)
     if count * len(index) > MOST_DRAWN:
         raise InputError(
-            f"{count:,} draws of the outcomes would take too much memory. Ask for "
-            f"{MOST_DRAWN // len(index):,} at most."
+            f"{count:,} draws of the outcomes would take too much memory. Set --draws to at most "
+            f"{MOST_DRAWN // len(index):,}."
         )
     index = index[np.lexsort((design.distance[index], design.group[index]))]
     with one_blas_thread():

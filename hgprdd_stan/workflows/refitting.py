@@ -1,4 +1,4 @@
-"""Runs an archive's analysis again, and judges whether the result is the same."""
+"""Repeats an archive's analysis, and tests whether the result is the same."""
 
 import os
 import warnings
@@ -22,7 +22,7 @@ from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.settings import Settings, saved_options
 from hgprdd_stan.version import __version__
 
-# The chance, over all groups together, of calling two runs of one analysis different.
+# The familywise probability, over all groups, of declaring two runs of one analysis different.
 FALSE_ALARMS = 0.001
 
 Verdict = Literal["identical", "consistent", "different"]
@@ -44,7 +44,7 @@ def repeat_analysis(
 ) -> tuple[Result, Agreement]:
     old = read_archive(path)
     if data is None and old.design is None:
-        raise InputError(f"{path} was saved without its rows. Give the data too (--data).")
+        raise InputError(f"{path} was saved without its observations. Give the data too (--data).")
     changes: dict[str, Any] = {"engine": engine or _engine_to_repeat(old)}
     if seed is not None:
         changes["seed"] = seed
@@ -80,16 +80,18 @@ def agreement(old: Result, new: Result) -> Agreement:
         )
     if old.settings.fixed_effects and old.design is not None and old.design.levels is None:
         notes.append(
-            "This archive holds its rows net of the fixed effects, which the model now absorbs "
-            "itself. Give the original data (--data) to refit with them as terms of the model."
+            "This archive stores its outcomes net of the fixed effects, which are now terms of "
+            "the model. Give the original data (--data) to refit with those terms."
             if new.design is None or new.design.levels is None
             else "Fixed effects became terms of the model after this archive was made, so its "
             "numbers are not reproduced. Report the refitted ones."
         )
     if not same_rows.all():
-        notes.append("The numbers of rows differ, so these are not the data that were archived.")
+        notes.append(
+            "The numbers of observations differ, so these are not the data that were archived."
+        )
     if not np.array_equal(tests_table(old, level)["verdict"], tests_table(new, level)["verdict"]):
-        notes.append("A hypothesis test is decided the other way.")
+        notes.append("The verdict of a joint test has changed.")
     same_draws = np.array_equal(old.posterior["delta"], new.posterior["delta"])
     if not agrees.all():
         return Agreement("different", table, tuple(notes))
@@ -97,10 +99,10 @@ def agreement(old: Result, new: Result) -> Agreement:
 
 
 def _gaps(old: Result, new: Result, *effects: pd.DataFrame) -> Floats:
-    """(3, group) gaps at the median and at both limits, in Monte Carlo standard errors.
+    """The differences at the median and both limits, in Monte Carlo standard errors: (3, group).
 
-    Each compares the two shares of draws below a pooled quantile, which needs no moments: the
-    ratios of a fuzzy design may have none.
+    Each compares the two shares of draws below a pooled quantile. This needs no moments, which the
+    ratios of a fuzzy design may lack.
     """
     samples = [result.posterior["delta"].reshape(-1, len(result.labels)) for result in (old, new)]
     tail = (1 - old.settings.level) / 2
@@ -119,13 +121,16 @@ def _gaps(old: Result, new: Result, *effects: pd.DataFrame) -> Floats:
 
 
 def _engine_to_repeat(old: Result) -> str:
-    """The engine that ran, because only it can give the same draws."""
+    """The engine that made the archive, since only it can reproduce the same draws."""
     name = _engine(old).get("name")
     if name == "cmdstan":
         try:
             choose_engine(name)
         except EngineError:
-            message = "CmdStan made this archive but cannot be used here; the embedded engine is."
+            message = (
+                "This archive was made with CmdStan, which cannot be used here, so the embedded "
+                "engine is used instead."
+            )
             warnings.warn(message, FitWarning, stacklevel=4)
             return "embedded"
     return str(name) if name in ("cmdstan", "embedded") else old.settings.engine
@@ -138,7 +143,7 @@ def _engine(result: Result) -> dict[str, str]:
 def _check_groups(design: Design, old: Result) -> None:
     if design.labels != old.labels:
         odd = sorted(set(design.labels) ^ set(old.labels))
-        fault = f"only one of them has {odd[0]!r}" if odd else "they come in another order"
+        fault = f"only one of them has {odd[0]!r}" if odd else "they are in a different order"
         raise InputError(
             f"The groups of the data are not those of the archive: {fault}. "
             "Give the data that the archive was made from."
@@ -155,5 +160,7 @@ def _notes(old: Result, new: Result) -> list[str]:
         "The seed": (old.settings.seed, new.settings.seed),
     }
     return [
-        f"{name} was {then}, and is {now}." for name, (then, now) in facts.items() if then != now
+        f"{name} was {then}, and is now {now}."
+        for name, (then, now) in facts.items()
+        if then != now
     ]

@@ -29,7 +29,7 @@ saved_curve_parts <- function(fit, labels, rows) {
         "Posterior %s with pointwise %g%% credible bands.",
         if (linked) "medians" else "means", 100 * fit$glance$conf.level
       ),
-      if (isTRUE(attr(dots, "binned"))) "Dots are means in bins; larger dots hold more data.",
+      if (isTRUE(attr(dots, "binned"))) "Dots are means in bins; larger dots represent more observations.",
       if (off_axes > 0) sprintf("Dots beyond the axes: %s.", with_commas(off_axes)),
       if (cropped) "The far tails of the running variable are not shown.",
       if (length(fit$covariates) > 0) {

@@ -76,7 +76,7 @@ def test_a_column_of_cutoffs():
         (FRAME, {"covariates": "y"}, "both outcome and covariate"),
         (FRAME.assign(w=[1, -1] * 30), {"weights": "w"}, "cannot be negative"),
         (FRAME.assign(w=0), {"weights": "w"}, "is zero"),
-        (FRAME.assign(d=["1", "some"] * 30), {"treatment": "d"}, "holds 'some' in row 2"),
+        (FRAME.assign(d=["1", "some"] * 30), {"treatment": "d"}, "contains 'some' in row 2"),
         (FRAME.assign(d=["yes", "maybe"] * 30), {"treatment": "d"}, "'maybe' in row 2"),
         (FRAME.assign(d=0), {"treatment": "d"}, "'d' is constant"),
     ],

@@ -121,7 +121,7 @@ def test_a_chain_given_twice_or_none_at_all_is_refused(export, files):
 def test_a_chain_that_broke_down_is_refused(export, files, tmp_path):
     broken = re.sub(r"(?m)^-?\d[^,]*", "inf", files[0].read_text(), count=1)
     (tmp_path / "broken.csv").write_text(broken)
-    with pytest.raises(hg.InputError, match=r"broken\.csv holds values that are not finite"):
+    with pytest.raises(hg.InputError, match=r"broken\.csv contains values that are not finite"):
         import_stan_csv(export, tmp_path / "broken.csv")
 
 

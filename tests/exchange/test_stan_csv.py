@@ -41,7 +41,7 @@ def test_warm_up_is_dropped_and_matrices_keep_their_shape(tmp_path, encoding):
     ("old", "new", "cause"),
     [
         ("#  Elapsed Time", "#", "unfinished"),
-        ("-9,1,1,1,1,0,9,0,0,0,0\n", "", "2 rows where a finished run has 3"),
+        ("-9,1,1,1,1,0,9,0,0,0,0\n", "", "2 rows, whereas a finished run has 3"),
         ("= sample", "= optimize", "does not come from NUTS"),
         ("# method", "# mode", "not a Stan CSV"),
         (",", ";", "not Stan's header"),

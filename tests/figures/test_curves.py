@@ -47,7 +47,7 @@ def test_a_wild_running_value_leaves_the_axis_alone(rows, quick_fit, tmp_path, k
     fit = hg.load(quick_fit(table).save(tmp_path / "fit", rows=keep_rows))
     figure = fit.plot()
     assert figure.axes[0].get_xlim() == pytest.approx((-1, 1), abs=0.1)
-    assert ("Observations beyond the axes: 1." in note(figure)) == keep_rows
+    assert ("Observations outside the plotted range: 1." in note(figure)) == keep_rows
     assert bool(len(dots(figure.axes[0]))) == keep_rows
 
 
@@ -116,7 +116,7 @@ def test_take_up_is_drawn_with_the_first_stage():
     assert dots(axes)[:, 1] == pytest.approx(own.groupby(own.z >= 0)["d"].mean())
     stated = float(axes.texts[0].get_text().split()[0])
     assert stated == pytest.approx(fit.effects()["first.stage"][2], abs=0.005)
-    with pytest.raises(hg.InputError, match="from the rows"):
+    with pytest.raises(hg.InputError, match="needs the observations"):
         fit.plot("takeup", rows=False)
 
 

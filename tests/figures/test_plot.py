@@ -108,11 +108,11 @@ def test_mistakes_name_the_remedy(small_fit):
     ("options", "message"),
     [
         ({"xlim": (1, 5)}, "one below the cutoff"),
-        ({"ylim": (5, 1)}, "two rising numbers"),
+        ({"ylim": (5, 1)}, "two increasing numbers"),
         ({"zoom": 0}, "positive half-width"),
         ({"zoom": 1, "xlim": (-1, 1)}, "not both"),
         ({"bins": 2.5}, "whole number"),
-        ({"kind": "forest", "bins": 5}, "no meaning"),
+        ({"kind": "forest", "bins": 5}, "does not apply"),
         ({"kind": "takeup"}, "sharp design"),
     ],
 )

@@ -129,7 +129,7 @@ def test_a_bare_decimal_comma_is_not_taken_for_row_names(write):
         ("y,z,y\n1,2,3\n", "more than one column"),
         ('[{"y": 1, "z": 2}]', "JSON"),
         (bytes(range(256)) * 4, "binary"),
-        (gzip.compress(TEXT.encode())[:-40], "cut short"),
+        (gzip.compress(TEXT.encode())[:-40], "truncated"),
         (b"PAR1 and nothing else", "cannot be read"),
     ],
     ids=lambda value: value if isinstance(value, str) else "bytes",

@@ -135,7 +135,7 @@ def test_sas_transport_files(tmp_path, write, version):
     content = (tmp_path / "data").read_bytes()
     for file in (tmp_path / "data", write(gzip.compress(content))):
         assert_holds(design_of(file, group="g"), FRAME)
-    assert "cut short" in refusal(write(content[:-100]))
+    assert "truncated" in refusal(write(content[:-100]))
     assert "2 data sets" in refusal(write(content + content[240:]))
 
 
@@ -193,7 +193,7 @@ def test_a_missing_reader_is_named(write, monkeypatch):
 
 def test_only_a_damaged_file_is_called_damaged(write):
     packed = gzip.compress(FRAME.to_csv().encode())
-    assert "damaged or cut short" in refusal(write(packed[:-20]))
+    assert "damaged or truncated" in refusal(write(packed[:-20]))
     with zipfile.ZipFile(path := write(b"", "letter.docx"), "w") as document:
         document.writestr("[Content_Types].xml", "<Types/>")
     assert "damaged" not in refusal(path).removeprefix(str(path))

@@ -40,10 +40,10 @@ def test_labels_and_their_order(read, cells, labels, codes):
     ("cells", "words"),
     [
         (["North", "north"], "'North' and 'north'"),
-        (["New York", "NewYork"], "stay apart"),
-        (["North", "North."], "stay apart"),
+        (["New York", "NewYork"], "kept separate"),
+        (["North", "North."], "kept separate"),
         (["01", "1"], "'01' and '1'"),
-        (["North", "North "], "count as one"),
+        (["North", "North "], "were merged"),
         (["ZA", "NA"], "'NA' is kept"),
     ],
 )

@@ -36,7 +36,7 @@ def test_spellings(read, cells, expected):
 @pytest.mark.parametrize(
     ("cells", "words"),
     [
-        (["12", "1,234"], "'1,234' in row 2, and nothing shows"),
+        (["12", "1,234"], "'1,234' in row 2, and it is unclear"),
         (["0.5"] * 500 + ["0,5"], "'0,5' in row 501, which needs a decimal comma"),
         (["0.5"] * 500 + ["50%"], "one unit"),
         (["$1", "€1"], "one unit"),

@@ -135,7 +135,7 @@ def test_durations_keep_their_units(folder, name):
     for cutoff in (3, "minutes"):
         design = design_of(file, running="hours", cutoff=cutoff)
         assert design.distance.tolist() == [-2, -1, 0, 1] * 30
-    assert said(design.notes, "'hours' is counted in hours")
+    assert said(design.notes, "'hours' is measured in hours")
     for subset in ("hours >= 3", "hours >= minutes", "minutes <= hours"):
         assert len(design_of(file, subset=subset).outcome) == 60
 

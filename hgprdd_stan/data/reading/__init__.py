@@ -1,1 +1,1 @@
-"""From a file or table to columns of numbers and labels. Nothing here knows about designs."""
+"""Reads a file or table into columns of numbers and labels, independently of any design."""

@@ -48,7 +48,7 @@ def open_feather(file: Any, wanted: Sequence[str], settings: DataSettings) -> So
 
 
 def open_arrow(table: Any, wanted: Sequence[str]) -> Source:
-    """Anything that offers Arrow's stream interface."""
+    """Open any object that implements Arrow's stream interface."""
     reader = pa.RecordBatchReader.from_stream(table)
     return _open_batches(reader.schema, lambda names: reader, wanted)
 
@@ -60,14 +60,14 @@ def _open_batches(
 ) -> Source:
     notes: list[str] = []
     fields = {name: schema[k] for name, k in find_columns(schema.names, wanted, notes).items()}
-    # Unlike a factor's levels, Polars's categories are merely in the order of their first rows.
+    # Unlike a factor's levels, Polars's categories are only in order of first appearance.
     unordered = {
         name
         for name, field in fields.items()
         if any(key.startswith(b"_PL_CATEGORICAL") for key in field.metadata or ())
     }
-    # Numeric categories are stored as plain numbers, and by fastparquet so are periods. Only
-    # pandas's record tells.
+    # Numeric categories, and periods written by fastparquet, are stored as plain numbers. Only
+    # pandas's metadata identify them.
     record = {c.get("field_name"): c for c in (schema.pandas_metadata or {}).get("columns", ())}
     origins = {name: record.get(field.name, {}) for name, field in fields.items()}
 
@@ -82,7 +82,7 @@ def _open_batches(
 
 
 def _extension(field: pa.Field, origin: dict[str, Any]) -> Extension | None:
-    """Arrow restores pandas' types only in a process where pandas has registered them."""
+    """A field's pandas type, which Arrow restores only if pandas has registered it."""
     metadata = field.metadata or {}
     if name := metadata.get(b"ARROW:extension:name"):
         return name.decode(), metadata.get(b"ARROW:extension:metadata", b"")

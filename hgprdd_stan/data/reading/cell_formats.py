@@ -1,4 +1,4 @@
-"""Finds the cells of a sheet that are shown in per cent. Calamine reads values but no formats."""
+"""Finds the cells of a sheet that are formatted as percentages, which Calamine does not report."""
 
 import io
 import re
@@ -14,7 +14,7 @@ _TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 def per_cent_cells(content: bytes, sheet: str) -> Iterator[tuple[int, int, int]]:
     """Each such cell's row and column, and the factor from its value to the number shown."""
     for row, column, form in _formats(content, sheet):
-        if "%" in form:  # Quoted or escaped, the sign is shown but does not multiply.
+        if "%" in form:  # A quoted or escaped % is shown but does not scale the value.
             yield row, column, 100 if "%" in re.sub(r'"[^"]*"|[\\_*].', "", form) else 1
 
 
@@ -47,7 +47,7 @@ def _formats(content: bytes, name: str) -> Iterator[tuple[int, int, str]]:
 
 
 def _spans(elements: Iterator[Any], axis: str) -> Iterator[tuple[range, Any]]:
-    """OpenDocument writes a run of equal rows or cells once."""
+    """Each element with the range that it covers, since OpenDocument writes repeats once."""
     span = range(0)
     for element in elements:
         span = range(span.stop, span.stop + int(element.get(f"{_TABLE}number-{axis}-repeated", 1)))

@@ -1,4 +1,4 @@
-"""The finished columns, and what the readers of their cells share."""
+"""The types of parsed columns, and helpers shared by their readers."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ class Numbers:
     dates: bool = False  # days since 1970, in UTC if there is a zone
     zone: str | None = None  # a time zone, or dates.MIXED_OFFSETS where each value has its own
     unit: str = ""  # of a duration, as R names it
-    # The chunks with numbers too long for float64 to tell from their neighbours, by first row.
+    # The chunks with numbers too large for float64 to hold exactly, keyed by their first row.
     long_cells: dict[int, Cells] = field(default_factory=dict)
 
 
@@ -42,7 +42,7 @@ class Context:
 
     @property
     def own_missing(self) -> tuple[str, ...]:
-        """The user's codes of a missing value, with the codes that they name by value label."""
+        """The user's missing-value codes, including those given by their value labels."""
         given = self.settings.missing or ()
         named = (code for code, name in self.value_labels.items() if name in given)
         return (*given, *named)
@@ -64,7 +64,7 @@ class Context:
     def refuse(self, cell: Any, row: int, problem: str) -> NoReturn:
         shown = repr(str(cell)[:60])
         raise InputError(
-            f"The column {self.name!r} holds {shown} in {self.source.place(row)}, {problem}"
+            f"The column {self.name!r} contains {shown} in {self.source.place(row)}, {problem}"
         )
 
 

@@ -54,7 +54,7 @@ def _fits(text: str, pattern: str) -> bool:
 
 
 class DateReader:
-    """Reads text by every pattern that fits, until the cells leave only one."""
+    """Reads dates with every pattern that fits, discarding patterns as later cells fail them."""
 
     def __init__(self, context: Context, first: Any) -> None:
         self._context = context
@@ -109,7 +109,8 @@ class DateReader:
                     self._context.refuse(
                         text[row].as_py(),
                         self._rows + row,
-                        "but only some of its times have an offset from UTC. Give all or none one.",
+                        "but only some of its times have an offset from UTC. Give an offset for "
+                        "all of them or for none.",
                     )
 
     def finish(self) -> Numbers:
@@ -124,13 +125,16 @@ class DateReader:
                 )
         name = self._context.name
         if len(self._zones) > 1:
-            raise InputError(f"The parts of {name!r} differ in time zone. Save them all in one.")
+            raise InputError(
+                f"The parts of {name!r} have different time zones. Save them all in one zone."
+            )
         if np.any(days >= days_since_1970("9999-01-01")):
             self._context.warn(
-                "a day in the year 9999 was used. If it means no value, list it under --missing."
+                "a date in the year 9999 was used. If it denotes a missing value, list it under "
+                "--missing."
             )
         if pattern != _ISO:
-            self._context.note(f"was read as {pattern}.")
+            self._context.note(f"was read with the date format {pattern}.")
         return Numbers(days, dates=True, zone=next(iter(self._zones), None))
 
 

@@ -1,7 +1,7 @@
-"""CSV and its kin, a block at a time.
+"""Reads CSV and other delimited text in blocks.
 
-Arrow reads the blocks in which every line is one full row. Python's reader takes the others,
-and accounts for each of their lines.
+Arrow reads the blocks in which every line is one complete row. Python's reader handles the others,
+and checks each of their lines.
 """
 
 import csv
@@ -139,7 +139,7 @@ class _Blocks:
         if len(row) < width:
             remedy = "Complete the row, or remove it if it is a note."
         elif "".join(row[width:]).strip():
-            remedy = f"Put cells that hold {self._layout.delimiter!r} in double quotes."
+            remedy = f"Put cells that contain {self._layout.delimiter!r} in double quotes."
         else:
             return
         raise InputError(
@@ -159,7 +159,7 @@ class _Blocks:
 
 def _open_quote(line: str, number: int) -> InputError:
     return InputError(
-        f"Line {number} opens a double quote that runs on into the next rows: "
+        f"Line {number} opens a double quote that is not closed before the next rows: "
         f"{line.strip()[:80]!r}. Close the quote, or remove it."
     )
 

@@ -1,4 +1,4 @@
-"""Tells a file's format from its first bytes, since names such as .xls and .txt often lie."""
+"""Detects a file's format from its first bytes, since extensions such as .xls are unreliable."""
 
 import bz2
 import gzip
@@ -79,21 +79,23 @@ def _zip_member(path: Path) -> Any:
         names = [name for name in names if not name.endswith("/") and "__MACOSX" not in name]
         if len(names) != 1:
             raise InputError(
-                f"{path} holds {len(names)} files ({', '.join(names[:5])}). Unpack it and give one."
+                f"{path} contains {len(names)} files ({', '.join(names[:5])}). Unpack it and give "
+                "one."
             )
         return archive.open(names[0])
 
 
 @contextmanager
 def read_errors(path: Path | None) -> Iterator[None]:
-    """Turns a reader's failure into InputError. Each library has its own types for these."""
+    """Convert any failure of a reading library into an InputError."""
     try:
         yield
     except (InputError, MemoryError):
         raise
     except PermissionError as error:
         raise InputError(
-            f"{path} may not be read. Close it in other programs and check its permissions."
+            f"Permission to read {path} was denied. Close it in other programs and check its "
+            "permissions."
         ) from error
     except ModuleNotFoundError as error:
         raise InputError(
@@ -105,7 +107,10 @@ def read_errors(path: Path | None) -> Iterator[None]:
         if path is None:
             raise InputError(f"The table cannot be read: {cause}.") from error
         if isinstance(error, _DAMAGE):
-            remedy = "It is damaged or cut short. Copy or save it again."
+            remedy = "It is damaged or truncated. Copy or save it again."
         else:
-            remedy = "Check that it is whole and opens in its own program, and save it as CSV."
+            remedy = (
+                "Check that it is complete and opens in the program that made it, and save it as "
+                "CSV."
+            )
         raise InputError(f"{path} cannot be read: {cause}. {remedy}") from error

@@ -1,4 +1,4 @@
-"""Reads a column that only says which rows belong together, with any number of values."""
+"""Reads a column of identifiers, such as clusters, with any number of distinct values."""
 
 from contextlib import suppress
 
@@ -14,11 +14,11 @@ from hgprdd_stan.settings.data import label_text
 
 
 class IdentifierReader:
-    """Its codes follow the values' order as text, whatever the order of the rows."""
+    """Codes identifiers in their sorted order as text, whatever the order of the rows."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._positions = Growing(np.int32)  # in all the chunks' distinct values, laid end to end
+        self._positions = Growing(np.int32)  # in the concatenated distinct values of all chunks
         self._distinct: list[pa.Array] = []
 
     def add(self, cells: Cells) -> None:
@@ -38,7 +38,10 @@ class IdentifierReader:
         return Labels(by_position[self._positions.array()], ())
 
     def _as_meant(self, typed: pa.Array) -> pa.Array:
-        """Among numbers, NA is missing and 1.50 is 1.5. Whole numbers stay as they were typed."""
+        """Normalise identifiers.
+
+        Among numbers, NA is missing and 1.50 is 1.5; integers are kept.
+        """
         values = present_text(typed, SURELY_MISSING.union(self._context.own_missing))
         sure = present_text(values, PERHAPS_MISSING)
         with suppress(pa.ArrowInvalid):
@@ -48,7 +51,7 @@ class IdentifierReader:
         if sure.null_count > values.null_count:
             doubtful = values.filter(sure.is_null()).drop_null()[0].as_py()
             self._context.warn(f"{doubtful!r} {KEPT_AS_LABEL}")
-        # There may be millions of values, so only those that resemble another are looked at.
+        # There may be millions of values, so only those that resemble another are examined.
         letters = pc.utf8_upper(pc.replace_substring(pc.utf8_normalize(values, "NFKD"), "ß", "ss"))
         keys = pc.replace_substring_regex(letters, r"^\+?0*|[.\pZ\pC]", "").dictionary_encode()
         kinds = keys.indices.fill_null(len(keys)).to_numpy()

@@ -1,4 +1,4 @@
-"""pandas, Polars and Arrow tables, and mappings of arrays. Rows match by position."""
+"""Reads pandas, Polars and Arrow tables, and mappings of arrays. Rows are matched by position."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -56,7 +56,7 @@ def open_columns(names: Sequence[Any], arrays: Sequence[Any], wanted: Sequence[s
     columns = {name: as_cells(values, name) for name, values in found.items()}
     if len({len(cells) for cells in columns.values()}) > 1:
         lengths = ", ".join(f"{name} has {len(cells)}" for name, cells in columns.items())
-        raise InputError(f"The arrays differ in length: {lengths}. Give each one value a row.")
+        raise InputError(f"The arrays differ in length: {lengths}. Each needs one value per row.")
     series = [(name, values) for name, values in found.items() if _is_a(values, "pandas", "Series")]
     for name, values in series[1:]:
         if not values.index.equals(series[0][1].index):
@@ -88,11 +88,11 @@ def _numpy_cells(values: np.ndarray, name: str) -> Cells:
     if values.ndim == 2 and values.shape[1] == 1:
         values = (np.asarray(values) if isinstance(values, np.matrix) else values)[:, 0]
     if values.ndim != 1:
-        raise InputError(f"{name} must hold one value a row, but has the shape {values.shape}.")
+        raise InputError(f"{name} must have one value per row, but has the shape {values.shape}.")
     if values.dtype.kind in "OTc":
         return python_cells(values.tolist())
     if values.dtype.kind in "Mm":
-        # Far dates would overflow as microseconds.
+        # Distant dates would overflow as microseconds.
         unit = "us" if np.datetime_data(values.dtype)[0] in ("ms", "us", "ns", "ps") else "s"
         values = values.astype(f"{values.dtype.kind}8[{unit}]")
     elif values.dtype.kind == "f" and values.dtype.itemsize > 8:
@@ -103,7 +103,7 @@ def _numpy_cells(values: np.ndarray, name: str) -> Cells:
 
 
 def python_cells(values: Sequence[Any]) -> Cells:
-    """An Arrow array if all the values are of one type; Arrow would coerce a mixture."""
+    """An Arrow array if all the values have one type, or else a list, to avoid coercion."""
     kinds = set(map(type, values)) - {type(None)}
     if (len(kinds) == 1 and PerCent not in kinds) or kinds == {int, float}:
         with suppress(pa.ArrowException, OverflowError, TypeError):

@@ -1,4 +1,4 @@
-"""Chooses how to read a column, from what it is wanted for and from its first value."""
+"""Chooses how to read a column, from its role and its first value."""
 
 import re
 from typing import Any, Literal
@@ -16,8 +16,9 @@ from hgprdd_stan.data.reading.spelling import TRUTH_WORDS, read_number
 from hgprdd_stan.data.reading.stored_types import usable_dates, without_extension
 from hgprdd_stan.settings.data import label_text
 
-# A number takes the value labels yes and no for 1 and 0, and a code stays as stored.
-# A score may be a date, and a covariate a label. Text is a label with any number of values.
+# A "number" reads the value labels yes and no as 1 and 0, whereas a "code" stays as stored. A
+# "score" may be a date, and a "covariate" may be a label. "text" is a label with no limit on its
+# distinct values.
 Kind = Literal["number", "code", "score", "label", "text", "covariate", "identifier"]
 
 _MIXED = (
@@ -74,7 +75,7 @@ class ColumnReader:
             return LabelReader(context)
         # Without a day it may be a school year, such as 2010-11.
         if looks_like_date(first) and len(str(first)) > len("2010-11"):
-            context.source.notes.append(f"The covariate {context.name!r} is counted in days.")
+            context.source.notes.append(f"The covariate {context.name!r} is measured in days.")
             return DateReader(context, first)
         if isinstance(first, str) and read_number(first) is None:
             return LabelReader(context)
@@ -109,21 +110,21 @@ class ColumnReader:
         truth = {float(c): TRUTH_WORDS[word] for c, word in words.items() if word in TRUTH_WORDS}
         if self._kind == "number" and len(truth) == len(codes):
             yes = np.isin(column.values, [code for code in truth if truth[code]])
-            context.note("was read by its labels, with yes as 1 and no as 0.")
+            context.note("was read by its value labels, with yes as 1 and no as 0.")
             return Numbers(np.where(np.isnan(column.values), np.nan, yes))
         if self._kind == "number" and list(truth.values()) == [1, 0]:
             other = next(code for code in codes if float(code) not in truth)
             row = int(np.argmax(column.values == float(other)))
             problem = "which is neither yes nor no. Recode it, or list it under --missing."
             context.refuse(names.get(other, other), row, problem)
-        # Only 0 and 1, or the even steps of a scale, are surely meant as numbers.
+        # Only 0 and 1, or the equal steps of a scale, are certainly meant as numbers.
         steps = np.diff([float(code) for code in codes])
         scale = list(named) == codes and len(codes) > 2 and not np.ptp(steps) and len(truth) < 2
         if not scale and codes != ["0", "1"]:
             last = reversed(list(named.items())[-3:])
             shown = ", ".join(f"{code} is labelled {name!r}" for code, name in last)
             context.warn(
-                f"{shown}, but the codes were used as numbers. Check their direction, and list any "
-                "that means no value under --missing."
+                f"{shown}, but the codes were used as numbers. Check their direction, and list "
+                "any that denotes a missing value under --missing."
             )
         return column

@@ -23,7 +23,7 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import label_text
 
 MOST_LABELS = 2000
-KEPT_AS_LABEL = "is kept as a label. If it means no value, list it under --missing."
+KEPT_AS_LABEL = "is kept as a label. If it denotes a missing value, list it under --missing."
 _INVISIBLE = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\u200b\ufeff"
 
 
@@ -103,7 +103,7 @@ class LabelReader:
         return sorted(labels, key=_natural)
 
     def _named(self, labels: list[str]) -> tuple[str, ...]:
-        """Value labels in place of codes. Codes that share a name stay apart."""
+        """The value labels of these codes. Codes that share a label remain distinct."""
         known = self._context.value_labels
         names = [cleaned(known.get(code)) or code for code in labels]
         return tuple(
@@ -120,11 +120,11 @@ def point_out_spellings(context: Context, spellings: Iterable[str]) -> None:
         number = _number(label) if len(label) < 16 else None
         alike[folded(label).rstrip(".") if number is None else number].add(label)
     if padded := _listed(typed.values()):
-        context.warn(f"labels that differ in invisible spaces count as one: {padded}.")
+        context.warn(f"labels that differ only in invisible spaces were merged: {padded}.")
     if twins := _listed(alike.values()):
         context.warn(
-            f"labels that differ only in case, spaces, zeros or a full stop stay apart: {twins}. "
-            "If they mean the same, spell them alike."
+            "labels that differ only in case, spaces, zeros or a full stop were kept separate: "
+            f"{twins}. If they mean the same, spell them identically."
         )
 
 

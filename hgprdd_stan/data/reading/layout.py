@@ -1,4 +1,4 @@
-"""Works out a text file's delimiter and header from its first lines."""
+"""Detects a text file's delimiter and header from its first lines."""
 
 import csv
 import re
@@ -52,7 +52,8 @@ def find_layout(
             rows = [(row, reader.line_num) for row in islice(reader, _SAMPLE_ROWS)]
         for k, (row, _) in enumerate(rows):
             found, filled = header_merit(row, wanted)
-            # Spaces split any title into many cells, so they must find names to count.
+            # Spaces split any title into many cells, so they count only if they yield a wanted
+            # name.
             merit = (found, filled if mark != " " or found else 0)
             if best is None or merit > best[0]:
                 best = (merit, mark, rows, k)
@@ -74,7 +75,7 @@ def find_layout(
     shift = _has_row_names(names, body, lines[header_end:])
     named = max(k for k, name in enumerate(names) if name.strip()) + 1 + shift
     if body and all(len(row) == len(names) + shift for row in body[:5]):
-        named = len(names) + shift  # a column that the rows share needs no name
+        named = len(names) + shift  # a column that all the rows have needs no name
     quoted_header = re.fullmatch(rf'("[^"]*"[{re.escape(mark)}\n])+', lines[header_end - 1])
     return Layout(
         delimiter=mark,
@@ -108,11 +109,12 @@ def _has_row_names(names: list[str], body: list[list[str]], lines: list[str]) ->
     if not any(row[-1].strip() for row in rows):
         if lines[0].startswith('"1"') and firsts[1:3] == ["2", "3"]:
             raise InputError(
-                "The rows have one cell more than the header, and nothing shows whether that is a "
-                "row name in front or an empty cell at the end. Give the header a name for it."
+                "The rows have one more cell than the header, and it is unclear whether that is "
+                "a row name at the start or an empty cell at the end. Add a name for it to the "
+                "header."
             )
         return False  # a delimiter ends each row
     if lines[0].startswith('"'):
         return len(set(firsts)) == len(firsts)
-    # Bare row names must count up, or a decimal comma could pass for one.
+    # Unquoted row names must be increasing integers, to rule out a decimal comma.
     return all(map(str.isdecimal, firsts)) and all(int(a) < int(b) for a, b in pairwise(firsts))

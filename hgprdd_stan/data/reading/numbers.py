@@ -19,11 +19,13 @@ EXACT_BELOW = 2**53
 _MARK_NAMES = {".": "point", ",": "comma"}
 _CELL_BY_CELL = 128
 _STORED = "stored"  # the unit of a number that is stored as one, among cells of text
-NOT_A_NUMBER = "which is not a number. Correct it, or list it under --missing if it means no value."
+NOT_A_NUMBER = (
+    "which is not a number. Correct it, or list it under --missing if it denotes a missing value."
+)
 
 
 class NumberReader:
-    """Collects a column. The whole column decides what 1,234 means, so row order cannot."""
+    """Reads numbers. The meaning of 1,234 is decided from the whole column, not by row order."""
 
     def __init__(self, context: Context, remedy: str = NOT_A_NUMBER) -> None:
         self._context = context
@@ -64,7 +66,7 @@ class NumberReader:
         return widened(cells)
 
     def _add_text(self, text: pa.Array) -> None:
-        """Arrow reads the plain stretches; halving finds the cells that need a closer look."""
+        """Parse text with Arrow, bisecting to find the cells that must be parsed individually."""
         values = self._truth_values(text) if self._word_cell else self._plain_values(text)
         if values is not None:
             if "" not in self._unit_cell and (filled := np.flatnonzero(np.abs(values) > 0)).size:
@@ -117,7 +119,7 @@ class NumberReader:
             self._open_cell.setdefault(spelled.open_mark, (text, row))
         elif spelled.mark and not self._mark:
             self._mark = spelled.mark
-            self._mark_proof = f"{self._context.source.place(row)} holds {text!r}"
+            self._mark_proof = f"{self._context.source.place(row)} contains {text!r}"
             self._context.source.marks.add(spelled.mark)
         elif spelled.mark not in ("", self._mark):
             self._context.refuse(
@@ -137,7 +139,7 @@ class NumberReader:
         if self._word_cell and not np.isin(values[~np.isnan(values)], (0, 1)).all():
             self._context.refuse(*self._word_cell, self._remedy)
         if unit := self._context.source.units.get(self._context.name, ""):
-            self._context.note(f"is counted in {unit}.")
+            self._context.note(f"is measured in {unit}.")
         return Numbers(values, self._single, unit=unit, long_cells=self._long_cells)
 
     def _settle_open_marks(self, values: Floats) -> None:
@@ -152,13 +154,13 @@ class NumberReader:
                 context.refuse(
                     text,
                     row,
-                    f"and nothing shows whether that {_MARK_NAMES[mark]} marks decimals or "
+                    f"and it is unclear whether that {_MARK_NAMES[mark]} marks decimals or "
                     "thousands. Give --decimal point or --decimal comma.",
                 )
             if mark != decimal:
                 rows = self._open_rows[mark].array()
                 values[rows] = np.rint(values[rows] * 1000)
-                # A column's own cells are proof; its neighbours are only a strong hint.
+                # A column's own cells are conclusive, whereas other columns are only suggestive.
                 remarks = context.source.notes if self._mark else context.source.warnings
                 remarks.append(
                     f"In {context.name!r}, {text!r} was read as {values[row]:.0f}, since the "

@@ -1,6 +1,6 @@
-"""A folder of Parquet parts, as Spark, Arrow and DuckDB write one.
+"""Reads a folder of Parquet parts, as written by Spark, Arrow and DuckDB.
 
-Each part is read on its own. Arrow's datasets would give all the first part's types, fill a
+Each part is read separately. Arrow's datasets would impose the first part's types on all, fill a
 column that a part lacks with missing values, and read the partition `01` as 1.
 """
 
@@ -22,7 +22,7 @@ from hgprdd_stan.settings.data import DataSettings
 
 _LITTER = ("Thumbs.db", "desktop.ini")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-# Such a folder keeps the parts of earlier versions too, and only its log tells which are current.
+# These folders also keep the parts of earlier versions, and only the log says which are current.
 _TABLE_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
 
 
@@ -45,7 +45,7 @@ def parquet_parts(folder: Path) -> list[Path]:
     if other := next((part for part in parts if file_bytes(str(part), 4) != b"PAR1"), None):
         raise InputError(
             f"{folder} is a folder, and {other.relative_to(folder)} in it is not Parquet. Give "
-            "one file, or a folder of Parquet parts alone."
+            "one file, or a folder that contains only Parquet parts."
         )
     if not parts:
         raise InputError(f"{folder} is a folder with no Parquet parts. Give one file.")
@@ -87,7 +87,7 @@ def _part_chunks(
     names = [*stored, *keys]
     found = find_columns(names, wanted, whole.notes)
     constants = {name: keys[names[k]] for name, k in found.items() if k >= len(stored)}
-    # Even if every wanted column is a partition's, one stored column must count the rows.
+    # Even if all the wanted columns are partition keys, a stored column must count the rows.
     inside = [name for name in wanted if name not in constants] or stored[:1]
     source = open_parquet(str(part), inside, settings)
     whole.factors |= source.factors

@@ -1,6 +1,6 @@
 """R's .rds and .RData files.
 
-Only the wanted columns are converted, so a workspace's functions and models do no harm.
+Only the wanted columns are converted, so a workspace may also contain functions and models.
 """
 
 from collections.abc import Iterator, Sequence

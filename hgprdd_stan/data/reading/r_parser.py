@@ -1,4 +1,4 @@
-"""rdata's parsers, extended to step over the types of R object at which they stop.
+"""rdata's parsers, extended to skip the types of R object that they cannot parse.
 
 rdata has no public way to add a type, so pyproject.toml caps its version.
 """
@@ -16,8 +16,8 @@ from rdata.parser._parser import Parser, RObject, RObjectType, parse_r_object_in
 from rdata.parser._xdr import ParserXDR
 
 _PARSERS = {b"X": ParserXDR, b"A": ParserASCII, b"B": ParserBinary}
-# R's codes for a persistent object, a package, the base namespace and an unbound value, each with
-# a type that is laid out as it is.
+# R's codes for a persistent object, a package, the base namespace and an unbound value, each mapped
+# to a supported type with the same layout.
 _STAND_INS = dict.fromkeys((247, 248), RObjectType.NAMESPACE.value) | dict.fromkeys(
     (250, 252), RObjectType.NILVALUE.value
 )
@@ -50,7 +50,7 @@ def parse_r(content: bytes) -> Any:
 
 
 def _as_character(state: RObject) -> Any:
-    """R writes numbers as text with 15 digits. rdata's 17 would split a group in two."""
+    """Convert numbers to text with R's 15 digits. rdata's 17 could split a group in two."""
     node = state.value[0]
     if node.info.type is RObjectType.INT:
         state.value[1].value = 99  # R's scipen, since an integer is written with no exponent
@@ -93,7 +93,7 @@ class _MoreTypes(Parser):
         return node
 
     def _step_over_code(self, kind: int, references: list[RObject]) -> None:
-        """rdata loses its place in compiled functions that hold others, as a ggplot does."""
+        """Skip byte code, which rdata misreads if functions are nested, as in a ggplot."""
         if kind in (_SHARED, _SHARED_AGAIN):
             self.parse_int()
             if kind == _SHARED_AGAIN:

@@ -1,4 +1,4 @@
-"""What every format's reader hands over: the wanted columns, in chunks of rows."""
+"""The common output of every format's reader: the wanted columns, in chunks of rows."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -33,8 +33,8 @@ class Source:
     units: dict[str, str] = field(default_factory=dict)  # of durations that are not in days
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    marks: set[str] = field(default_factory=set)  # the decimal marks that its columns have proved
-    points_may_group: bool = False  # whether 1.234 may well mean 1234 in such a file
+    marks: set[str] = field(default_factory=set)  # the decimal marks established by its columns
+    points_may_group: bool = False  # whether 1.234 could plausibly mean 1234 in such a file
     guessed_encoding: bool = False
 
     def add_value_labels(self, name: str, labels: Any) -> None:

@@ -1,4 +1,4 @@
-"""How people write numbers, yes and no, and missing values."""
+"""The accepted spellings of numbers, of yes and no, and of missing values."""
 
 import re
 from string import ascii_lowercase
@@ -10,7 +10,7 @@ SURELY_MISSING = frozenset(
     | {"#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#NULL!", "#REF!", "#NAME?"}
     | {"NaN", "nan", "NaT", "<NA>", "\\N"}
 )
-# Missing among numbers, but among words they may be meant: NA is also Namibia.
+# These are missing among numbers, but may be real values among words: NA is also Namibia.
 PERHAPS_MISSING = frozenset({"NA", "na", "N/A", "n/a", "n.a.", "NULL", "null", "None"})
 MISSING = SURELY_MISSING | PERHAPS_MISSING
 TRUTH_WORDS = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
@@ -36,7 +36,7 @@ _DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
 
 class Spelled(NamedTuple):
     value: float
-    mark: str = ""  # the decimal mark that the spelling proves
+    mark: str = ""  # the decimal mark, if the spelling is unambiguous
     open_mark: str = ""  # a mark that was read as decimal but may separate thousands: 1,234
     unit: str = ""
 

@@ -25,7 +25,7 @@ STATA_STARTS = (
 
 @dataclass(frozen=True)
 class _Format:
-    """A date is stored as a count since `epoch`, and only its display format tells."""
+    """A file format. Dates are counts since `epoch`, identified only by their display format."""
 
     reader: str  # pyreadstat's function
     epoch: str
@@ -40,12 +40,12 @@ class _Format:
                 source.guessed_encoding = encoding != given
                 return source
         raise InputError(
-            f"The file's text is not valid {given or 'UTF-8'}. Name its own with --encoding, "
-            "such as cp1250 or gbk. In Stata, also recast a strL column as str."
+            f"The file's text is not valid {given or 'UTF-8'}. Name its encoding with --encoding, "
+            "such as cp1250 or gbk. In Stata, also recast any strL column as str."
         )
 
     def _read(self, file: Any, wanted: Sequence[str], encoding: str | None) -> Source | None:
-        """None if the text does not fit the encoding."""
+        """Read the file, or return None if its text is not valid in this encoding."""
         import pyreadstat
 
         def read(**options: Any) -> Any:
@@ -103,7 +103,7 @@ _AFTER_LEAP_SECONDS = sorted(
     [f"{year}-01" for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
     + [f"{year}-07" for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)]
 )
-# Whole names with their widths, since a user's own format may start as one of these does.
+# The patterns match whole names and widths, since a user's format may begin like one of these.
 _SAS_SECONDS: dict[str, float] = {
     r"(?i)(DATETIME|(DATE|MDY)AMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|([BE]|IS)8601(D[NTXZ]|LX)"
     r"|NLDATM(AP|DT|MN|T[MZ]|W[NZ]?|Y[RW]|Z|(MD|Y[MQ])?[LMS]?))[\d.]*$": 1,
@@ -128,10 +128,10 @@ def open_stata(file: Any, wanted: Sequence[str], settings: DataSettings) -> Sour
 
 
 def open_sas_transport(file: Any, wanted: Sequence[str], settings: DataSettings) -> Source:
-    # The format does not count its rows, so pyreadstat takes whatever follows for more of them.
+    # The format has no row count, so pyreadstat would read any trailing content as rows.
     content = file_bytes(file)
     if len(content) % 80:
         raise EOFError("it ends within a record")
     if (tables := content.count(b"HEADER RECORD*******MEMB")) > 1:
-        raise InputError(f"The SAS transport file holds {tables} data sets. Export one alone.")
+        raise InputError(f"The SAS transport file contains {tables} data sets. Export only one.")
     return _Format("read_xport", "1960-01-01", _SAS_SECONDS).open(file, wanted, settings)

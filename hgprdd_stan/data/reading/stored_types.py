@@ -1,4 +1,4 @@
-"""Arrow's and pandas' logical types, as the plain ones that the readers of cells know."""
+"""Converts Arrow's and pandas' logical types to the plain types that the readers accept."""
 
 import json
 import re
@@ -22,7 +22,7 @@ def is_dated(kind: pa.DataType) -> bool:
 
 
 def timestamps(counts: Any, seconds: float, epoch: str = "1970-01-01") -> pa.Array:
-    """Counts of a unit of so many seconds since `epoch`. Those that are not finite are missing."""
+    """Timestamps from counts of `seconds` since `epoch`. Counts that are not finite are missing."""
     whole = np.asarray(counts, np.float64) * seconds
     absent = ~np.isfinite(whole)
     # Counts that would overflow become a date that is still far enough out to be refused.
@@ -32,7 +32,7 @@ def timestamps(counts: Any, seconds: float, epoch: str = "1970-01-01") -> pa.Arr
 
 
 def without_extension(cells: Cells, extension: Extension | None, as_labels: bool) -> Cells:
-    """`extension` is the type that the cells were saved as, if they have lost it."""
+    """Cells in a plain type. `extension` is the type they were saved as, if it was not restored."""
     if isinstance(cells, list):
         return cells
     if pa.types.is_run_end_encoded(cells.type):
@@ -60,7 +60,7 @@ def without_extension(cells: Cells, extension: Extension | None, as_labels: bool
 
 
 def _periods(ordinals: pa.Array, frequency: str, as_labels: bool) -> pa.Array:
-    """A period is a label under its name, such as 2010Q1, and a date at its start."""
+    """Periods as labels, such as 2010Q1, or as the dates on which they begin."""
     import pandas as pd
 
     frequency = re.sub("^A", "Y", frequency)  # as pandas named years before 2.2
@@ -70,7 +70,7 @@ def _periods(ordinals: pa.Array, frequency: str, as_labels: bool) -> pa.Array:
 
 
 def usable_dates(cells: Cells, context: Context, first_row: int) -> Cells:
-    """Stored dates without those listed under missing. Years that Python lacks are refused."""
+    """Stored dates, with those listed as missing removed. Years outside 1 to 9999 are refused."""
     if isinstance(cells, list) or not is_dated(getattr(cells.type, "value_type", cells.type)):
         return cells
     if not is_dated((dates := plain(cells)).type):  # lists of dates

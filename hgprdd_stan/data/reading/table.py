@@ -26,7 +26,7 @@ class Table:
 
 
 def read_table(data: Any, wanted: Mapping[str, tuple[str, Kind]], settings: DataSettings) -> Table:
-    """`wanted` maps keys of the caller's choice to a column's name and how to read it."""
+    """Read the columns in `wanted`, which maps arbitrary keys to a column's name and kind."""
     names = list(dict.fromkeys(name for name, _ in wanted.values()))
     path = Path(data).expanduser() if isinstance(data, str | os.PathLike) else None
     with read_errors(path):

@@ -1,4 +1,4 @@
-"""Decodes a text file and hands it out in whole lines."""
+"""Decodes a text file and returns it in whole lines."""
 
 import codecs
 import io
@@ -15,14 +15,14 @@ _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8-sig"),
 )
-# The bytes that are not UTF-8 arrive as surrogates, and are taken for Western Windows letters.
+# Bytes that are not UTF-8 arrive as surrogates, and are then decoded as cp1252.
 _AS_CP1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 
 
 class TextFile:
-    """Line ends of every kind become "\\n"."""
+    """A decoded text file, in which every kind of line ending becomes "\\n"."""
 
     def __init__(self, path: Path, open_bytes: Callable[[], Any], encoding: str | None) -> None:
         with open_bytes() as stream:
@@ -37,18 +37,18 @@ class TextFile:
         self.close = self._stream.close
 
     def lines(self, characters: int = 0) -> str:
-        """About so many characters, up to the end of a line. Empty at the end of the file."""
+        """Read about this many characters, to the end of a line. Empty at the end of the file."""
         try:
             text, rest = self._stream.read(characters), self._stream.readline(LONGEST_ROW + 1)
         except UnicodeError as error:
             raise InputError(
-                f"{self.path} is not valid {self._encoding}: {error}. Name its own encoding with "
+                f"{self.path} is not valid {self._encoding}: {error}. Name its encoding with "
                 "--encoding, or save it as UTF-8."
             ) from None
         if len(rest) > LONGEST_ROW:
             raise InputError(
                 f"{self.path} has a line of more than {LONGEST_ROW:,} characters, which is the "
-                "limit. Check that it is a table with one row a line, or save it as Parquet."
+                "limit. Check that it is a table with one row per line, or save it as Parquet."
             )
         text += rest
         if not text.isascii():

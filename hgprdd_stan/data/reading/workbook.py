@@ -46,7 +46,7 @@ def open_workbook(file: Any, wanted: Sequence[str], settings: DataSettings) -> S
 
 
 def _choose_sheet(book: Any, wanted: Sequence[str], given: str | None) -> tuple[Any, Any, int]:
-    """The merit of the best header, its sheet and its row."""
+    """The score, the sheet and the row of the best header."""
     names = book.sheet_names
     if given is not None and given not in names:
         raise InputError(

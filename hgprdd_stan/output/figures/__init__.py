@@ -1,1 +1,1 @@
-"""Figures of a fit. They are made without pyplot, and leave its state alone."""
+"""Figures of a fit. They are drawn without pyplot, so its global state is unaffected."""

@@ -1,4 +1,4 @@
-"""The look that all figures share, and their way to a file."""
+"""The style that all figures share, and the functions that save them."""
 
 import io
 import textwrap
@@ -26,7 +26,7 @@ CAPTIONED = "captioned"  # marks axes that have an estimate written above them
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 INK, GREY = "#222222", "#808080"
 SIDE_COLOURS = (BLUE, RED)  # control, treated
-# A colour for each of several fits, groups or estimators, and a shape that survives grey print.
+# A colour for each fit, group or estimator, and a marker that distinguishes it in greyscale.
 SERIES = tuple(
     zip((INK, BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", GREY), "osD^vP*<", strict=True)
 )
@@ -52,7 +52,7 @@ _STYLE = {
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": MAKER,
 }
-# Fallback fonts, where installed, for scripts that Matplotlib's default font lacks.
+# Fallback fonts, where installed, for writing systems that Matplotlib's default font lacks.
 _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
     "Microsoft YaHei",
@@ -66,18 +66,18 @@ _METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"Creator": MAKER, "CreationDate": None},
     "svg": {"Creator": MAKER, "Date": None},
 }
-_NOTE_SIZE, _NOTE_LINE, _NOTE_LETTERS = 6.5, 0.115, 20  # points; inches; letters an inch
+_NOTE_SIZE, _NOTE_LINE, _NOTE_LETTERS = 6.5, 0.115, 20  # points; inches; letters per inch
 
 
 class NotebookFigure(Figure):
-    """Notebooks show a plain Figure only once pyplot has been used."""
+    """A Figure that notebooks display even if pyplot has not been used."""
 
     def _repr_png_(self) -> bytes:
         return figure_bytes(self, "png", dpi=130)
 
 
 def journal_style(callers_axes: bool = False) -> AbstractContextManager[None]:
-    """The caller's axes keep the caller's style, but labels are still never formulas."""
+    """The style as a context. A caller's axes keep their own, but labels are never mathtext."""
     if callers_axes:
         return mpl.rc_context({"text.parse_math": False})
     installed = {font.name for font in fontManager.ttflist}
@@ -87,7 +87,7 @@ def journal_style(callers_axes: bool = False) -> AbstractContextManager[None]:
 
 
 def new_figure(width: float, height: float, notes: Sequence[str] = ()) -> Figure:
-    """The notes stand at the foot, so that they go wherever the figure goes."""
+    """A new figure, with the notes printed at its foot."""
     lines = textwrap.wrap(" ".join(map(printable, notes)), int(width * _NOTE_LETTERS))
     foot = _NOTE_LINE * len(lines) + 0.05 * bool(lines)
     height += foot
@@ -100,13 +100,13 @@ def new_figure(width: float, height: float, notes: Sequence[str] = ()) -> Figure
 
 
 def figure_of(axes: Axes) -> Figure:
-    """The whole figure, also for axes in a subfigure."""
+    """The top-level figure of these axes, even if they are in a subfigure."""
     assert axes.figure is not None
     return axes.figure.figure
 
 
 def add_title(figure: Figure, title: str | None, ax: Any = None) -> Figure:
-    """Above the figure, or above the first of the caller's axes."""
+    """Add a title above the figure, or above the first of the caller's axes."""
     if title and ax is not None:
         axes = np.ravel(ax)[0]
         axes.set_title(printable(title), pad=14 if axes.get_gid() == CAPTIONED else None)
@@ -126,7 +126,7 @@ def add_title(figure: Figure, title: str | None, ax: Any = None) -> Figure:
 
 
 def wrapped(label: str, width: int, most_lines: int = 3) -> str:
-    """A label that is too long loses its middle, since labels often differ only at their ends."""
+    """A wrapped label. A long one loses its middle, since labels often differ at their ends."""
     text = printable(label)
     lines = textwrap.wrap(text, width) or [text]
     if most_lines == 1 and len(lines) > 1:
@@ -141,7 +141,7 @@ def line_count(labels: Iterable[str]) -> int:
 
 
 def figure_bytes(figure: Figure, form: str, dpi: int = 300, live_text: bool = False) -> bytes:
-    """`live_text` leaves the text of an SVG to the viewer's fonts."""
+    """The figure as a file's contents. With `live_text`, an SVG uses the viewer's fonts."""
     buffer = io.BytesIO()
     with (
         journal_style(),
@@ -164,7 +164,7 @@ def figure_bytes(figure: Figure, form: str, dpi: int = 300, live_text: bool = Fa
 
 
 def figure_pixels(figure: Figure, dpi: int) -> np.ndarray:
-    """(row, column, 4) the bytes of red, green, blue and opacity."""
+    """The figure as RGBA bytes, of shape (row, column, 4)."""
     return np.rint(255 * imread(io.BytesIO(figure_bytes(figure, "png", dpi)))).astype(np.uint8)
 
 

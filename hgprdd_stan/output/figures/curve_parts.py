@@ -1,4 +1,4 @@
-"""What a regression discontinuity plot holds: curves, dots, estimates and notes.
+"""The contents of a regression discontinuity plot: curves, points, estimates and notes.
 
 Matplotlib draws it in Python, and ggplot2 in R.
 """
@@ -38,7 +38,7 @@ class CurveParts:
     dots: Dots | None
     ylabel: str
     limits: tuple[float, float]
-    captions: list[str]  # one a panel
+    captions: list[str]  # one for each panel
     notes: list[str]
 
     def as_tables(self) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def curve_parts(
     _check_request(result, kind, named, rows, framing)
     chosen = list(map(result.labels.index, named or result.labels))
     panels = Panels.of(result, chosen, framing)
-    # The dots are adjusted only in order to match the curves.
+    # The points are adjusted only if there are curves for them to match.
     has_curves = framing.curves and (not takeup or Role.TAKEUP in (result.models or {}))
     shown = (_takeup if takeup else _outcome)(result, has_curves)
     jump = "first_stage" if takeup else "reduced_form" if result.settings.treatment else "delta"
@@ -93,7 +93,7 @@ def curve_parts(
         curves = _within_the_data(curves_table(shown, None, level, panels.span), shown, panels)
     dots = None
     if rows and result.design is not None and shown.design is not None:
-        # The observations of a binary or count outcome form lines that show nothing.
+        # Binary and count outcomes are always binned, since raw values are uninformative.
         dots = panels.dots(
             shown.design, level, takeup or linked or _is_binary(result.design.outcome)
         )
@@ -125,19 +125,21 @@ def _check_request(
     result: Result, kind: str, named: list[str] | None, rows: bool, framing: Framing
 ) -> None:
     if kind.endswith("takeup") and result.settings.treatment is None:
-        raise InputError("This fit is of a sharp design, so it has no take-up. Draw its curves.")
+        raise InputError(
+            "This fit is of a sharp design, so it has no take-up to draw. Draw its curves instead."
+        )
     if kind.endswith("takeup") and not rows:
         raise InputError(
-            "The figure of take-up is drawn from the rows. Without them, the forest plot shows "
-            "the first stage."
+            "The figure of take-up needs the observations. Without them, use the forest plot, "
+            "which shows the first stage."
         )
     if kind.startswith("pooled") and named:
-        raise InputError("The pooled figure holds all the groups. Leave groups out.")
+        raise InputError("The pooled figure shows all the groups. Leave out --groups.")
     framing.allow_only(kind + " without rows" * (not rows), *_OF_AXES, *_OF_DOTS * rows)
 
 
 def _outcome(result: Result, adjusted: bool) -> Result:
-    """The result with its outcomes moved to the covariates' means, where the curves are."""
+    """The result with its outcomes adjusted to the covariates' means, as the curves are."""
     if not adjusted or result.design is None or (outcome := adjusted_outcome(result)) is None:
         return result
     design = replace(result.design, outcome=outcome)
@@ -145,7 +147,7 @@ def _outcome(result: Result, adjusted: bool) -> Result:
 
 
 def _takeup(result: Result, adjusted: bool) -> Result:
-    """The result with take-up, and any curves of it, in the outcome's place."""
+    """The result with take-up and its curves in place of the outcome and its curves."""
     from hgprdd_stan.inference.takeup_curves import takeup_curves, takeup_slopes
 
     design, models = result.design, result.models
@@ -162,7 +164,7 @@ def _takeup(result: Result, adjusted: bool) -> Result:
 
 
 def _within_the_data(table: pd.DataFrame, result: Result, panels: Panels) -> pd.DataFrame:
-    """Each curve from the cutoff to its group's farthest observation on that side."""
+    """Each curve, cut off at its group's farthest observation on that side."""
     reach = np.where(result.counts > 0, np.inf, -1.0)
     if (design := result.design) is not None:
         reach[:] = -1.0
@@ -172,7 +174,7 @@ def _within_the_data(table: pd.DataFrame, result: Result, panels: Panels) -> pd.
     for key, curve in table.groupby(["group", "treated"], sort=False):
         if (end := ends.get(key, -1.0)) < 0:
             continue
-        # The points beyond it move to the end, so that the curve stops exactly there.
+        # Points beyond the last observation are moved to it, so the curve ends exactly there.
         at = np.unique(np.clip(curve["distance"], -end, end)) + 0.0
         band = {name: np.interp(at, curve["distance"], curve[name]) for name in _BAND}
         parts.append(pd.DataFrame({"group": key[0], "distance": at, "treated": key[1], **band}))
@@ -184,7 +186,7 @@ def _is_binary(outcome: Floats) -> bool:
 
 
 def _vertical_limits(curves: pd.DataFrame, dots: Dots | None) -> tuple[float, float]:
-    """Bands far from the cutoff can be very wide, so only those at the cutoff must fit."""
+    """Limits for the vertical axis. They may crop the wide bands far from the cutoff."""
     values: list[Any] = []
     if len(curves):
         bands = curves[["conf.low", "conf.high"]]
@@ -207,7 +209,10 @@ def _caption_note(result: Result, takeup: bool, together: bool, level: float) ->
         change += " (the first stage)" if takeup else " (the reduced form)"
     if together:
         change += f", averaged over the {len(result.labels):,} groups {BY_DENSITY},"
-    return f"The heading gives the estimated {change} with its {100 * level:g}% interval."
+    return (
+        f"{'The title gives' if together else 'Panel titles give'} the estimated {change} with "
+        f"its {100 * level:g}% interval."
+    )
 
 
 def _left_off(panels: Panels, dots: Dots | None, limits: tuple[float, float]) -> list[str]:
@@ -229,12 +234,15 @@ def _adjustments(result: Result, dots: bool, together: bool) -> list[str]:
         )
     if result.covariate_names and result.settings.family != "gaussian":
         notes.append(
-            "The estimate averages over the covariates, so it differs from the curves' gap."
+            "The estimate is averaged over the covariates, so it differs from the gap between "
+            "the curves."
         )
     if result.settings.fixed_effects and dots:
         notes.append("The dots are net of the fixed effects.")
     if together and dots:
         notes.append("The dots are adjusted for the groups' differences in level at the cutoff.")
     if result.record.moderators:
-        notes.append("The curves hold the moderators at each group's means near the cutoff.")
+        notes.append(
+            "The curves are evaluated at each group's means of the moderators near the cutoff."
+        )
     return notes

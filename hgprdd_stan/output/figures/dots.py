@@ -1,4 +1,4 @@
-"""The data behind the curves: the observations themselves, or their means in bins."""
+"""The points drawn with the curves: the observations themselves, or their means in bins."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _MOST_ROWS_A_PANEL = 500
 @dataclass(frozen=True)
 class Binning:
     count: int  # on each side
-    quantiles: bool = False  # equal numbers of observations, and not equal widths
+    quantiles: bool = False  # whether bins have equal counts rather than equal widths
     level: float | None = None  # of the intervals, if the bins are to have any
 
 
@@ -39,19 +39,19 @@ class Dots:
             kind = "quantile bins" if binning.quantiles else "bins of equal width"
             kind += f", with {'cluster-robust ' * self.clustered}" * bool(binning.level)
             kind += f"{100 * binning.level:g}% confidence intervals" if binning.level else ""
-            notes.append(f"Dots are means in {kind}; larger dots hold more data.")
+            notes.append(f"Dots are means in {kind}; larger dots represent more observations.")
         hidden = int(((self.outcome < limits[0]) | (self.outcome > limits[1])).sum())
         if self.binned and hidden:
-            notes.append(f"Bins beyond the axes: {hidden:,}.")
+            notes.append(f"Bins outside the plotted range: {hidden:,}.")
         if rows := self.rows_beyond + hidden * (not self.binned):
-            notes.append(f"Observations beyond the axes: {rows:,}.")
+            notes.append(f"Observations outside the plotted range: {rows:,}.")
         return notes
 
 
 def make_dots(
     design: Design, groups: list[int], span: tuple[float, float], binning: Binning, binned: bool
 ) -> Dots:
-    """No bin crosses the cutoff. Many observations are always binned."""
+    """The points to draw. Large samples are always binned, and no bin crosses the cutoff."""
     in_groups = np.isin(design.group, groups)
     shown = in_groups & (design.distance >= span[0]) & (design.distance <= span[1])
     distance, outcome = design.distance[shown], design.outcome[shown]
@@ -103,7 +103,7 @@ def _places(
 
 
 def _half_widths(cell: Integers, unit: Integers, scores: Floats, level: float) -> Floats:
-    """Of each bin's t interval, with independent units: observations or clusters."""
+    """The half-width of each bin's t interval, treating observations or clusters as independent."""
     from scipy.special import stdtrit  # slow to import
 
     pairs, pair = np.unique(np.c_[cell, unit], axis=0, return_inverse=True)

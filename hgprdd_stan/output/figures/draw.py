@@ -1,4 +1,4 @@
-"""Chooses the figure and its groups."""
+"""Draws the requested kind of figure for the requested groups."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields
@@ -40,7 +40,9 @@ def draw(
     if kind == "forest":
         return draw_several({"": result}, groups, level, framing)
     if result.scale != "difference":
-        raise InputError(f"scale has no meaning for the figure {kind}. Draw the forest plot.")
+        raise InputError(
+            f"--scale does not apply to the figure {kind}. Draw the forest plot instead."
+        )
     named = _named(result.labels, groups)
     with journal_style(framing.ax is not None):
         if kind == "moderators":
@@ -70,7 +72,7 @@ def figure_parts(
     rows: bool = True,
     **options: Any,
 ) -> dict[str, Any]:
-    """What a figure of curves holds, for R to draw with ggplot2."""
+    """The contents of a figure of curves, for R to draw with ggplot2."""
     known = [field.name for field in fields(Framing)]
     for name in options.keys() - known:
         raise InputError(f"A figure has no option {name!r}.{suggestion(name, known)}")

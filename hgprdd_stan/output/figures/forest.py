@@ -33,10 +33,10 @@ _STAGES = {"first.stage": "First stage", "reduced.form": "Reduced form"}
 def draw_forest(
     results: Mapping[str, Result], chosen: Sequence[str] | None, level: float, framing: Framing
 ) -> Figure:
-    """The averages are those of all the groups, so they are left out where some are chosen."""
+    """Draw the forest plot. The averages are omitted if only some groups are chosen."""
     framing.allow_only("forest", "xlim", "xlabel", "ylabel", "sort", "ax")
     if len(results) > len(SERIES):
-        raise InputError(f"A forest plot holds {len(SERIES)} fits at most. Draw several.")
+        raise InputError(f"A forest plot can show at most {len(SERIES)} fits. Draw several plots.")
     table, names = stacked_effects(results, level), list(results)
     if chosen is not None:
         table = pd.concat([table[table["group"] == label] for label in chosen])
@@ -111,7 +111,7 @@ def _draw_on(
     limits: tuple[float, float],
     ratios: bool,
 ) -> None:
-    """The groups and, under a rule, the averages, on the caller's axes."""
+    """Draw the groups and, below a rule, the averages on the caller's axes."""
     _draw_part(axes, pd.concat([groups, averages]), names, "estimate", limits, False, ratios)
     count, named, below = groups["term"].nunique(), _labels(groups), _labels(averages)
     axes.set_yticks([*range(len(named)), *range(count, count + len(below))], named + below)
@@ -184,5 +184,8 @@ def _notes(
     notes = [f"Posterior {centre} with marginal {100 * level:g}% credible intervals."]
     notes += ["The axis is logarithmic."] * ratios
     if groups["borrowed"].any():
-        notes.append("Open markers: no observations on one side, so the effect is borrowed.")
+        notes.append(
+            "Open markers denote groups with no observations on one side of the cutoff, "
+            "whose effects are inferred from the other groups."
+        )
     return notes

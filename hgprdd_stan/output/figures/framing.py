@@ -1,4 +1,4 @@
-"""What the user asked of a figure."""
+"""The user's options for a figure."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -14,7 +14,7 @@ from hgprdd_stan.settings.fields import items, number, whole_number
 
 @dataclass(frozen=True)
 class Framing:
-    """Each is as it was given, a Python value or the text of a flag. None leaves it to us."""
+    """The options as given: Python values or the text of flags. None selects the default."""
 
     xlim: Any = None
     ylim: Any = None
@@ -30,15 +30,13 @@ class Framing:
     ax: Any = None  # the caller's axes, one for each panel
 
     def allow_only(self, kind: str, *names: str) -> None:
-        """Every figure takes a title."""
+        """Refuse any option that is set, other than the title and those in `names`."""
         for field in fields(self):
             if (
                 field.name not in ("title", *names)
                 and getattr(self, field.name) is not field.default
             ):
-                raise InputError(
-                    f"{field.name} has no meaning for the figure {kind}. Leave it out."
-                )
+                raise InputError(f"{field.name} does not apply to the figure {kind}. Leave it out.")
 
     def given_axes(self, count: int) -> list[Axes] | None:
         """The caller's axes for a figure of this many panels, if any were given."""
@@ -66,7 +64,7 @@ class Framing:
                 return low, high
         except ValueError:
             pass
-        raise InputError(f"{name} must be two rising numbers, LOW,HIGH, not {value!r}.")
+        raise InputError(f"{name} must be two increasing numbers, LOW,HIGH, not {value!r}.")
 
     def span(self, result: Result) -> tuple[float, float] | None:
         """The distances from the cutoff between which to draw."""

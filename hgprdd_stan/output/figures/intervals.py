@@ -1,4 +1,4 @@
-"""Estimates with their intervals, one to a line."""
+"""Draws estimates with their intervals, one per line."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,12 +12,12 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from hgprdd_stan.output.figures.canvas import GREY, INK, line_count
 from hgprdd_stan.results.text import interval_text, number_format
 
-# An interval this many times the median length would squash the others, so it runs off the axis.
+# An interval more than this many times the median length is cropped, to keep the others legible.
 _LONG = 8
 
 
 def line_height(labels: Sequence[str]) -> float:
-    """In inches."""
+    """The height of one line of a forest plot, in inches."""
     return 0.115 * line_count(labels) + (0.12 if len(labels) <= 15 else 0.045)
 
 
@@ -27,7 +27,7 @@ def limit_names(column: str) -> tuple[str, str]:
 
 
 def estimate_texts(table: pd.DataFrame, column: str = "estimate") -> list[str]:
-    """With a digit fewer than in tables."""
+    """Estimates and intervals as text, with one digit fewer than in tables."""
     low, high = (table[name] for name in limit_names(column))
     style = "z" + number_format(2.5 * (high - low))  # z: no negative zero
     return [
@@ -50,7 +50,7 @@ def interval_limits(low: Any, high: Any, reference: float = 0.0) -> tuple[float,
 def set_interval_axes(
     axes: Axes, lines: int, limits: tuple[float, float], reference: float = 0.0
 ) -> Line2D:
-    """The first line stands at the top. Returns the dashed line of reference."""
+    """Set up axes with the first line at the top, and return the dashed reference line."""
     dashed = axes.axvline(reference, color=GREY, linewidth=0.6, linestyle=(0, (3, 2)))
     axes.set(xlim=limits, ylim=(lines - 0.4, -0.6), yticks=[])
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -83,7 +83,7 @@ def draw_intervals(
     colour: Any = INK,
     marker: str = "o",
 ) -> None:
-    """Arrows mark the intervals that go on beyond the axis."""
+    """Draw the intervals, with arrows on those that extend beyond the axis."""
     y, estimate, low, high = (np.asarray(values, float) for values in (y, estimate, low, high))
     colours = np.broadcast_to(colour, y.shape)
     crowded = len(y) > 100

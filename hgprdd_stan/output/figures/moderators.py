@@ -1,4 +1,4 @@
-"""The effect along each moderator."""
+"""The figure of the effect as a function of each moderator."""
 
 import math
 
@@ -18,7 +18,7 @@ from hgprdd_stan.output.figures.canvas import (
 from hgprdd_stan.output.figures.framing import Framing
 from hgprdd_stan.results.moderators import effect_at_table, moderators_of
 from hgprdd_stan.results.summaries import is_ratio
-from hgprdd_stan.results.wording import by_size, effect_name, group_names
+from hgprdd_stan.results.wording import by_size, effect_name, for_readers, group_names
 
 _POINTS, _COLUMNS = 41, 3
 
@@ -26,15 +26,18 @@ _POINTS, _COLUMNS = 41, 3
 def draw_moderators(
     result: Result, chosen: list[str] | None, level: float, framing: Framing
 ) -> Figure:
-    """The average over the groups, or else a line for each chosen group."""
+    """Draw the average over the groups, or else a line for each chosen group."""
     framing.allow_only("moderators", "ylim", "ylabel", "ax")
     moderators = list(moderators_of(result).values())
     if chosen and len(chosen) > len(SERIES):
-        raise InputError(f"The figure of moderators holds {len(SERIES)} groups at most.")
+        raise InputError(
+            f"The figure of moderators can show at most {len(SERIES)} groups. Name fewer "
+            "with --groups."
+        )
     centre = "medians" if is_ratio(result) else "means"
     notes = [f"Posterior {centre} with pointwise {100 * level:g}% credible intervals."]
     if not chosen and len(result.labels) > 1:
-        notes.append(f"The groups are averaged {by_size(result)}.")
+        notes.append(f"The groups are averaged {for_readers(by_size(result))}.")
     if len(moderators) > 1:
         notes.append("The other moderators are held at their means near the cutoff.")
     columns, lines = min(len(moderators), _COLUMNS), math.ceil(len(moderators) / _COLUMNS)

@@ -47,13 +47,14 @@ class Panels:
         if len(chosen) > MOST_PANELS:
             notes.append(
                 f"The {MOST_PANELS} largest of {len(chosen):,} groups are shown. The pooled "
-                "figure holds them all."
+                "figure includes them all."
             )
             chosen = sorted(sorted(chosen, key=lambda j: -result.counts[j].sum())[:MOST_PANELS])
         if not result.counts[chosen].all():
             change = change_name(result.settings)
             notes.append(
-                f"* No observations on one side, so the {change} rests on the other groups."
+                f"* The group has no observations on one side of the cutoff, so its {change} is "
+                "inferred from the other groups."
             )
         return cls(result, chosen, framing.span(result) or _usual_span(result), framing, notes)
 
@@ -150,9 +151,9 @@ class Panels:
 
 
 def _usual_span(result: Result) -> tuple[float, float]:
-    """The pieces of curve nearest the cutoff, which cover all but a long tail."""
+    """The range of the curve's pieces nearest the cutoff, which excludes any long tail."""
     curves = result.curve_draws
-    # A side's pieces are numbered from the cutoff, and the robust model has three for one.
+    # A side's pieces are numbered from the cutoff. The robust model splits the first in three.
     first = np.array([curves.panel[curves.treated == side].min() for side in (0, 1)])
     rank = curves.panel - first[curves.treated.astype(int)]
     near = curves.distance[rank < (3 if result.settings.model == "robust" else 1)]
@@ -160,5 +161,5 @@ def _usual_span(result: Result) -> tuple[float, float]:
     if result.design is None:
         return low, high
     tame = tame_range(result.design.distance)
-    # The nodes are rounded, and the outermost row must not fall off for that.
+    # Allow for rounding in the nodes, so that the outermost observation is not cropped.
     return max(low * (1 + 1e-6), tame[0]), min(high * (1 + 1e-6), tame[1])

@@ -1,10 +1,11 @@
-"""All the groups as one, for the pooled regression discontinuity plot.
+"""Combines the groups into one, for the pooled regression discontinuity plot.
 
-Each group is shifted so that, on each side, its curve meets the cutoff at the groups' average
-there. The pooled curve is the mean of the shifted curves, in the proportions in which the groups
-are observed along the running variable. So it jumps by the average at the cutoff, it follows the
-shifted data, and it takes no group's curve from where that group has no observations.
-With a link function, the curves are shifted and mixed on the scale of the link.
+On each side, each group is shifted so that its curve equals the groups' average at the cutoff. The
+pooled curve is the mean of the shifted curves, weighted by the groups' local shares of the
+observations. Its jump is therefore the average effect at the cutoff, it follows the shifted data,
+and no group's curve contributes where that group has no observations.
+
+With a link function, the curves are shifted and averaged on the scale of the link.
 """
 
 from dataclasses import replace
@@ -18,12 +19,12 @@ from hgprdd_stan.inference.result import CurveDraws, Result
 from hgprdd_stan.model.families import FAMILIES
 from hgprdd_stan.results.adjusted import change_in_mean
 
-# The half-width of the kernel that smooths the proportions, as a share of a side's usual reach.
+# The half-width of the kernel that smooths the shares, relative to the 90% quantile of distance.
 _SMOOTHING = 0.2
 
 
 def as_one_group(result: Result, shares: Floats, has_curves: bool) -> Result:
-    """`shares` add up to 1. Only the curves and the observations are pooled."""
+    """The result with its curves and observations pooled. `shares` must sum to 1."""
     curves, design = result.curve_draws, result.design
     nearest = [np.where(curves.treated == side, np.abs(curves.distance), np.inf) for side in (0, 1)]
     at_cutoff = curves.groups[:, :, np.argmin(nearest, axis=1)]
@@ -46,7 +47,7 @@ def as_one_group(result: Result, shares: Floats, has_curves: bool) -> Result:
 
 
 def _proportions(design: Design, curves: CurveDraws) -> Floats:
-    """(group, node) each group's share of the observations near each node."""
+    """Each group's share of the observations near each node, of shape (group, node)."""
     totals = np.zeros((len(design.labels), len(curves.distance)))
     for side in (0, 1):
         own = design.treated == side

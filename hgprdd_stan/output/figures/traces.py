@@ -27,15 +27,15 @@ _GRID = 200
 
 def draw_traces(result: Result, chosen: list[int]) -> Figure:
     delta = result.posterior["delta"]
-    notes = ["One colour a chain."]
+    notes = ["Each chain has its own colour."]
     if len(chosen) > MOST_EFFECTS:
         notes.append(
-            f"Of {len(chosen):,} effects, the {MOST_EFFECTS} with the least ESS are shown."
+            f"Of {len(chosen):,} effects, the {MOST_EFFECTS} with the smallest ESS are shown."
         )
         sizes = ess_bulk(delta[..., chosen])
         chosen = [chosen[k] for k in np.sort(np.argsort(sizes)[:MOST_EFFECTS])]
     if result.record.method in ("laplace", "exact"):
-        notes.append("No Markov chain ran, so the order of the draws has no meaning.")
+        notes.append("The draws are not from a Markov chain, so their order is arbitrary.")
     names = group_names(result)
     series = [(f"effect: {names[j]}", delta[..., j], False) for j in chosen]
     series += [
@@ -83,7 +83,7 @@ def _draw(trace: Axes, density: Axes, draws: Floats) -> None:
 
 
 def _tick_powers(trace: Axes) -> None:
-    """Round values on an axis that holds their logarithms."""
+    """Put ticks at round values on an axis that shows their logarithms."""
     low, high = trace.get_ylim()
     digits = 1 + max(0, int(np.ceil(-np.log10(high - low) - 0.2)))
     near = trace.get_yticks() if high - low < 2 else np.round(trace.get_yticks())
@@ -93,7 +93,7 @@ def _tick_powers(trace: Axes) -> None:
 
 
 def _limits(draws: Floats) -> tuple[float, float]:
-    """A weak first stage gives ratios whose extremes would flatten all else."""
+    """Axis limits that exclude extreme draws, such as the ratios from a weak first stage."""
     low, high = np.quantile(draws, [0.025, 0.975])
     reach = high - low or abs(high) or 1.0
     low, high = max(draws.min(), low - reach), min(draws.max(), high + reach)
@@ -101,7 +101,7 @@ def _limits(draws: Floats) -> tuple[float, float]:
 
 
 def _density(chain: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """A Gaussian kernel on a fine histogram, with Silverman's bandwidth; in grid steps."""
+    """A binned Gaussian kernel density estimate, with Silverman's bandwidth."""
     steps = (chain - low) / (high - low) * _GRID
     counts, edges = np.histogram(steps, _GRID, (0, _GRID))
     spread = np.ptp(np.quantile(steps, [0.25, 0.75])) / 1.34

@@ -1,1 +1,1 @@
-"""Sampling elsewhere: programs and data go out to plain CmdStan, and its CSV files come back."""
+"""Export of programs and data to CmdStan, and import of the CSV files that it writes."""

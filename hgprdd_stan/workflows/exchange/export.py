@@ -1,4 +1,4 @@
-"""Writes the Stan programs of an analysis and their data, with all that the way back needs."""
+"""Writes the Stan programs of an analysis, their data, and all that the import needs."""
 
 import os
 from collections.abc import Iterable
@@ -35,8 +35,8 @@ Then, with the same version of hgprdd-stan:
 
   hgprdd import-csv . *.csv --out ../ARCHIVE
 
-Report the effects from that archive. Stan's own delta lacks the correction of robust errors, and in
-a fuzzy design it is one equation's jump.
+Report the effects from that archive. The delta in Stan's output is not corrected for robust errors,
+and in a fuzzy design it is only one equation's jump.
 """
 _SHELL = """\
   make -C "$CMDSTAN" "$PWD/{0}"
@@ -52,7 +52,7 @@ def write_export(
 ) -> Path:
     for name in SAMPLER_SETTINGS:
         if options.get(name) is not None:
-            raise InputError(f"An export takes no {name}: you choose how CmdStan samples it.")
+            raise InputError(f"An export takes no {name}: you choose that when you run CmdStan.")
     check_destination(out, overwrite, EXPORT)
     design, settings = design_and_settings(data, options)
     plain_jobs, state = export_jobs(design, settings)

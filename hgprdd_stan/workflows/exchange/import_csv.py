@@ -22,7 +22,7 @@ PathName = str | os.PathLike[str]
 
 def read_stan_run(export: PathName, files: PathName | Iterable[PathName]) -> Result:
     with open_folder(EXPORT, export) as (index, contents):
-        # Stan's variables mean something only to the release that laid them out.
+        # The layout of Stan's variables may differ between releases.
         if index["version"] != __version__:
             raise ArchiveError(
                 f"{export} was written by hgprdd-stan {index['version']}, and this is "
@@ -32,7 +32,8 @@ def read_stan_run(export: PathName, files: PathName | Iterable[PathName]) -> Res
         jobs = read_jobs(index["stan"], contents)
     names = [files] if isinstance(files, str | os.PathLike) else files
     given = [read_chain(Path(name).expanduser()) for name in names]
-    digits = [significant_digits(chain) for chain in given]  # first, since too few spoil the stamp
+    digits = [significant_digits(chain) for chain in given]  # first, since rounding corrupts the
+    # stamp
     chains = chains_by_equation(given, jobs)
     outcome = chains["outcome"]
     settings = _settings(saved_options(index), outcome)

@@ -1,7 +1,7 @@
 """Makes a program copy a digest of its data into every draw.
 
-A Stan CSV file does not say which data it was sampled from, and the log density cannot tell
-either: it is the same for an outcome and its negative.
+A Stan CSV file does not record which data it was sampled from, and the log density does not
+identify them: it is the same for an outcome and its negative.
 """
 
 import hashlib

@@ -1,6 +1,6 @@
 """Reads Stan CSV files that were sampled elsewhere, with stanio, the parser that cmdstanpy uses.
 
-`from_csv` cannot serve: in cmdstanpy 2 it needs a JSON file of settings beside each run, which
+cmdstanpy 2's `from_csv` is unsuitable: it needs a JSON file of settings beside each run, which
 neither CmdStan nor cmdstanr writes by default.
 """
 
@@ -71,11 +71,11 @@ def _parse(path: Path, text: str) -> Chain:
     thin, saved_warmup = max(1, int(config["thin"])), config.get("save_warmup") in ("1", "true")
     warmup = math.ceil(int(config["num_warmup"]) / thin) if saved_warmup else 0
     expected = warmup + math.ceil(int(config["num_samples"]) / thin)
-    # The timing comes last: without it, the last number may have lost digits.
+    # The timing is written last. Without it, the last number may be truncated.
     if len(rows) != expected or "Elapsed Time" not in text:
         raise ValueError(
-            f"it is unfinished or was edited, for it has {len(rows)} rows where a finished run "
-            f"has {expected} and then its timing"
+            f"it is unfinished or was edited: it has {len(rows)} rows, whereas a finished run has "
+            f"{expected}, followed by its timing"
         )
     if expected == warmup:
         raise ValueError("it holds no draws")
@@ -86,7 +86,7 @@ def _parse(path: Path, text: str) -> Chain:
 
 
 def _check_header(header: str) -> None:
-    """stanio trusts the columns to be complete and in Stan's order, first index fastest."""
+    """Check that the columns are complete and in Stan's order, which stanio assumes."""
     columns = header.split(",")
     if not STAT_NAMES.keys() <= set(columns):
         raise ValueError("its first line after the comments is not Stan's header")

@@ -1,6 +1,6 @@
-"""Makes sure that Stan CSV files are distinct chains from the exported data.
+"""Verifies that Stan CSV files are distinct chains sampled from the exported data.
 
-An edited program keeps its stamp. `inference/external_stan.py` finds that by the log density.
+An edited program keeps its stamp, but `inference/external_stan.py` detects it by the log density.
 """
 
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,7 @@ def chains_by_equation(
             _check_columns(chain, jobs[equation])
     if len({(len(runs), len(runs[0].values)) for runs in found.values()}) > 1:
         raise InputError(
-            f"{' and '.join(found)} need the same number of chains, and of draws a chain."
+            f"{' and '.join(found)} need the same number of chains, and of draws per chain."
         )
     return found
 
@@ -52,7 +52,7 @@ def _equation(chain: Chain, jobs: Mapping[str, StanJob]) -> str:
         if stamps is not None and np.array_equal(stamps[0, 0], job.data[STAMP_INPUT]):
             if not np.isfinite(chain.values).all():
                 raise InputError(
-                    f"{chain.path} holds values that are not finite, so that chain broke down. "
+                    f"{chain.path} contains values that are not finite, so that chain failed. "
                     "Sample again with another seed."
                 )
             return equation
@@ -63,7 +63,7 @@ def _equation(chain: Chain, jobs: Mapping[str, StanJob]) -> str:
 
 
 def _check_distinct(chains: Sequence[Chain]) -> None:
-    # Copies would pass for perfect convergence.
+    # Duplicate chains would look like perfect convergence.
     for first, second in combinations(chains, 2):
         if np.array_equal(first.values, second.values):
             raise InputError(
