@@ -23,11 +23,17 @@ WORD_VALUES = {
     "method": "nuts gibbs laplace",
     "model": "hgpr robust",
     "prior-preset": "scaled paper",
+    "rule": "both either",
     "scale": "difference ratio",
     "treated": "above below",
     "window": "ik",
 }
-_SWITCHES = {"overwrite": "overwrite=True", "pointwise": "pointwise=True", "no-rows": "rows=False"}
+_SWITCHES = {
+    "geographic": "geographic=True",
+    "overwrite": "overwrite=True",
+    "pointwise": "pointwise=True",
+    "no-rows": "rows=False",
+}
 
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _QUOTED = r"""'[^']*'|"[^"]*\""""

@@ -21,11 +21,15 @@ def compare(
     progress: bool | None = None,
     # Settings, written by scripts/write_keywords.py:
     outcome: str | ArrayLike | None = None,
-    running: str | ArrayLike | None = None,
+    running: str | Sequence[str] | ArrayLike | None = None,
     group: str | Sequence[str] | ArrayLike | None = None,
     cutoff: float | str | date | ArrayLike | None = 0.0,
-    treated: Literal["above", "below"] | None = "above",
+    treated: Literal["above", "below"] | Sequence[str] | None = "above",
     at_cutoff: Literal["treated", "control"] | None = "treated",
+    rule: Literal["both", "either"] | None = None,
+    side: str | ArrayLike | None = None,
+    boundary: Any | None = None,
+    geographic: bool | None = False,
     window: str | float | Sequence[float] | None = None,
     donut: str | float | Sequence[float] | None = None,
     subset: str | None = None,
@@ -86,11 +90,18 @@ def compare(
 
     Keyword Args:
         outcome: the outcome column (required).
-        running: the running variable's column (required).
+        running: the running variable's column; or two scores, x and y, or longitude and latitude
+            (required).
         group: the group column, or several to cross (default: one group).
-        cutoff: a number, a date as YYYY-MM-DD, or a column of each row's cutoff.
-        treated: the side of the cutoff that is treated.
+        cutoff: a number, a date as YYYY-MM-DD, or a column of each row's cutoff; or one for each
+            score.
+        treated: the side of the cutoff that is treated; or one for each score.
         at_cutoff: how rows exactly at the cutoff count.
+        rule: whether treatment needs both of two scores to pass their cutoffs, or either.
+        side: a column that is 1 on the treated side and 0 on the other.
+        boundary: a line or polygon, as GeoJSON or a table of vertices; a polygon's inside is
+            treated.
+        geographic: the coordinates are degrees, and distances are in km.
         window: ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff.
         donut: a hole at the cutoff: a half-width, or the distances LEFT,RIGHT.
         subset: a condition on the rows to use, as year >= 1950 and region != 'South'.

@@ -6,6 +6,8 @@ from typing import Any
 
 from hgprdd_stan.settings import Settings
 
+_SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
+
 
 def add_settings(
     parser: argparse.ArgumentParser, *, required: bool = True, without: str = ""
@@ -13,13 +15,14 @@ def add_settings(
     for field in fields(Settings):
         if field.name == without:
             continue
-        has_default = field.default not in (MISSING, None)
+        has_default = field.default not in (MISSING, None) and field.default is not False
         suffix = f" (default: {field.default})" if has_default else ""
         parser.add_argument(
             "--" + field.name.replace("_", "-"),
             help=(field.metadata["help"] + suffix).replace("%", "%%"),
             metavar=field.metadata["metavar"],
             required=required and field.default is MISSING,
+            **(_SWITCH if field.default is False else {}),
         )
 
 

@@ -41,8 +41,11 @@ def find_axis(
         cutoffs.values, cutoffs.unit = in_unit_of(cutoffs, running), running.unit
         return Axis(None, running.dates)
     if moment is None:
+        assert isinstance(settings.cutoff, float | int)
         return Axis(float(settings.cutoff))
-    return Axis(days_in_zone(moment, "cutoff", settings.running, running.zone, notes), dates=True)
+    return Axis(
+        days_in_zone(moment, "cutoff", settings.running_name, running.zone, notes), dates=True
+    )
 
 
 def to_distance(running: Numbers, cutoffs: Numbers | None, axis: Axis) -> Floats:
@@ -61,7 +64,7 @@ def to_distance(running: Numbers, cutoffs: Numbers | None, axis: Axis) -> Floats
 
 
 def assign(distance: Floats, settings: DataSettings) -> Flags:
-    treated = distance > 0 if settings.treated == "above" else distance < 0
+    treated = distance > 0 if settings.treated_above else distance < 0
     return treated | (distance == 0) if settings.at_cutoff == "treated" else treated
 
 
@@ -69,28 +72,40 @@ def check_sides(distance: Floats, treated: Flags, axis: Axis, settings: DataSett
     if treated.any() and not treated.all():
         return
     ends = float(distance.min()), float(distance.max())
-    if axis.cutoff is None:
-        extent = f"lies from {ends[0]:.6g} to {ends[1]:.6g} relative to {settings.cutoff!r}"
-    else:
-        low, high = (_shown(end + axis.cutoff, axis) for end in ends)
-        extent = f"runs from {low} to {high}, and the cutoff is {_shown(axis.cutoff, axis)}"
     other = "control" if treated[0] else "treated"
     remedy = "Give the threshold as --cutoff, in the units of the running variable."
     if 0 in ends and ends[0] < ends[1]:
         remedy += f" If rows exactly at it belong to the other side, give --at-cutoff {other}."
-    raise InputError(f"There are no {other} rows: {settings.running!r} {extent}. {remedy}")
+    if axis.cutoff == 0 and ends[0] >= 0:
+        remedy += " If it is a distance without a sign, give --side, a column of the sides."
+    raise InputError(
+        f"There are no {other} rows: {settings.running!r} {extent(distance, axis, settings)}. "
+        f"{remedy}"
+    )
 
 
-def assignment_notes(distance: Floats, axis: Axis, settings: DataSettings) -> list[str]:
+def extent(distance: Floats, axis: Axis, settings: DataSettings) -> str:
+    ends = float(distance.min()), float(distance.max())
+    if axis.cutoff is None:
+        return f"lies from {ends[0]:.6g} to {ends[1]:.6g} relative to {settings.cutoff!r}"
+    low, high = (_shown(end + axis.cutoff, axis) for end in ends)
+    return f"runs from {low} to {high}, and the cutoff is {_shown(axis.cutoff, axis)}"
+
+
+def condition(axis: Axis, settings: DataSettings, inclusive: bool = True) -> str:
+    """The clause that says when a score passes its cutoff."""
     if axis.cutoff is None:
         cutoff = f"its cutoff in {settings.cutoff!r}"
     else:
         cutoff = str(settings.cutoff) if axis.dates else _shown(axis.cutoff, axis)
-    inclusive = "at or " if settings.at_cutoff == "treated" else ""
-    notes = [
-        f"A row is treated if {settings.running!r} is {inclusive}{settings.treated} {cutoff}. "
-        "Effects are treated minus control."
-    ]
+    at = "at or " if inclusive and settings.at_cutoff == "treated" else ""
+    return f"{settings.running!r} is {at}{settings.treated} {cutoff}"
+
+
+def assignment_notes(distance: Floats, axis: Axis, settings: DataSettings) -> list[str]:
+    if settings.has_boundary or settings.side is not None:
+        return []  # they were written when the sides were read
+    notes = [f"A row is treated if {condition(axis, settings)}. Effects are treated minus control."]
     if ties := np.count_nonzero(distance == 0):
         other = "control" if settings.at_cutoff == "treated" else "treated"
         notes.append(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats, Integers
+from hgprdd_stan.data.boundary.line import Boundary
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class Axis:
     cutoff: float | None = 0.0  # None where rows have their own cutoffs
     dates: bool = False  # if so, the cutoff is in days since 1970 and distances are in days
     window: tuple[float, float] | None = None  # the distances kept below and above the cutoff
+    boundary: Boundary | None = None  # if so, the running variable is the signed distance to it
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,16 @@ class Design:
     moderator_levels: dict[str, list[str]] = field(default_factory=dict)  # of each factor
     levels: Integers | None = None  # (N, columns) the codes of the fixed effects, perhaps with gaps
     position: Integers | None = None  # (N,) in the table, where several outcomes are matched by it
+    places: Floats | None = None  # (N, 2) in the plane of the boundary
+    along: Floats | None = None  # (N,) the position of the nearest point of the boundary
     coordinate: Floats | None = None  # (J,)
     left_out: dict[str, int] = field(default_factory=dict)  # rows not used, by reason
     notes: tuple[str, ...] = ()  # facts to print with the results
     warnings: tuple[str, ...] = ()
+
+    @property
+    def boundary(self) -> Boundary | None:
+        return self.axis.boundary
 
     @property
     def given_weights(self) -> Floats | None:

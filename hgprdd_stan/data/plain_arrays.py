@@ -11,6 +11,7 @@ _ROLES = (
     "running",
     "group",
     "cutoff",
+    "side",
     "treatment",
     "weights",
     "sampling_weights",
@@ -33,9 +34,13 @@ def name_arrays(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]
         for role, prefix in _SEVERAL.items()
         if (columns := _columns(options.get(role), prefix))
     }
-    if len(ways := _columns(arrays.get("cluster"), "cluster")) > 1:
-        several["cluster"] = ways
-        del arrays["cluster"]
+    for role in ("running", "cluster"):
+        if len(ways := _columns(arrays.get(role), role)) > 1:
+            several[role] = ways
+            del arrays[role]
+    two_scores = "running" in several or (data is not None and "running" not in arrays)
+    if two_scores and len(arrays.get("cutoff", ())) == 2:
+        options = options | {"cutoff": tuple(arrays.pop("cutoff"))}
     if not arrays and not several:
         return data, options
     if data is not None:

@@ -10,6 +10,8 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats
 from hgprdd_stan.data import cutoff
+from hgprdd_stan.data.boundary.placing import Placing
+from hgprdd_stan.data.boundary.sides import side_flags, signed_by_side
 from hgprdd_stan.data.condition import UNKNOWN, condition_columns, stands_as_value, truth
 from hgprdd_stan.data.counts import check_counts, per_unit
 from hgprdd_stan.data.covariates import covariate_matrix, factor_levels
@@ -28,6 +30,7 @@ from hgprdd_stan.data.roles import (
     FIXED_EFFECT,
     GROUP,
     MODERATOR,
+    SCORE_ROLES,
     wanted_columns,
 )
 from hgprdd_stan.data.support import check_support
@@ -35,7 +38,8 @@ from hgprdd_stan.data.values import check_values, code_warnings
 from hgprdd_stan.data.window import IN_DONUT, OUTSIDE, Window, choose_donut, choose_window
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.condition import Condition, parse_condition
-from hgprdd_stan.settings.data import DataSettings
+from hgprdd_stan.settings.data import NO_ASSIGNMENT, DataSettings
+from hgprdd_stan.settings.fields import items
 from hgprdd_stan.settings.model import ModelSettings
 
 __all__ = ["name_arrays", "prepare", "prepare_outcomes"]
@@ -101,7 +105,7 @@ def _checked(rows: "_Rows", settings: DataSettings) -> Design:
         notes=tuple(dict.fromkeys(notes)),
         warnings=tuple(dict.fromkeys(rows.warnings)),
     )
-    called = settings.outcome, settings.running, settings.treatment or ""
+    called = settings.outcome, settings.running_name, settings.treatment or ""
     design = check_support(design, *called)
     if not settings.fixed_effects:
         return design
@@ -139,6 +143,8 @@ def _read(
         except AbsentColumnError as error:
             if condition is not None and stands_as_value(error.name, condition):
                 raise InputError(f"{error} In the subset, put text in quotes.") from None
+            if error.name == settings.running and set(items(error.name)) <= set(error.known):
+                raise InputError(NO_ASSIGNMENT) from None
             if error.name in last or error.name not in (*groups, *clusters):
                 raise
     return wanted, table
@@ -159,7 +165,8 @@ class _Rows:
         self.columns: dict[str, Any] = {role: table.columns.pop(role) for role in wanted}
         self.notes, self.warnings = table.notes, table.warnings
         self.left_out: dict[str, int] = {}
-        self.position = np.arange(self.count) if positions else None
+        # What is known of each row beside its columns, under the names of the design's fields.
+        self.derived: dict[str, Any] = {"position": np.arange(self.count)} if positions else {}
         chosen = None if condition is None else self._meeting(condition, table.columns)
         for role, column in self.columns.items():
             if isinstance(column, Numbers):
@@ -195,8 +202,7 @@ class _Rows:
             return
         if reason is not None:
             self.left_out[reason] = len(kept) - int(np.count_nonzero(kept))
-        if self.position is not None:
-            self.position = self.position[kept]
+        self.derived = {name: values[kept] for name, values in self.derived.items()}
         for column in self.columns.values():
             if isinstance(column, Numbers):
                 column.values = column.values[kept]
@@ -251,12 +257,29 @@ class _Rows:
 
     def centre(self, settings: DataSettings) -> Axis:
         """Turn the running variable into the distance from the cutoff."""
+        side = None
+        if settings.side is not None:
+            side = side_flags(self.columns.pop("side").values, settings.side)
+        if settings.has_boundary:
+            return self._place(settings, side)
         running, cutoffs = self.columns["running"], self.columns.get("cutoff")
         axis = cutoff.find_axis(running, cutoffs, settings, self.notes)
         distance = cutoff.to_distance(running, cutoffs, axis)
-        cutoff.check_sides(distance, cutoff.assign(distance, settings), axis, settings)
+        if side is not None:
+            running.values = signed_by_side(distance, side, axis, settings, self.notes)
+            self.derived["treated"] = side
+            return axis
+        self.derived["treated"] = cutoff.assign(distance, settings)
+        cutoff.check_sides(distance, self.derived["treated"], axis, settings)
         self.warnings += cutoff.rounding_warnings(distance, axis, settings)
         return axis
+
+    def _place(self, settings: DataSettings, side: Flags | None) -> Axis:
+        scores = [(self.columns.pop(one), self.columns.pop(own, None)) for one, own in SCORE_ROLES]
+        placed = Placing(settings, side, self.notes, self.warnings).place(scores)
+        self.columns["running"] = Numbers(placed.distance)
+        self.derived |= {"treated": placed.treated, "places": placed.places, "along": placed.along}
+        return Axis(boundary=placed.boundary)
 
     def design(self, axis: Axis, settings: DataSettings) -> Design:
         def values(role: str) -> Any:
@@ -266,7 +289,6 @@ class _Rows:
         design = Design(
             outcome=values("outcome"),
             distance=values("running"),
-            treated=cutoff.assign(values("running"), settings),
             group=self.columns["group"].codes,
             labels=self.columns["group"].labels,
             axis=axis,
@@ -276,6 +298,6 @@ class _Rows:
             cluster=next(clusters, None),
             second_cluster=next(clusters, None),
             takeup=values("treatment"),
-            position=self.position,
+            **self.derived,
         )
         return per_unit(design, self._sizes())

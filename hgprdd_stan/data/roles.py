@@ -6,10 +6,11 @@ from itertools import combinations
 
 from hgprdd_stan.data.reading.kinds import Kind
 from hgprdd_stan.errors import InputError
-from hgprdd_stan.settings.data import DataSettings
+from hgprdd_stan.settings.data import NO_ASSIGNMENT, DataSettings
 
 COVARIATE, MODERATOR, FIXED_EFFECT, GROUP = "covariate ", "moderator ", "fixed_effect ", "group "
 CLUSTER = "cluster "
+SCORE_ROLES = (("running", "cutoff"), ("running 2", "cutoff 2"))
 # Pairs of roles that one column can sensibly fill. Any covariate that repeats another role but
 # the outcome or the take-up is left to the check for collinear columns.
 _MAY_SHARE = (
@@ -19,6 +20,7 @@ _MAY_SHARE = (
     {"group", "weights"},
     {"cutoff", "coordinate"},
     {"outcome", "treatment"},
+    {"side", "treatment"},
     *({"moderator", role} for role in ("group", "cutoff", "coordinate", "cluster", "fixed_effect")),
     *({size, role} for size in ("trials", "exposure") for role in ("covariate", "running")),
     *({"sampling_weights", role} for role in ("group", "covariate")),
@@ -35,9 +37,10 @@ def cutoff_date(settings: DataSettings) -> datetime | None:
         return datetime.fromisoformat(settings.cutoff)
     except ValueError:
         if re.fullmatch(r"[-+−\d\s.,/:%]+", settings.cutoff):
+            pair = "," in settings.scores[0] and "," in settings.cutoff
             raise InputError(
                 f"The cutoff {settings.cutoff!r} cannot be read. Write a number with a decimal "
-                "point and no other signs, or a date as YYYY-MM-DD."
+                f"point and no other signs, or a date as YYYY-MM-DD.{f' {NO_ASSIGNMENT}' * pair}"
             ) from None
         return None
 
@@ -57,11 +60,13 @@ def wanted_columns(
     if len(groups) > 1 and settings.breaks:
         raise InputError("--breaks can cut only one group column. Cut it in the table beforehand.")
     group_kind: Kind = "code" if settings.breaks else "label"
-    own_cutoffs = isinstance(settings.cutoff, str) and cutoff_date(settings) is None
-    roles: dict[str, tuple[str | None, Kind]] = {
-        "outcome": (settings.outcome, "number"),
-        "running": (settings.running, "score"),
-        "cutoff": (str(settings.cutoff) if own_cutoffs else None, "score"),
+    roles: dict[str, tuple[str | None, Kind]] = {"outcome": (settings.outcome, "number")}
+    for (running, cutoff), single in zip(SCORE_ROLES, settings.for_each_score(), strict=False):
+        own_cutoffs = isinstance(single.cutoff, str) and cutoff_date(single) is None
+        roles[running] = single.scores[0], "score"
+        roles[cutoff] = str(single.cutoff) if own_cutoffs else None, "score"
+    roles |= {
+        "side": (settings.side, "number"),
         **{GROUP + name: (name, group_kind) for name in groups},
         "treatment": (settings.treatment, "number"),
         "trials": (settings.trials, "number"),

@@ -23,6 +23,8 @@ ROW_FIELDS = (
     "moderators",
     "levels",
     "position",
+    "places",
+    "along",
 )
 
 

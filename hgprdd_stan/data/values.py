@@ -32,6 +32,11 @@ def check_values(role: str, name: str, values: Floats, place: Place) -> None:
     )
     if role.endswith("weights"):
         refuse(values < 0, "but a weight cannot be negative. Correct it.")
+    if role == "side":
+        refuse(
+            (values != 0) & (values != 1) & ~np.isnan(values),
+            "but a side is 1 if treated and 0 if not. Recode it.",
+        )
     if role in ("trials", "exposure"):
         refuse(values < 0, f"but {role} cannot be negative. Correct it.")
 

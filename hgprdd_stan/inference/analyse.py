@@ -110,6 +110,9 @@ def calibrated_equations(design: Design, settings: Settings) -> dict[Role, Equat
 
 
 def _result(design: Design, settings: Settings, draw: Callable[[Calibrations], Draws]) -> Result:
+    if design.boundary is not None:
+        # The geometry takes the place of its file, so that the settings alone give the fit again.
+        settings = replace(settings, boundary=design.boundary.source)
     with _linear_algebra(settings):
         calibrations = calibrated(design, settings)
         diagnosis = diagnose_model(calibrations, settings)

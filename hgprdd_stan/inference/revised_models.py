@@ -52,7 +52,7 @@ def rebuilt_likelihood(result: Result) -> Likelihood:
 
 def _of_version_0_1(design: Design, settings: Settings) -> Equation:
     """Robust or fuzzy. Of its priors, only that of μ is the archive's."""
-    above, fuzzy = settings.treated == "above", bool(uncertain_sides(design))
+    above, fuzzy = settings.treated_above, bool(uncertain_sides(design))
     rows = standardise(design, design.outcome, treated_above=above, deriv=0)
     of_mu = [
         {name: value for name, value in (given or {}).items() if name == "mu"}

@@ -50,7 +50,7 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
             f"All the rows used are in one cluster of {settings.cluster!r}, so nothing shows how "
             "clusters vary. Choose a finer column."
         )
-    above = settings.treated == "above"
+    above = settings.treated_above
     rows = standardise(design, design.outcome, treated_above=above, deriv=settings.deriv)
     own = settings
     if settings.family != "gaussian":

@@ -86,5 +86,6 @@ def _exact_basis(equation: Equation, settings: Settings) -> Basis:
     limit = "" if other else f", and the dense likelihood is limited to {MOST_DENSE_ROWS:,} rows"
     raise InputError(
         f"At the length scales that you set, the curves change too fast over the range of "
-        f"{settings.running!r} for a basis of {MOST_NODES} nodes{limit}. Set longer ones{other}."
+        f"{settings.running_name!r} for a basis of {MOST_NODES} nodes{limit}. Set longer "
+        f"ones{other}."
     )

@@ -113,7 +113,7 @@ def distances_at(axis: Axis, at: Any, name: str = "at") -> Floats:
 
 def _given(result: Result, at: Any) -> tuple[Floats, Integers]:
     distance, settings = distances_at(result.axis, at), result.settings
-    beyond = distance > 0 if settings.treated == "above" else distance < 0
+    beyond = distance > 0 if settings.treated_above else distance < 0
     return distance, np.where(distance == 0, settings.at_cutoff == "treated", beyond).astype(int)
 
 

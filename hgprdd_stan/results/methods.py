@@ -71,14 +71,16 @@ def _design(result: Result) -> Iterator[str]:
     settings = result.settings
     kind = "regression kink" if settings.deriv else "regression discontinuity"
     source = "Card et al., 2015" if settings.deriv else "Hahn, Todd and van der Klaauw, 2001"
-    cutoff = settings.cutoff if isinstance(settings.cutoff, str) else f"{settings.cutoff:.12g}"
+    cutoff = settings.cutoff if isinstance(settings.cutoff, str) else f"{result.axis.cutoff:.12g}"
     if result.axis.cutoff is None:
         cutoff = f"each observation ({cutoff})"
-    side = "at or " * (settings.at_cutoff == "treated") + settings.treated
+    side = "at or " * (settings.at_cutoff == "treated") + (
+        "above" if settings.treated_above else "below"
+    )
     yield (
         f"We estimate the effect on {settings.outcome} in a "
         f"{'fuzzy' if settings.treatment else 'sharp'} {kind} design ({source}), in which units "
-        f"with {settings.running} {side} the cutoff of {cutoff} are on the treated side."
+        f"with {settings.running_name} {side} the cutoff of {cutoff} are on the treated side."
     )
     change = f"the {change_name(settings)} {'of' if settings.deriv else 'in'}"
     if settings.treatment:

@@ -52,7 +52,7 @@ def effect_name(settings: Settings, with_treatment: bool = False, scale: str = "
 
 def title(result: Result) -> str:
     settings = result.settings
-    where = f"at the cutoff of {settings.running}"
+    where = f"at the cutoff of {settings.running_name}"
     return f"{effect_name(settings, True, result.scale)} {where} ({model_name(result)})"
 
 
@@ -111,8 +111,8 @@ def what_was_fitted(result: Result) -> list[str]:
 def _kink(settings: Settings) -> list[str]:
     ratio = f", divided by the same difference for {settings.treatment}" * bool(settings.treatment)
     return [
-        f"Kink design: the effect is the slope of {settings.outcome} in {settings.running} on the "
-        f"treated side minus that on the control side{ratio}."
+        f"Kink design: the effect is the slope of {settings.outcome} in {settings.running_name} on "
+        f"the treated side minus that on the control side{ratio}."
     ] * settings.deriv
 
 
@@ -176,7 +176,7 @@ def locality(result: Result) -> list[str]:
         return []
     subject = "reduced form" if result.settings.treatment else "effect"
     subject = "average " * (len(result.labels) > 1) + subject
-    unit = "days" if result.axis.dates else f"in units of {result.settings.running}"
+    unit = "days" if result.axis.dates else f"in units of {result.settings.running_name}"
     return [
         f"The {subject} has an effective sample size of {found.n_effective[-1]:,.0f} and an "
         f"equivalent bandwidth of {found.bandwidth[-1]:.3g} {unit}."

@@ -33,13 +33,18 @@ class Settings(ModelSettings, DataSettings):
         for name, field in known.items():
             if field.default is MISSING and name not in values:
                 raise InputError(f"{name} is required: give {field.metadata['help']}.")
-        settings = cls(**values)
+        settings = cls(**values).paired()
         settings.check()
         return settings
 
     def check(self) -> None:
         DataSettings.check(self)
         ModelSettings.check(self)
+        if self.has_boundary and self.deriv:
+            raise InputError(
+                "A kink cannot be estimated along a boundary. Leave out --deriv 1, or give one "
+                "running variable."
+            )
         if self.coordinate is not None and self.effect_prior != "kernel":
             raise InputError(
                 "A coordinate has no meaning without --effect-prior kernel. Give both."

@@ -2,14 +2,20 @@
 
 import codecs
 import re
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, replace
 from datetime import datetime
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 from hgprdd_stan.errors import InputError
+from hgprdd_stan.settings.boundary import boundary_setting
 from hgprdd_stan.settings.condition import condition_setting
-from hgprdd_stan.settings.fields import LABELS, choice, column, items, number, option, text
+from hgprdd_stan.settings.fields import LABELS, choice, column, items, number, option, switch, text
+
+NO_ASSIGNMENT = (
+    "With two running variables, say who is treated: give --rule both or --rule either for two "
+    "scores, or --boundary or --side for coordinates."
+)
 
 
 def window_setting(value: Any) -> Any:
@@ -36,6 +42,28 @@ def _widths(value: Any) -> tuple[float, ...]:
     except (TypeError, ValueError):
         return ()
     return widths if len(widths) <= 2 else ()
+
+
+def _running(value: Any) -> str | tuple[str, ...]:
+    if isinstance(value, str):
+        return value
+    names = tuple(items(value))
+    if len(names) not in (1, 2) or not all(isinstance(name, str) for name in names):
+        raise ValueError("the name of one column, or of two")
+    return names if len(names) == 2 else str(names[0])
+
+
+def _treated(value: Any) -> str | tuple[str, ...]:
+    sides = tuple(items(value))
+    if len(sides) not in (1, 2) or not all(str(side) in ("above", "below") for side in sides):
+        raise ValueError("one of above, below")
+    return tuple(map(str, sides)) if len(sides) == 2 else str(sides[0])
+
+
+def _cutoffs(value: Any) -> float | str | tuple[float | str, ...]:
+    if isinstance(value, list | tuple) and len(value) == 2:
+        return tuple(map(_cutoff, value))
+    return _cutoff(value)
 
 
 def _cutoff(value: Any) -> float | str:
@@ -126,7 +154,13 @@ def _date_format(value: Any) -> str:
 @dataclass(frozen=True, kw_only=True)
 class DataSettings:
     outcome: str = column("the outcome column", MISSING)
-    running: str = column("the running variable's column", MISSING)
+    running: str | tuple[str, ...] = option(
+        _running,
+        "the running variable's column; or two scores, x and y, or longitude and latitude",
+        MISSING,
+        "COLUMNS",
+        accepts="str | Sequence[str] | ArrayLike",
+    )
     group: str | tuple[str, ...] | None = option(
         _names,
         "the group column, or several to cross (default: one group)",
@@ -134,14 +168,35 @@ class DataSettings:
         "COLUMNS",
         accepts="str | Sequence[str] | ArrayLike",
     )
-    cutoff: float | str = option(
-        _cutoff,
-        "a number, a date as YYYY-MM-DD, or a column of each row's cutoff",
+    cutoff: float | str | tuple[float | str, ...] = option(
+        _cutoffs,
+        "a number, a date as YYYY-MM-DD, or a column of each row's cutoff; or one for each score",
         0.0,
         accepts="float | str | date | ArrayLike",
     )
-    treated: str = choice("the side of the cutoff that is treated", "above", "below")
+    treated: str | tuple[str, ...] = option(
+        _treated,
+        "the side of the cutoff that is treated; or one for each score",
+        "above",
+        "{above,below}",
+        accepts='Literal["above", "below"] | Sequence[str]',
+    )
     at_cutoff: str = choice("how rows exactly at the cutoff count", "treated", "control")
+    rule: str | None = choice(
+        "whether treatment needs both of two scores to pass their cutoffs, or either",
+        "both",
+        "either",
+        optional=True,
+    )
+    side: str | None = column("a column that is 1 on the treated side and 0 on the other")
+    boundary: str | None = option(
+        boundary_setting,
+        "a line or polygon, as GeoJSON or a table of vertices; a polygon's inside is treated",
+        None,
+        "FILE",
+        accepts="Any",
+    )
+    geographic: bool = switch("the coordinates are degrees, and distances are in km")
     window: str | float | tuple[float, float] | None = option(
         window_setting,
         "ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff",
@@ -242,12 +297,51 @@ class DataSettings:
     sheet: str | None = option(text, "the name of a workbook's sheet", None, "NAME")
 
     @property
+    def scores(self) -> tuple[str, ...]:
+        """The one or two columns of `running`."""
+        return (self.running,) if isinstance(self.running, str) else self.running
+
+    @property
+    def has_boundary(self) -> bool:
+        return len(self.scores) == 2
+
+    @property
+    def running_name(self) -> str:
+        """What the model's running variable is called in results and messages."""
+        return "distance to the boundary" if self.has_boundary else self.scores[0]
+
+    @property
+    def treated_above(self) -> bool:
+        """Whether the model's running variable is above its cutoff on the treated side."""
+        return self.has_boundary or self.treated == "above"
+
+    def for_each_score(self) -> list[Self]:
+        """The settings of each score, as if it were the only one."""
+        cutoffs = self.cutoff if isinstance(self.cutoff, tuple) else (self.cutoff,) * 2
+        sides = self.treated if isinstance(self.treated, tuple) else (self.treated,) * 2
+        return [
+            replace(self, running=name, cutoff=cutoff, treated=treated)
+            for name, cutoff, treated in zip(self.scores, cutoffs, sides, strict=False)
+        ]
+
+    def paired(self) -> Self:
+        """With two scores, text such as 85,7 is a pair. With one, a comma is part of a name."""
+        running, cutoff = self.running, self.cutoff
+        wants_two = self.rule or self.side or self.boundary or self.geographic
+        if isinstance(running, str) and wants_two and running.count(",") == 1:
+            running = tuple(items(running))
+        if isinstance(running, tuple) and isinstance(cutoff, str) and cutoff.count(",") == 1:
+            cutoff = tuple(map(_cutoff, items(cutoff)))
+        return replace(self, running=running, cutoff=cutoff)
+
+    @property
     def window_advice(self) -> str:
         """How a message names a window as a remedy."""
         return "--window" if self.window is None else "a narrower window"
 
     def check(self) -> None:
         """Raise InputError if the settings contradict each other."""
+        self._check_boundary()
         needs = {
             "breaks": "group",
             "break_labels": "breaks",
@@ -276,3 +370,37 @@ class DataSettings:
                     f"{name!r} is among the factors. Add it to the covariates too, or to the "
                     "moderators."
                 )
+
+    def _check_boundary(self) -> None:
+        on_map = [name for name in ("boundary", "geographic") if getattr(self, name)]
+        pairs = [name for name in ("cutoff", "treated") if isinstance(getattr(self, name), tuple)]
+        if not self.has_boundary:
+            if needing := [*on_map, *["rule"] * bool(self.rule)]:
+                raise InputError(
+                    f"The setting {needing[0]} needs two columns as the running variables. Give "
+                    "both, as in --running 'x,y'."
+                )
+            if pairs:
+                raise InputError(
+                    f"{pairs[0]} must be "
+                    f"{'a finite number' if pairs[0] == 'cutoff' else 'one word'} with one running "
+                    "variable. Two values need two columns as --running, and --rule both or "
+                    "--rule either."
+                )
+            return
+        if self.scores[0] == self.scores[1]:
+            raise InputError("running names a column twice. Name two different columns.")
+        if not (self.rule or self.side or self.boundary):
+            raise InputError(NO_ASSIGNMENT)
+        of_scores = {
+            "rule": self.rule,
+            "cutoff": self.cutoff != 0,
+            "treated": self.treated != "above",
+        }
+        if on_map and (given := [name for name, value in of_scores.items() if value]):
+            raise InputError(
+                f"The setting {given[0]} applies to two scores, and {on_map[0]} to coordinates. "
+                "Leave one out. On a map, --side says which side is treated."
+            )
+        if self.cutoff != 0 and not isinstance(self.cutoff, tuple):
+            raise InputError("Give one cutoff for each of the two scores, as in --cutoff 50,50.")

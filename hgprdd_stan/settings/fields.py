@@ -62,6 +62,17 @@ def column(help: str, default: Any = None) -> Any:
     return option(convert, help, default, "COLUMN", accepts="str | ArrayLike")
 
 
+def switch(help: str) -> Any:
+    """A field that is on or off. Its flag needs no value."""
+
+    def convert(value: Any) -> bool:
+        if str(value).lower() not in ("true", "false"):
+            raise ValueError("true or false")
+        return str(value).lower() == "true"
+
+    return option(convert, help, False)
+
+
 def text(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError("text")

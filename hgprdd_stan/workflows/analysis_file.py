@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from hgprdd_stan.base.text_files import read_text
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.settings import Settings
+from hgprdd_stan.settings.boundary import is_json
 from hgprdd_stan.settings.rdrobust_names import translation
 
 if TYPE_CHECKING:
@@ -81,6 +82,8 @@ def parse_analysis(table: Mapping[str, Any], base: Path) -> Analysis:
     out = _path("out", options.pop("out"), base) if "out" in options else None
     if isinstance(matrix := options.get("effect_correlation"), str):
         options["effect_correlation"] = _path("effect_correlation", matrix, base)
+    if isinstance(boundary := options.get("boundary"), str) and not is_json(boundary):
+        options["boundary"] = _path("boundary", boundary, base)
     switches = {name: _switch(name, options.pop(name, usual)) for name, usual in _SWITCHES.items()}
     if switches["pointwise"] and not switches["rows"]:
         raise InputError("pointwise draws are row-level, so they cannot go with rows = false.")

@@ -15,11 +15,13 @@ word_values <- list(
   method = c("nuts", "gibbs", "laplace"),
   model = c("hgpr", "robust"),
   prior_preset = c("scaled", "paper"),
+  rule = c("both", "either"),
   scale = c("difference", "ratio"),
   treated = c("above", "below"),
   window = "ik"
 )
-switches <- c(overwrite = "overwrite = TRUE", pointwise = "pointwise = TRUE", no_rows = "rows = FALSE")
+switches <- c(geographic = "geographic = TRUE",
+              overwrite = "overwrite = TRUE", pointwise = "pointwise = TRUE", no_rows = "rows = FALSE")
 
 in_r_syntax <- function(messages) {
   if (length(messages) == 0) return(messages)

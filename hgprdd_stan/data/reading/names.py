@@ -15,6 +15,7 @@ _NAMES_COMPARED = 10_000  # finding the nearest name is slow
 
 class AbsentColumnError(InputError):
     name: str
+    known: list[str]
 
 
 def folded(text: str) -> str:
@@ -69,7 +70,7 @@ def _absent(name: str, known: list[str]) -> AbsentColumnError:
     error = AbsentColumnError(
         f"There is no column {name!r}.{nearest} The columns are {shown}{more}."
     )
-    error.name = name
+    error.name, error.known = name, known
     return error
 
 

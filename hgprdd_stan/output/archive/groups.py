@@ -59,7 +59,7 @@ def summary_groups(result: Result, effects: Columns) -> dict[str, Group]:
         "level": settings.level,
         "estimates": "medians" if is_ratio(result) else "means",
         "outcome": settings.outcome,
-        "running": settings.running,
+        "running": settings.running_name,
         "model": str(settings.model),
         "method": settings.method,
         "engine": engine["name"] if engine else "none",

@@ -1,6 +1,5 @@
 """A design as data.parquet, with its other fields as entries of the index."""
 
-from dataclasses import asdict, replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -8,6 +7,7 @@ import pyarrow as pa
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.design import Axis, Design
+from hgprdd_stan.output.archive.boundary import boundary_entries, read_boundary
 from hgprdd_stan.output.archive.parquet import open_parquet, write_parquet
 
 ROWS_FILE = "data.parquet"
@@ -22,6 +22,7 @@ _COLUMNS = {
     "cluster": "cluster",
     "second_cluster": "second_cluster",
     "takeup": "takeup",
+    "along": "along",
 }
 _TYPES = {"treated": np.bool_, "cluster": np.int32, "second_cluster": np.int32}
 _PIECE = 2**17  # rows in memory at once
@@ -39,7 +40,7 @@ def write_rows(design: Design, file: BinaryIO, adjusted: Floats | None = None) -
 def design_entries(design: Design) -> dict[str, Any]:
     return {
         "labels": design.labels,
-        "axis": asdict(design.axis),
+        "axis": axis_entries(design.axis),
         "covariate_names": design.covariate_names,
         "covariates": None if design.covariates is None else design.covariates.shape[1],
         "moderator_names": design.moderator_names,
@@ -69,6 +70,9 @@ def read_design(entries: dict[str, Any], content: bytes) -> Design:
         (count, sum(name.startswith("level[") for name in file.schema.names)), np.int32
     )
     targets |= _numbered(levels, "level")
+    if "along" in arrays:
+        arrays["places"] = np.empty((count, 2))
+        targets |= _numbered(arrays["places"], "place")
     position = {label: j for j, label in enumerate(entries["labels"])}
     start = 0
     for piece in file.iter_batches(_PIECE, columns=["group", *targets]):
@@ -98,9 +102,19 @@ def read_design(entries: dict[str, Any], content: bytes) -> Design:
     )
 
 
+def axis_entries(axis: Axis) -> dict[str, Any]:
+    entries = {"cutoff": axis.cutoff, "dates": axis.dates, "window": axis.window}
+    return entries | ({"boundary": boundary_entries(axis.boundary)} if axis.boundary else {})
+
+
 def read_axis(entries: dict[str, Any]) -> Axis:
-    window = entries["window"]
-    return replace(Axis(**entries), window=None if window is None else tuple(window))
+    window, boundary = entries["window"], entries.get("boundary")
+    return Axis(
+        entries["cutoff"],
+        entries["dates"],
+        window and tuple(window),
+        boundary and read_boundary(boundary),
+    )
 
 
 def running_values(design: Design, rows: slice = slice(None)) -> Any:
@@ -126,6 +140,8 @@ def _piece(design: Design, adjusted: Floats | None, rows: slice) -> dict[str, An
         columns |= _numbered(design.moderators[rows], "moderator")
     if design.levels is not None:
         columns |= _numbered(design.levels[rows], "level")
+    if design.places is not None:
+        columns |= _numbered(design.places[rows], "place")
     if adjusted is not None:
         columns["adjusted_outcome"] = adjusted[rows]
     return columns

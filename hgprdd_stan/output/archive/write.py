@@ -4,7 +4,6 @@ import os
 import platform
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ from hgprdd_stan.output.archive.groups import (
 from hgprdd_stan.output.archive.index import ARCHIVE
 from hgprdd_stan.output.archive.netcdf import netcdf_bytes
 from hgprdd_stan.output.archive.parquet import write_parquet
-from hgprdd_stan.output.archive.rows import ROWS_FILE, design_entries, write_rows
+from hgprdd_stan.output.archive.rows import ROWS_FILE, axis_entries, design_entries, write_rows
 from hgprdd_stan.output.archive.stan_files import job_entries, job_files
 from hgprdd_stan.results.adjusted import adjusted_outcome
 from hgprdd_stan.results.curves import curve_columns
@@ -89,7 +88,7 @@ def _entries(result: Result, rows: bool) -> dict[str, Any]:
             "posterior": list(result.posterior),
             "sample_stats": {name: array.dtype.name for name, array in result.sample_stats.items()},
             "covariate_names": result.covariate_names,
-            "axis": asdict(result.axis),
+            "axis": axis_entries(result.axis),
             "stan": job_entries(result.stan_jobs, with_data=rows),
             "design": design_entries(result.design) if rows and result.design else None,
         },

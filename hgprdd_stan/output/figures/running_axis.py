@@ -37,7 +37,7 @@ def positions(axis: Axis, distance: Any) -> Any:
 
 
 def running_label(result: Result) -> str:
-    name, axis = result.settings.running, result.axis
+    name, axis = result.settings.running_name, result.axis
     if axis.cutoff is not None:
         return name
     return f"{name} minus {result.settings.cutoff}" + (" (days)" if axis.dates else "")

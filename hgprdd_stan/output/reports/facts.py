@@ -68,7 +68,7 @@ def _smoothness(result: Result) -> list[str]:
         return []
     text = (
         "Under the prior, the change in the shared curve's second derivative over one unit of "
-        f"{result.settings.running} has a standard deviation of {smoothness.amplitude:.2g}."
+        f"{result.settings.running_name} has a standard deviation of {smoothness.amplitude:.2g}."
     )
     if smoothness.third_derivative_bound is not None:
         jump = "effect" if result.settings.treatment is None else "reduced form"

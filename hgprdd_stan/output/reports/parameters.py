@@ -57,8 +57,8 @@ def parameters_sheet(result: Result) -> Sheet:
     if record.takeup:
         rows += _rows(result, record.takeup, "takeup_", str(settings.treatment))
     notes = [
-        f"Values are in the data's units: those of {settings.running} for l_g and l_f, and those "
-        "of the response for mu and for the names that begin with r_ or sigma_.",
+        f"Values are in the data's units: those of {settings.running_name} for l_g and l_f, and "
+        "those of the response for mu and for the names that begin with r_ or sigma_.",
         "A half-Cauchy prior is heavy-tailed, so the posterior can lie far from the prior median.",
     ]
     if settings.family != "gaussian":
@@ -69,7 +69,7 @@ def parameters_sheet(result: Result) -> Sheet:
     if settings.deriv:
         notes.append(
             "A kink is a change in slope, so mu and the standard deviations of the kinks are per "
-            f"unit of {settings.running}."
+            f"unit of {settings.running_name}."
         )
     if record.errors and record.errors.kind == "robust":
         notes.append("With robust errors, the sigmas serve only to weight the observations.")
@@ -117,7 +117,11 @@ def _crossed_meaning(result: Result, name: str) -> str:
 
 def _rows(result: Result, record: EquationRecord, prefix: str, y: str) -> list[list[str]]:
     priors, rows, meanings = record.priors, [], _meanings(result)
-    words = {"y": y, "z": result.settings.running, "jump": ("jump", "kink")[result.settings.deriv]}
+    words = {
+        "y": y,
+        "z": result.settings.running_name,
+        "jump": ("jump", "kink")[result.settings.deriv],
+    }
     # A later release may have written names that are not known here.
     for name in [*(name for name in meanings if name in priors), *sorted(priors.keys() - meanings)]:
         if name.startswith("l_") and priors.get("r" + name[1:]) == {"fixed": 0}:

@@ -186,8 +186,11 @@ def _facts_of(result: Result) -> dict[str, Any]:
         "Outcome": settings.outcome,
         "Design": "kink" * settings.deriv,
         "Take-up": settings.treatment,
-        "Running variable": settings.running,
-        "Cutoff": _number(settings.cutoff) + ", treated below" * (settings.treated == "below"),
+        "Running variable": settings.running_name,
+        "Cutoff": ", ".join(
+            _number(one.cutoff) + ", treated below" * (one.treated == "below")
+            for one in settings.for_each_score()
+        ),
         "Groups": group_columns(result),
         "Model": model_name(result),
         "Roughness": smoothness and _number(smoothness.roughness or "given"),
@@ -207,7 +210,7 @@ def _facts_of(result: Result) -> dict[str, Any]:
     }
 
 
-def _number(value: float | str) -> str:
+def _number(value: Any) -> str:
     return value if isinstance(value, str) else f"{value:.12g}"
 
 

@@ -97,7 +97,7 @@ def _same_rows(design: Design, result: Result) -> bool:
 
 def variant(name: str, design: Design, settings: Settings) -> Variant:
     """A refit on these rows, marked as skipped if a side has too little data."""
-    above = design.treated == (settings.treated == "above")
+    above = design.treated == settings.treated_above
     for side, rows in (("below", ~above), ("above", above)):
         count, values = int(rows.sum()), len(np.unique(design.distance[rows]))
         if count < FEWEST_ROWS or values < FEWEST_VALUES:
@@ -114,7 +114,7 @@ def refit(design: Design, settings: Settings) -> Result:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
         supported = check_support(
-            design, settings.outcome, settings.running, settings.treatment or ""
+            design, settings.outcome, settings.running_name, settings.treatment or ""
         )
         return analyse(supported, settings, progress=False)
 

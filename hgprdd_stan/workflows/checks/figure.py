@@ -185,7 +185,7 @@ def _windows(finding: Finding, result: Result, given: Axes | None) -> Axes:
             axes.annotate("IK", at, (5, 3), textcoords="offset points", size=7)
     axes.set_xlim(0, 1.08 * widths.max())
     axes.set_ylim(interval_limits(overall["conf.low"], overall["conf.high"]))
-    unit = "days" if result.axis.dates else result.settings.running
+    unit = "days" if result.axis.dates else result.settings.running_name
     axes.set_xlabel(wrapped(f"Half-width of the window ({unit})", 60))
     axes.set_ylabel(wrapped(effect_name(result.settings), 36))
     _legend(axes, given)

@@ -38,7 +38,7 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
         raise NotRun("With weights a row need not be one unit, so run rddensity on the units.")
     test = _rddensity()
     distance, turned, tame = _as_tested(design)
-    sign = 1 if (context.settings.treated == "above") != turned else -1
+    sign = 1 if context.settings.treated_above != turned else -1
     notes = [] if tame.all() else [f"Rows far from all others, left out: {(~tame).sum():,}."]
     if design.axis.window is not None:
         notes.append("Only the rows in the window were at hand. Give the data to use them all.")

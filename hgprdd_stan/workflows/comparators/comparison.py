@@ -90,7 +90,7 @@ class Comparison:
 
     def _sheets(self) -> list[Sheet]:
         settings = self._settings
-        title = f"{effect_name(settings)} at the cutoff of {settings.running}, by estimator"
+        title = f"{effect_name(settings)} at the cutoff of {settings.running_name}, by estimator"
         notes = [*_ignored(settings, list(self.table["estimator"].unique())), f"Seed: {self.seed}"]
         sheets = [self._sheet(title, self.table, notes)]
         if len(self._design.labels) > 1 and len(self.average):

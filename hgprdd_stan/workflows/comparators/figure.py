@@ -57,7 +57,7 @@ def _draw(
     for position, label in enumerate(design.labels[:panels]):
         axes = figure.add_subplot(grid[1 + position // columns, position % columns])
         own_cutoffs = " minus its cutoff" if design.axis.cutoff is None else ""
-        axes.set(title=label, xlabel=settings.running + own_cutoffs, ylabel=settings.outcome)
+        axes.set(title=label, xlabel=settings.running_name + own_cutoffs, ylabel=settings.outcome)
         _rows(axes, design, position)
         own = design.distance[design.group == position]
         span = own.min(initial=0), own.max(initial=0)
@@ -67,7 +67,7 @@ def _draw(
             )
         for name, by_group in lines.items():
             if position in by_group:
-                _lines(axes, name, by_group[position], design, settings.treated == "above")
+                _lines(axes, name, by_group[position], design, settings.treated_above)
     return figure
 
 

@@ -1,0 +1,1 @@
+"""Boundaries in a plane: a rule on two scores, or a line on a map."""
