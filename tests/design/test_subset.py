@@ -106,7 +106,7 @@ def test_a_date_is_in_the_columns_time_zone(rows):
         ("g == North", "in quotes"),
         ("g != 'north'", "Did you mean 'North'"),
         ("g > 'North'", "cannot order"),
-        ("g == 1", "holds 'North'"),
+        ("g == 1", "contains 'North'"),
         ("year in (1950, 'a')", "mixes"),
         ("year > '2020-01-01'", "only one of them is a date"),
         ("day > 5", "day"),
