@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats, Integers
+from hgprdd_stan.data.boundary.nearest import nearest_on
 from hgprdd_stan.data.boundary.plane import Plane
 
 Kind = Literal["scores", "given", "estimated"]
@@ -95,9 +96,7 @@ class Boundary:
 
     def locate(self, places: Floats) -> tuple[Floats, Floats]:
         """The position of each planar point's nearest point, and the signed distance to it."""
-        from hgprdd_stan.data.boundary.nearest import SegmentSearch
-
-        segment, along, distance = SegmentSearch(self.starts, self.ends)(places)
+        segment, along, distance = nearest_on(self.starts, self.ends, places)
         # A segment's far end must not read as the start of the next stretch or part.
         along = np.minimum(
             self.offsets[segment] + along, np.nextafter(self.offsets[1:], 0)[segment]

@@ -11,7 +11,7 @@ import shapely
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.boundary.line import Boundary
-from hgprdd_stan.data.boundary.nearest import SegmentSearch
+from hgprdd_stan.data.boundary.nearest import nearest_on
 from hgprdd_stan.data.boundary.plane import Plane
 from hgprdd_stan.data.boundary.vertices import Shape, as_geojson
 from hgprdd_stan.errors import InputError
@@ -97,6 +97,6 @@ def _named(boundary: Boundary, shapes: Sequence[Shape]) -> Boundary:
     starts, ends = (np.concatenate([line[cut] for line in lines]) for cut in np.s_[:-1, 1:])
     code = np.repeat([codes[name] for name in names], [len(line) - 1 for line in lines])
     kept = (starts != ends).any(axis=1)
-    origin = SegmentSearch(starts[kept], ends[kept])((boundary.starts + boundary.ends) / 2)[0]
+    origin = nearest_on(starts[kept], ends[kept], (boundary.starts + boundary.ends) / 2)[0]
     used, stretch = np.unique(code[kept][origin], return_inverse=True)
     return replace(boundary, stretch=stretch, stretches=tuple(list(codes)[k] for k in used))
