@@ -6,7 +6,9 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(total: int, shown: bool | None) -> Iterator[Callable[[int], object]]:
+def progress_bar(
+    total: int, shown: bool | None, title: str = "Sampling", unit: str = "draw"
+) -> Iterator[Callable[[int], object]]:
     """A progress bar. If `shown` is None, it appears only in a terminal or a notebook."""
     if shown is None:
         shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
@@ -15,5 +17,5 @@ def progress_bar(total: int, shown: bool | None) -> Iterator[Callable[[int], obj
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, desc="Sampling", unit="draw", leave=False) as bar:
+    with tqdm(total=total, desc=title, unit=unit, leave=False) as bar:
         yield bar.update

@@ -22,7 +22,7 @@ ERROR_DRAWS, _VALUES_OF_THETA = 4000, 20
 _NOISE_DRAWS = 500
 # The robust model fixes r_f at its mode, which shrinks the groups' levels and slopes too strongly
 # for a test of their jumps. This factor on r_f was chosen by simulating that test's size.
-_SMOOTH_ALLOWANCE = 1.35
+SMOOTH_ALLOWANCE = 1.35
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def unpooled_jumps(draws: Draws, rng: np.random.Generator) -> tuple[Unpooled, Un
     separate = [_without_pooling(fit) for fit in draws.posteriors.values()]
     for likelihood, theta in separate:
         if likelihood.equation.model.curves.allowance != 1:
-            theta[:, likelihood.equation.layout.position("r_f")] *= _SMOOTH_ALLOWANCE
+            theta[:, likelihood.equation.layout.position("r_f")] *= SMOOTH_ALLOWANCE
     repeated = [
         (likelihood, theta[1:].repeat(ERROR_DRAWS // _VALUES_OF_THETA, axis=0))
         for likelihood, theta in separate
