@@ -10,6 +10,7 @@ import pandas as pd
 from hgprdd_stan.advice import for_caller
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
+from hgprdd_stan.results.boundary import along_boundary_table
 from hgprdd_stan.results.contrasts import contrast_table, pairwise_table
 from hgprdd_stan.results.curves import curves_table
 from hgprdd_stan.results.differences import averages_by_table, difference_table
@@ -86,6 +87,19 @@ class Fit:
         """
         return effect_at_table(self._result, values, groups, checked_level(self._result, level))
 
+    def along_boundary(
+        self, points: Any = None, *, level: float | None = None, scale: str = "difference"
+    ) -> pd.DataFrame:
+        """The effect at points of the boundary, in the order given, or by default on a grid.
+
+        `points` are pairs of coordinates, a table of them or a file. `conf.low` and `conf.high`
+        bound each point's interval, and `band.low` and `band.high` a band that covers all the
+        points at once. Groups are weighted by their shares of the observations near each point.
+        """
+        return along_boundary_table(
+            on_scale(self._result, scale), points, checked_level(self._result, level)
+        )
+
     def draws(self) -> pd.DataFrame:
         """The posterior draws, one per row. The k in `delta[k]` is a row of `effects()`, from 1."""
         return draws_table(self._result.posterior)
@@ -160,7 +174,9 @@ class Fit:
         the average first stage, and "compliers" gives that ratio with the groups weighted by sample
         size.
 
-        `by` names group columns, and gives an average for each of their levels.
+        `by` names group columns, and gives an average for each of their levels. With a boundary,
+        "cutoff" is the average along it, and `by="stretch"` gives that average for each frontier or
+        named stretch.
         """
         return averages_by_table(
             on_scale(self._result, scale), weights, by, checked_level(self._result, level)

@@ -84,7 +84,9 @@ def _towns(rng: Rng, size: int) -> np.ndarray:
     centres, spreads = np.array([(26, 0), (-10, 12), (-6, -23)]), np.array([6, 4, 5])
     town = rng.choice(3, size, p=[0.5, 0.25, 0.25])
     urban = rng.normal(centres[town], spreads[town, None])
-    return np.where(rng.random((size, 1)) < 0.5, urban, rng.uniform((-42, -34), (42, 34), (size, 2)))
+    return np.where(
+        rng.random((size, 1)) < 0.5, urban, rng.uniform((-42, -34), (42, 34), (size, 2))
+    )
 
 
 TWO_SCORES = Region(
@@ -124,7 +126,9 @@ _WINDING = Design(
 )
 _UNEVEN = Design(
     DISTRICT,
-    lambda a, b: 0.01 * a + 0.6 * np.exp(-((a + 10) ** 2 + (b - 12) ** 2) / 200) + 0.3 * np.sin(b / 12),
+    lambda a, b: (
+        0.01 * a + 0.6 * np.exp(-((a + 10) ** 2 + (b - 12) ** 2) / 200) + 0.3 * np.sin(b / 12)
+    ),
     lambda a, b: 0.2 + 0.35 * np.exp(-((a - 26) ** 2 + b**2) / 450),
     lambda a, b, distance: 0.01 * distance,
     lambda a, b: 0.33 * np.exp(-a / 100),

@@ -28,6 +28,7 @@ COMMANDS = {
     "ranks": "rank the groups of an archive by their effects",
     "methods": "write a methods paragraph from an archive",
     "effect-at": "print the effect at chosen values of an archive's moderators",
+    "along-boundary": "print the effect at points of an archive's boundary",
     "curves": "print an archive's fitted curves",
     "plot": "draw a figure from an archive",
     "report": "write an archive as a self-contained HTML page",

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.base.arrays import Flags, Floats
 from hgprdd_stan.data.design import Design
 
 
@@ -16,12 +16,17 @@ def shares_at_cutoff(design: Design) -> Floats:
     nearest observation on the same side, so that both sides count alike when the score is discrete
     or has a donut hole. A group with none of these observations has a share of zero.
     """
+    near = nearest_to_cutoff(design)
+    weights = None if design.sampling_weights is None else design.sampling_weights[near]
+    totals = np.bincount(design.group[near], weights, len(design.labels))
+    return totals / totals.sum()
+
+
+def nearest_to_cutoff(design: Design) -> Flags:
+    """(N,) marks the observations from which `shares_at_cutoff` estimates the densities."""
     distance = np.abs(design.distance, dtype=float)
     for side in (design.treated, ~design.treated):
         np.subtract(distance, distance.min(where=side, initial=np.inf), out=distance, where=side)
     last = math.ceil(len(distance) ** 0.8) - 1
     # Decimal scores that are equally far from the cutoff can differ by rounding.
-    near = distance <= np.partition(distance, last)[last] * (1 + 1e-6)
-    weights = None if design.sampling_weights is None else design.sampling_weights[near]
-    totals = np.bincount(design.group[near], weights, len(design.labels))
-    return totals / totals.sum()
+    return np.asarray(distance <= np.partition(distance, last)[last] * (1 + 1e-6))

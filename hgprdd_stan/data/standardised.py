@@ -10,6 +10,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Flags, Floats, Integers
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.fixed_effects import net_of_levels
+from hgprdd_stan.data.surface import Surface, choose_surface
 
 CHUNK = 2**13
 # Standardised values are rounded to this grid, so that neither the units nor the order of the rows
@@ -66,6 +67,7 @@ class Rows:
     working_weights: Floats | None = None  # (N,) by which robust errors multiply the given ones
     binary: bool = False  # whether the response had two values, before any fixed effects left it
     family: str = "gaussian"  # with any other, `response` is a working one on the link's scale
+    surface: Surface | None = None  # with a boundary
 
     def z(self, index: Integers | Flags | slice) -> Floats:
         """The distance from the cutoff, positive on the treated side."""
@@ -84,7 +86,7 @@ class Rows:
         return (treated - float(self.sides == (0,))) * tamed(z) ** self.deriv
 
     def x(self, index: Integers) -> Floats:
-        """The other regressors: the covariates, then the moderators'."""
+        """The other regressors: the covariates, then the moderators', then the surfaces'."""
         design = self.design
         parts: list[Floats] = [np.empty((len(index), 0))]
         if design.covariates is not None:
@@ -93,7 +95,24 @@ class Rows:
             values = self.moderators.standard(design.moderators[index])
             terms = self.moderator_terms(self.z(index), design.treated[index])
             parts.append((terms[:, :, None] * values[:, None]).reshape(len(index), -1))
+        if self.surface and design.places is not None:
+            values = self.surface.at_observations(design.places)[index]
+            parts += self.surface_terms(values, self.z(index), design.treated[index])
         return np.hstack(parts)
+
+    def surface_terms(self, values: Floats, z: Floats, treated: Any) -> list[Floats]:
+        """From the basis functions' values: the effect's regressors, the level's, and the bends'.
+
+        The level lies halfway between the two sides, so that the prior treats them alike.
+        """
+        assert self.surface
+        (effect, _, bend), both = self.surface.sizes, len(self.sides) == 2
+        quick = -np.expm1(-np.abs(z) / _BEND_REACH)
+        return [
+            values[:, :effect] * (self.jump(z, treated) - both / 2)[:, None],
+            values * float(both),
+            *(values[:, :bend] * (quick * (treated == side))[:, None] for side in (0, 1)),
+        ]
 
     def moderator_terms(self, z: Floats, treated: Any) -> Floats:
         """What each moderator multiplies: the effect, a level, a slope, then bends on each side."""
@@ -131,6 +150,7 @@ def standardise(
     treated_above: bool,
     deriv: int,
     sides: tuple[int, ...] = (0, 1),
+    surface: Surface | None = None,
 ) -> Rows:
     """With one side only, the response is centred on its constant value on the other."""
     binary = bool(((response == response.min()) | (response == response.max())).all())
@@ -157,6 +177,7 @@ def standardise(
         sides=sides,
         deriv=deriv,
         binary=binary,
+        surface=surface or choose_surface(design, reach),
         moderators=None
         if design.moderators is None
         else _moderators(design, design.moderators, reach),

@@ -8,6 +8,7 @@ import numpy as np
 from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.standardised import Rows
+from hgprdd_stan.inference.constancy import DRAWS, constancy_tests
 from hgprdd_stan.inference.contrasts import unpooled_contrasts
 from hgprdd_stan.inference.curve_draws import make_curve_draws
 from hgprdd_stan.inference.diagnose import Diagnosis, notes_on, posterior_warnings
@@ -17,6 +18,7 @@ from hgprdd_stan.inference.locality import locality
 from hgprdd_stan.inference.moments import effect_moments
 from hgprdd_stan.inference.pooling import on_scale, pooling, unpooled_jumps
 from hgprdd_stan.inference.record import (
+    BoundaryRecord,
     ClosedForm,
     EquationRecord,
     ErrorsRecord,
@@ -29,6 +31,7 @@ from hgprdd_stan.inference.robust.few_units import with_clusters
 from hgprdd_stan.inference.robust.smoothness import stated_smoothness
 from hgprdd_stan.inference.sample import Posterior
 from hgprdd_stan.inference.scales import scales_of
+from hgprdd_stan.inference.sites import boundary_record, choose_sites
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.model.choose_priors import describe
 from hgprdd_stan.model.role import Role
@@ -65,6 +68,7 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
         locality=locality(outcome.likelihood, outcome.typical_theta, shares),
         cutoff_shares=shares.tolist(),
         moderators=_moderators(outcome.equation.rows),
+        boundary=_boundary(draws, settings, rng),
         robust_average=diagnosis.robust_average,
         takeup=records.get(Role.TAKEUP),
     )
@@ -94,6 +98,16 @@ def _errors(posteriors: dict[Role, Posterior]) -> ErrorsRecord:
     if design.cluster is None:
         return errors
     return with_clusters(errors, design, [fit.average for fit in posteriors.values()])
+
+
+def _boundary(draws: Draws, settings: Settings, rng: np.random.Generator) -> BoundaryRecord | None:
+    rows = draws.posteriors[Role.OUTCOME].equation.rows
+    if rows.surface is None:
+        return None
+    sites = choose_sites(rows.design, rows.surface)
+    scales = scales_of(draws.named, settings) if rows.design.levels is None else ["difference"]
+    tests = constancy_tests(draws, sites, scales, rng)
+    return replace(boundary_record(rows.design, rows.surface, sites), constant=tests, draws=DRAWS)
 
 
 def _moderators(rows: Rows) -> ModeratorsRecord | None:

@@ -6,10 +6,13 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.standardised import Rows, near_cutoff
+from hgprdd_stan.data.surface import projected
+from hgprdd_stan.inference.sites import Sites
 from hgprdd_stan.model.families import FAMILIES
 
 # With a link function, this many observations stand for a group's covariates at the cutoff.
 _REPRESENTATIVES = 40
+_AT_A_SITE = 8  # the same at each site of a boundary
 
 
 class Population:
@@ -23,14 +26,37 @@ class Population:
         self._rows, self._unknowns = rows, unknowns
         parts = [part for part in (design.covariates, design.moderators) if part is not None]
         self._values: Floats = np.empty((groups, 1, 0))  # (J, representatives, columns)
-        if parts:
-            self._values = self._representatives(
-                np.hstack(parts), near_cutoff(design, rows.distance_unit)
-            )
+        # With a boundary, the first columns hold the surface's basis functions on it.
+        self._functions = len(rows.surface.centre) if rows.surface else 0
+        if parts or rows.surface:
+            columns = np.hstack([np.empty((len(design.group), 0)), *parts])
+            self._values = self._representatives(columns, near_cutoff(design, rows.distance_unit))
+
+    @property
+    def rows(self) -> Rows:
+        return self._rows
 
     def means(self) -> Floats:
         """(..., J, 2) in the outcome's units: without treatment, then with it."""
         return self._means_at(self._values)
+
+    def means_at(self, sites: Sites) -> Floats:
+        """(..., S, 2) the same at the sites of a boundary, over the population near each."""
+        rows, mean = self._rows, FAMILIES[self._rows.family].mean
+        values = self._values.copy()
+        values[..., : self._functions] = 0
+        local = np.c_[sites.values, sites.shifts][None]
+        local = (self._regressors(local) - self._regressors(0 * local))[0]
+        means = np.zeros((*self._unknowns.shape[:-2], *local.shape[:2]))
+        for j, regressors in enumerate(self._regressors(values)):
+            unknowns = self._unknowns[..., j, :]
+            order = np.argsort(regressors[:, 0] @ unknowns.reshape(-1, local.shape[-1]).mean(0))
+            count = min(_AT_A_SITE, len(order)) if sites.shifts.size else 1
+            at_sites = rows.centre + rows.unit * np.tensordot(unknowns, local, (-1, -1))
+            for alike in np.split(regressors[order], count):
+                shift = rows.unit * unknowns @ alike.mean(axis=0).T
+                means += mean(at_sites + shift[..., None, :]) * (sites.shares[:, [j]] / count)
+        return means
 
     def predictors(self, unknowns: Floats) -> Floats:
         """(..., J, 2) the same on the scale of the link, in standard units, for any unknowns."""
@@ -71,6 +97,7 @@ class Population:
         """(J, representatives, 2, L + 1) what multiplies the unknowns on each side."""
         rows, count = self._rows, 2 * values.shape[0] * values.shape[1]
         columns = values.repeat(2, axis=1).reshape(count, -1)
+        functions, columns = np.hsplit(columns, [self._functions])
         z, treated, split = np.zeros(count), np.arange(count) % 2 == 1, len(rows.whitener)
         design = replace(
             rows.design,
@@ -79,7 +106,9 @@ class Population:
             covariates=columns[:, :split] if split else None,
             moderators=columns[:, split:],
         )
-        x = replace(rows, design=design).x(np.arange(count))
+        x = replace(rows, design=design, surface=None).x(np.arange(count))
+        if rows.surface:
+            x = np.hstack([x, *rows.surface_terms(functions, z, treated)])
         return np.c_[rows.jump(z, treated), x, np.ones(count)].reshape(*values.shape[:2], 2, -1)
 
     def _representatives(self, columns: Floats, weights: Floats) -> Floats:
@@ -90,11 +119,16 @@ class Population:
         for j, index in enumerate(np.split(order, rows.design.counts().sum(axis=1).cumsum()[:-1])):
             index = index if len(index) else order  # a group with no observations is like the rest
             mean = np.average(columns[index], axis=0, weights=weights[index])[None]
+            if rows.surface:
+                mean = np.c_[rows.surface.at_cutoff[[j]], mean]
             if FAMILIES[rows.family].moments:
                 index = index[np.argsort(rows.x(index) @ typical[j, 1:-1])]
                 marks = (np.arange(_REPRESENTATIVES) + 0.5) / _REPRESENTATIVES
                 cumulative = weights[index].cumsum()
-                sample = columns[index[np.searchsorted(cumulative, marks * cumulative[-1])]]
+                index = index[np.searchsorted(cumulative, marks * cumulative[-1])]
+                sample = columns[index]
+                if rows.surface:
+                    sample = np.c_[rows.surface.at(projected(rows.design, index)), sample]
                 mean = mean + sample - sample.mean(axis=0)
             found.append(mean)
         return np.array(found)

@@ -37,13 +37,17 @@ def _curve_draws(fit: Posterior, noise: Noise, rng: np.random.Generator) -> Curv
     # In antithetic pairs, whose mean is exact.
     drawn = np.concatenate([mean + deviation, mean - deviation])
     curves = drawn[..., :size] + drawn[..., [size]] * rows.jump(points.z, points.treated)
+    coefficients = drawn[:, 0, size + 1 + len(rows.whitener) :]
+    if surface := rows.surface:
+        coefficients, last = np.hsplit(coefficients, [-surface.regressors])
+        for j, means in enumerate(surface.at_cutoff):
+            terms = rows.surface_terms(np.tile(means, (size, 1)), points.z, points.treated)
+            curves[:, 1 + j] += last @ np.hstack(terms).T
     if rows.moderators:
         values = rows.moderators.standard(rows.moderators.at_cutoff)
-        by_term = drawn[:, 0, size + 1 + len(rows.whitener) :].reshape(
-            len(drawn), -1, values.shape[1]
-        )
-        terms = rows.moderator_terms(points.z, points.treated)
-        curves[:, 1:] += values @ (terms @ by_term).swapaxes(1, 2)
+        by_term = coefficients.reshape(len(drawn), -1, values.shape[1])
+        shapes = rows.moderator_terms(points.z, points.treated)
+        curves[:, 1:] += values @ (shapes @ by_term).swapaxes(1, 2)
     curves = rows.centre + rows.unit * curves
     return CurveDraws(
         distance=points.z * rows.distance_unit + 0.0,

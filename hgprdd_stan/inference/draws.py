@@ -9,6 +9,7 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.at_cutoff import Population
 from hgprdd_stan.inference.condition import Noise, draw_coefficients, noise_of
 from hgprdd_stan.inference.convergence import convergence_problems, divergences
+from hgprdd_stan.inference.result import AT_SITES
 from hgprdd_stan.inference.sample import Posterior
 from hgprdd_stan.inference.units import named_draws
 from hgprdd_stan.model.role import Role
@@ -56,6 +57,6 @@ def draws_from(posteriors: dict[Role, Posterior], settings: Settings) -> Draws:
         for name in fit.equation.layout.positions()
         if not fit.chains.markov
     }
-    free = [name for name in named if name not in repeated]
+    free = [name for name in named if name not in (*repeated, *AT_SITES)]
     problems = convergence_problems(chains, free, named, settings)
     return Draws(posteriors, noise, coefficients, named, problems)

@@ -177,6 +177,20 @@ class ModeratorsRecord(Entries):
 
 
 @dataclass(frozen=True, kw_only=True)
+class BoundaryRecord(Entries):
+    """Where the effect along a boundary was drawn. Positions are lengths along the boundary."""
+
+    radius: float  # the root mean square distance of the observations from their centre
+    sites: list[float]  # the positions of the draws
+    support: list[list[float]]  # the ends of the pieces that have observations nearby
+    stretches: list[str]  # the named stretches that have observations nearby
+    stretch_weights: list[list[float]]  # the weights on the sites that average over each of them
+    # The Monte Carlo p-values of a constant effect, by scale, and their number of draws.
+    constant: dict[str, float] = field(default_factory=dict)
+    draws: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
 class StandardUnits(Entries):
     outcome: float
     running: float
@@ -215,6 +229,7 @@ class Record(EquationRecord):
     joint_draws: str | None = None  # an identifier shared by all the fits with joint draws
     cutoff_shares: list[float] | None = None  # each group's share of the density at the cutoff
     moderators: ModeratorsRecord | None = None
+    boundary: BoundaryRecord | None = None
     robust_average: RobustAverage | None = None
     takeup: EquationRecord | None = None
     versions: dict[str, str] | None = None  # known once the fit has been saved

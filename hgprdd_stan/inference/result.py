@@ -13,6 +13,8 @@ from hgprdd_stan.model.layout import FACTOR_NAMES
 from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
 
+# The draws at the sites of a boundary. They serve `along_boundary`, and are not parameters.
+AT_SITES = ("boundary_jump", "boundary_control_mean", "boundary_first_stage")
 # The dimensions of each posterior variable after (chain, draw). Any other is a scalar.
 DIMENSIONS = {
     "delta": ("group",),
@@ -31,6 +33,7 @@ DIMENSIONS = {
     "reduced_form_gamma": ("moderator",),
     "beta": ("covariate",),
     "beta_group": ("group", "covariate"),
+    **dict.fromkeys(AT_SITES, ("site",)),
 }
 
 

@@ -7,7 +7,7 @@ from hgprdd_stan.model.families import SCALES
 from hgprdd_stan.settings import Settings
 
 # A Gaussian mean is clearly positive if no more than this share of its draws is not.
-_NOT_POSITIVE = 0.001
+NOT_POSITIVE = 0.001
 _MARGIN = 1e-15
 
 
@@ -23,7 +23,7 @@ def why_not(named: dict[str, Floats], settings: Settings, scale: str) -> str | N
     if "control_mean" not in named:
         return "This archive was saved by an earlier release, without the control means. Refit it."
     lower = pooled(named["control_mean"] + np.minimum(named["delta"], 0))
-    if settings.family == "gaussian" and (count := np.sum((lower <= 0).mean(0) > _NOT_POSITIVE)):
+    if settings.family == "gaussian" and (count := np.sum((lower <= 0).mean(0) > NOT_POSITIVE)):
         return (
             "A ratio needs means that are clearly positive on both sides of the cutoff, and in "
             f"{count} of the {lower.shape[1]} groups they are not. Use --scale difference or, for "

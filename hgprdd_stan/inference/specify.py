@@ -67,7 +67,12 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
         # even a constant side is then fitted.
         sides = (0, 1) if settings.deriv or design.levels is not None else uncertain_sides(design)
         takeup = standardise(
-            design, design.takeup, treated_above=above, deriv=settings.deriv, sides=sides
+            design,
+            design.takeup,
+            treated_above=above,
+            deriv=settings.deriv,
+            sides=sides,
+            surface=rows.surface,
         )
         # Take-up seldom passes smoothly through the cutoff, and its noise is never even.
         robust = replace(settings, model="robust", errors="robust")

@@ -9,6 +9,7 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.data.first_stage import known_first_stage
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.inference.at_cutoff import Population
+from hgprdd_stan.inference.sites import Sites, choose_sites
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.model.priors import Priors
 from hgprdd_stan.model.role import Role
@@ -69,6 +70,27 @@ def certain_first_stage(rows: Rows) -> Floats:
     return np.r_[np.average(known, weights=rows.design.group_shares()), known]
 
 
+def first_stage_at(populations: dict[Role, Population], sites: Sites) -> Floats:
+    """(..., S) at the sites of a boundary. It is 1 in a sharp design."""
+    if Role.TAKEUP in populations:
+        return np.diff(populations[Role.TAKEUP].means_at(sites))[..., 0]
+    return sites.shares @ certain_first_stage(populations[Role.OUTCOME].rows)[1:]
+
+
+def _boundary_draws(populations: dict[Role, Population]) -> dict[str, Floats]:
+    rows = populations[Role.OUTCOME].rows
+    assert rows.surface
+    sites = choose_sites(rows.design, rows.surface)
+    means = populations[Role.OUTCOME].means_at(sites)
+    named = {"boundary_jump": (jump := np.diff(means)[..., 0])}
+    if rows.design.levels is None:  # the effects of the levels near a site are not drawn
+        named["boundary_control_mean"] = means[..., 0]
+    if rows.design.takeup is not None:
+        stage = first_stage_at(populations, sites)
+        named["boundary_first_stage"] = np.broadcast_to(stage, jump.shape)
+    return named
+
+
 def named_draws(
     equations: dict[Role, Equation], theta: dict[Role, Floats], coefficients: dict[Role, Floats]
 ) -> dict[str, Floats]:
@@ -117,4 +139,11 @@ def named_draws(
             equations[Role.TAKEUP].priors, theta[Role.TAKEUP], Role.TAKEUP.prefix
         )
     named["control_mean"] = means[..., 0]
+    if outcome.rows.surface:
+        populations = {Role.OUTCOME: population}
+        if takeup := equations.get(Role.TAKEUP):
+            populations[Role.TAKEUP] = Population(
+                takeup.rows, coefficients[Role.TAKEUP][..., 1:, :]
+            )
+        named |= _boundary_draws(populations)
     return {name: np.ascontiguousarray(draws) for name, draws in named.items()}

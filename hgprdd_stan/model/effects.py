@@ -25,6 +25,9 @@ MOST_TERMS = 300
 # Allows for a matrix printed to six decimals.
 _SLACK = 1e-5
 _UNSHRUNK_TERMS = 3  # of a moderator's: the effect, the level and the slope
+# With a boundary, the amplitudes of the surfaces of the effect, the level and the bends. Their
+# priors' medians are these multiples of the noise, which were chosen by simulation.
+SURFACE_MEDIANS = {"r_boundary": 0.2, "r_surface": 1.0, "r_surface_bend": 0.2}
 
 
 @dataclass(frozen=True)
@@ -141,6 +144,16 @@ def _coefficients(rows: Rows, settings: Settings, noise: float) -> Effects:
         shrinkers += [None] * (count * _UNSHRUNK_TERMS)
         shrinkers += ["r_moderator"] * (count * (terms - _UNSHRUNK_TERMS))
         offsets = np.hstack([offsets, values, np.zeros((len(values), count * (terms - 1)))])
+    if surface := rows.surface:
+        effect, level, bend = surface.sizes
+        for (name, median), size in zip(
+            SURFACE_MEDIANS.items(), (effect, level, 2 * bend), strict=True
+        ):
+            priors[name] = DefaultPrior(median * noise, rows.unit)
+            shrinkers += [name] * size
+        spreads += [None] * surface.regressors
+        means = np.pad(surface.at_cutoff[:, :effect], ((0, 0), (0, level + 2 * bend)))
+        offsets = np.hstack([offsets, means])
     return Effects(tuple(spreads), tuple(shrinkers), priors, offsets, offsets[:, :0])
 
 

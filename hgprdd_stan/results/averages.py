@@ -1,5 +1,6 @@
 """Weighted averages of the effects, from their joint draws."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.inference.scales import compared
+from hgprdd_stan.results.boundary import stretch_draws, stretch_word
 from hgprdd_stan.results.columns import Columns, frame, from_rows, to_rows
 from hgprdd_stan.results.contrasts import group_coefficients
 from hgprdd_stan.results.summaries import (
@@ -19,12 +21,13 @@ from hgprdd_stan.results.summaries import (
     locality_columns,
     pooled,
 )
-from hgprdd_stan.results.wording import AT_CUTOFF, by_size
+from hgprdd_stan.results.wording import ALONG_BOUNDARY, AT_CUTOFF, by_size
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NAMED_WEIGHTS = ("cutoff", "equal", "rows", "compliers")
+_LISTED_STRETCHES = 12  # more are given only on request
 
 
 def cutoff_shares(result: Result) -> Floats | None:
@@ -100,14 +103,21 @@ def averages_table(result: Result, level: float, with_robust: bool = False) -> "
 
 
 def usual_weightings(result: Result) -> dict[str, tuple[Floats, bool]]:
-    """The results of `average_weights`, keyed by their names in tables. Empty for one group."""
-    weightings = {}
-    if len(result.labels) > 1:
-        if (shares := cutoff_shares(result)) is not None:
-            weightings[AT_CUTOFF] = shares, True
+    """The results of `average_weights`, keyed by their names in tables.
+
+    One group has no average of its own, unless its effect varies along a boundary.
+    """
+    weightings, several = {}, len(result.labels) > 1
+    if (several or result.record.boundary) and (shares := cutoff_shares(result)) is not None:
+        weightings[_by_density(result)] = shares, True
+    if several:
         weightings["equal weights"] = average_weights(result, "equal")
         weightings[by_size(result)] = average_weights(result, "rows")
     return weightings
+
+
+def _by_density(result: Result) -> str:
+    return ALONG_BOUNDARY if result.record.boundary else AT_CUTOFF
 
 
 def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
@@ -126,7 +136,7 @@ def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
     # The record holds the robust model's interval only at the fit's own level.
     if with_robust and robust and level == result.settings.level:
         numbers = {name.replace("_", "."): value for name, value in robust.to_dict().items()}
-        weighted = by_size(result) if result.record.cutoff_shares is None else AT_CUTOFF
+        weighted = by_size(result) if result.record.cutoff_shares is None else _by_density(result)
         words = [weighted] * bool(weightings)
         if "reduced_form" in result.posterior:  # the robust model was fitted to the outcome only
             words.insert(0, "reduced form")
@@ -134,6 +144,14 @@ def average_columns(result: Result, level: float, with_robust: bool) -> Columns:
             draws = pooled(result.posterior["reduced_form"]) @ sizes[:, None] / sizes.sum()
             rows.append(row(", ".join(words), draws, ratio=False))
         rows.append({"average": ", ".join([*words, "robust model"]), **numbers})
+    boundary = result.record.boundary
+    if boundary and 0 < len(boundary.stretches) <= _LISTED_STRETCHES:
+        with suppress(InputError):  # a ratio can be defined on average, and not on every stretch
+            names, draws, _ = stretch_draws(result)
+            for name, column in zip(names, draws.T, strict=True):
+                rows.append(
+                    row(f"{stretch_word(result)} {name}", column[:, None], is_ratio(result))
+                )
     columns = from_rows(rows, ["average", "estimate", "std.error", "conf.low", "conf.high"])
     if weightings:
         known = control_means(result, np.array([sizes for sizes, _ in weightings.values()]))

@@ -11,6 +11,7 @@ from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.inference.diagnose import listed
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.averages import average_draws, average_weights, control_means
+from hgprdd_stan.results.boundary import stretch_draws, stretch_word
 from hgprdd_stan.results.contrasts import label_position, terms_table
 from hgprdd_stan.results.summaries import locality_columns
 from hgprdd_stan.results.wording import group_parts
@@ -21,6 +22,8 @@ _FAR_FROM_CUTOFF = "None of their observations is near the cutoff. Use the weigh
 
 
 def averages_by_table(result: Result, weights: Any, by: Any, level: float) -> pd.DataFrame:
+    if result.record.boundary and _names_the_stretches(result, by):
+        return _stretches_table(result, weights, level)
     (sizes, over_compliers), names = average_weights(result, weights), _named_columns(result, by)
     rows = {}
     for levels, members in _strata(result, names).items():
@@ -33,6 +36,25 @@ def averages_by_table(result: Result, weights: Any, by: Any, level: float) -> pd
     if isinstance(weights, str) and weights == "cutoff" and not names:
         more |= {name: values[-1:] for name, values in locality_columns(result).items()}
     return _table(result, "average", names, list(rows), draws, level).assign(**more)
+
+
+def _names_the_stretches(result: Result, by: Any) -> bool:
+    """A group column of the same name takes precedence."""
+    names = [] if by is None else list(items(by))
+    return names in (["stretch"], ["frontier"]) and names[0] not in group_parts(result)
+
+
+def _stretches_table(result: Result, weights: Any, level: float) -> pd.DataFrame:
+    if not (isinstance(weights, str) and weights == "cutoff"):
+        raise InputError(
+            "The average over a stretch is weighted by the density of the observations along it. "
+            "Give the weights 'cutoff'."
+        )
+    names, draws, more = stretch_draws(result)
+    terms = [f"average, {stretch_word(result)}={name}" for name in names]
+    table = terms_table(result, terms, draws, level, simultaneous=False)
+    table.insert(1, "stretch", names)
+    return table.assign(**more)
 
 
 def difference_table(result: Result, between: Any, by: Any, level: float) -> pd.DataFrame:

@@ -162,7 +162,7 @@ def tests_table(result: Result, level: float, covariance: str = "sample") -> "pd
 
 @made_once
 def joint_test_columns(result: Result, level: float, covariance: str) -> Columns:
-    """The tests of no effect and of equal effects.
+    """The tests of no effect, of equal effects, and of a constant effect along any boundary.
 
     The verdict follows the p-value. Older archives have no p-value and keep the verdict of the
     ellipsoid (the paper's section 5), which the remaining columns describe.
@@ -192,12 +192,9 @@ def joint_test_columns(result: Result, level: float, covariance: str) -> Columns
         tail = float(np.mean(region._reference >= statistic))
         if tests := result.record.joint_tests:
             p_value = getattr(tests, name)
-            # 1 - 0.9 is less than 0.1 in binary, and a Monte Carlo p-value can be exactly 0.1.
-            rejected = p_value <= round(1 - level, 12)
             # Šidák's correction about doubles a p-value half as large, which doubles the variance.
             combined = name == "sharp_null" and len(labels) > 1
-            error = math.sqrt((1 + combined) * level * (1 - level) / tests.draws)
-            borderline = abs(p_value - (1 - level)) < 2 * error
+            rejected, borderline = _verdict(p_value, level, tests.draws / (1 + combined))
         else:
             p_value, rejected = math.nan, statistic > critical
             near = statistic < 3 * critical and tail < 1.3 - level  # otherwise skip the jackknife
@@ -218,7 +215,27 @@ def joint_test_columns(result: Result, level: float, covariance: str) -> Columns
                 "p.value": p_value,
             }
         )
+    if (boundary := result.record.boundary) and result.scale in boundary.constant:
+        p_value = boundary.constant[result.scale]
+        rejected, borderline = _verdict(p_value, level, boundary.draws)
+        rows.append(
+            dict.fromkeys(rows[0], math.nan)
+            | dict.fromkeys(("reject", "reject.contrasts"), rejected)
+            | {
+                "hypothesis": "constant_along_boundary",
+                "verdict": "rejected" if rejected else "not rejected",
+                "borderline": borderline,
+                "p.value": p_value,
+            }
+        )
     return from_rows(rows, list(rows[0]))
+
+
+def _verdict(p_value: float, level: float, draws: float) -> tuple[bool, bool]:
+    """Whether a Monte Carlo p-value rejects, and whether its error could change that."""
+    error = math.sqrt(level * (1 - level) / draws)
+    # 1 - 0.9 is less than 0.1 in binary, and a Monte Carlo p-value can be exactly 0.1.
+    return p_value <= round(1 - level, 12), abs(p_value - (1 - level)) < 2 * error
 
 
 def margin_error(draws: Floats, region_of: Callable[[Floats], Region]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.base.diagnostics import ess_bulk, ess_tail, rhat
 from hgprdd_stan.data.crossed import labels_by_column
-from hgprdd_stan.inference.result import Result
+from hgprdd_stan.inference.result import AT_SITES, Result
 from hgprdd_stan.results.columns import Columns, frame, made_once, texts
 from hgprdd_stan.settings import Settings
 
@@ -147,6 +147,8 @@ def draw_columns(posterior: dict[str, Floats]) -> Columns:
         ".draw": np.arange(1, chains * draws + 1, dtype=np.int32),
     }
     for name, values in posterior.items():
+        if name in AT_SITES:
+            continue
         flat = np.moveaxis(pooled(values), 0, -1).copy()
         for index in np.ndindex(flat.shape[:-1]):
             position = "[" + ",".join(str(k + 1) for k in index) + "]" if index else ""

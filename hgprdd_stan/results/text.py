@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hgprdd_stan.advice import for_caller
+from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.results.averages import average_columns
+from hgprdd_stan.results.boundary import columns_along, default_grid
 from hgprdd_stan.results.columns import Columns, to_rows
 from hgprdd_stan.results.heterogeneity import (
     exchangeability_caution,
@@ -38,6 +40,7 @@ WIDTH = 100
 HYPOTHESES = {
     "sharp_null": "No effect in any group",
     "homogeneity": "The same effect in all groups",
+    "constant_along_boundary": "A constant effect along the boundary",
 }
 
 
@@ -110,6 +113,8 @@ def estimate_rows(table: "Columns | pd.DataFrame", level: float) -> list[list[st
 
 
 def tail_text(result: Result, tail: float) -> str:
+    if math.isnan(tail):
+        return ""
     if not tail:
         return f"< {1 / result.posterior['mu'].size:.2g}"
     return format(tail, ".3f" if tail >= 0.01 else ".2g")
@@ -124,17 +129,41 @@ def borderline_text(result: Result) -> str:
     return f"borderline, as Monte Carlo error could change it{remedy}"
 
 
+def hypothesis_names(result: Result) -> dict[str, str]:
+    """The tests that apply to this fit, in words."""
+    names, several = dict(HYPOTHESES), len(result.labels) > 1
+    if result.record.boundary:
+        names["sharp_null"] = "No average effect" + " in any group" * several
+        names["homogeneity"] = "The same average effect in all groups"
+        names["constant_along_boundary"] += ", within groups" * several
+    return {name: words for name, words in names.items() if several or name != "homogeneity"}
+
+
 def verdicts(result: Result, tests: Columns) -> list[str]:
     def evidence(test: dict[str, Any]) -> str:
         if result.record.joint_tests is None:
             return f"tail probability {tail_text(result, test['tail.probability'])}"
         return f"p-value {p_value_text(test['p.value'])}"
 
+    names = hypothesis_names(result)
     return [
-        f"{HYPOTHESES[test['hypothesis']]}: {test['verdict']} ({evidence(test)})."
+        f"{names[test['hypothesis']]}: {test['verdict']} ({evidence(test)})."
         + f" The verdict is {borderline_text(result)}." * test["borderline"]
-        for test in list(to_rows(tests))[: len(result.labels)]
+        for test in to_rows(tests)
+        if test["hypothesis"] in names
     ]
+
+
+def range_along_boundary(result: Result, level: float) -> list[str]:
+    """Sentences on how the average is weighted, and on the extremes of the estimated effect."""
+    weighting = "The average along the boundary is weighted by the density of the observations."
+    try:
+        table = columns_along(result, default_grid(result), level)
+    except InputError:  # a ratio can be defined on average, and not at every point
+        return [weighting]
+    style, estimates = number_format(table["std.error"]), table["estimate"]
+    low, high = (format(end(estimates), style) for end in (min, max))
+    return [f"{weighting} The estimates at points of the boundary range from {low} to {high}."]
 
 
 def heterogeneity_sentences(result: Result, level: float) -> list[str]:
@@ -174,10 +203,15 @@ def summary_text(
     if result.record.moderators:
         slopes = moderator_columns(result, level, "moderator")
         moderators = aligned(estimate_rows(slopes, level)) + wrapped(moderators_meaning(result))
-    parts = [
-        wrapped(title(result), *what_was_fitted(result)),
+    tables = [
         aligned(estimate_rows(effects, level)) + borrowed,
         aligned(estimate_rows(averages, level)) if len(averages["average"]) else [],
+    ]
+    if result.record.boundary:
+        tables = [tables[1] + wrapped(*range_along_boundary(result, level)), tables[0]]
+    parts = [
+        wrapped(title(result), *what_was_fitted(result)),
+        *tables,
         moderators,
         wrapped(
             *verdicts(result, joint_test_columns(result, level, covariance)),

@@ -19,7 +19,7 @@ _SPECIFICATION = {
     "weights": "Precision weights",
     "sampling_weights": "Sampling weights",
 }
-AT_CUTOFF = "at the cutoff"
+AT_CUTOFF, ALONG_BOUNDARY = "at the cutoff", "along the boundary"
 BY_DENSITY = "by their densities at the cutoff"
 ONE_SIDED = (
     "The group has no observations on one side of the cutoff, so its effect is inferred from the "

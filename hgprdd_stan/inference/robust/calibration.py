@@ -26,6 +26,8 @@ _ROUNDS = 2
 # rest of the groups' own curves.
 _ROUGH = (*ROUGH_NAMES, OWN_ROUGHNESS, "r_moderator")
 _OWN = ("r_f", "l_f", "r_jump", *FACTOR_NAMES)
+# With a boundary, each surface's amplitude gets the allowance to this power, as set by simulation.
+_SURFACE_POWERS = {"r_boundary": 1 / 9, "r_surface": 0.0, "r_surface_bend": 1 / 3}
 _FIXED = ("sigma", *NOISE_NAMES, "r_f", "l_f")
 
 
@@ -43,6 +45,7 @@ class RobustCalibration:
         named = self.equation.layout.named(self.theta)
         allowance = dict.fromkeys(_ROUGH, roughness) | dict.fromkeys(_OWN, 1.0)
         allowance[OWN_ROUGHNESS] **= OWN_POWER
+        allowance |= {name: roughness**power for name, power in _SURFACE_POWERS.items()}
         return {name: factor * named[name] for name, factor in allowance.items() if name in named}
 
     def allowing(self, roughness: float) -> Floats:
@@ -68,9 +71,10 @@ def calibrate_robust(specification: Specification) -> RobustCalibration:
         effect_correlation=None,
         mean_degree=None,
     )
+    estimated = (*_ROUGH, *_OWN, *_SURFACE_POWERS)
     overrides = PriorOverrides(
         paper=False,
-        priors={name: value for name, value in given.priors.items() if name in _ROUGH + _OWN},
+        priors={name: value for name, value in given.priors.items() if name in estimated},
         fixed={name: value for name, value in given.fixed.items() if name in _FIXED},
     )
     rows, errors, graded = equation.rows, equation.model.errors, equation.model.curves.robust

@@ -11,6 +11,7 @@ import numpy as np
 
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.standardised import Moderators, Rows, net_regression
+from hgprdd_stan.data.surface import Surface
 from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.compress import compress
@@ -31,7 +32,8 @@ from hgprdd_stan.output.archive.netcdf import netcdf_bytes, read_variables
 
 MODEL_FILE = "model.nc"
 _PARTS = (Basis, Curves, DefaultPrior, Effects, Errors, Layout, Model, Moderators, Panel, Priors)
-_CLASSES = {c.__name__: c for c in (*_PARTS, SquaredExponential, *FixedShape.__subclasses__())}
+_KERNELS: tuple[Any, ...] = (SquaredExponential, *FixedShape.__subclasses__())
+_CLASSES: dict[str, Any] = {c.__name__: c for c in (*_PARTS, Surface, *_KERNELS)}
 
 
 def model_bytes(models: dict[Role, FittedModel]) -> bytes:

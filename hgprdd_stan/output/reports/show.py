@@ -88,7 +88,8 @@ class View:
         result, table = self.result, self.table(name)
         if name == "effects":
             sheet = effects_sheet(result, table, self.level, self.simultaneous)
-            return [sheet, *averages_sheets(result, self.level)]
+            averages = averages_sheets(result, self.level)
+            return [*averages, sheet] if result.record.boundary else [sheet, *averages]
         if name == "stages":
             return [stages_sheet(result, table, self.level)]
         if name == "heterogeneity":

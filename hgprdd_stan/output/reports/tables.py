@@ -13,12 +13,14 @@ from hgprdd_stan.results.methods import methods_parts
 from hgprdd_stan.results.stages import STAGES
 from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.results.text import (
-    HYPOTHESES,
     borderline_text,
     estimate_rows,
+    hypothesis_names,
+    interval_text,
     number_format,
     number_text,
     p_value_text,
+    range_along_boundary,
     tail_text,
 )
 from hgprdd_stan.results.wording import (
@@ -62,7 +64,25 @@ def averages_sheets(result: Result, level: float) -> list[Sheet]:
     notes = [
         f"The first average weights the groups {BY_DENSITY}, as an analysis without groups does."
     ] * (AT_CUTOFF in table["average"].tolist())
+    if result.record.boundary:
+        notes = range_along_boundary(result, level)
     return [Sheet("The average effect", estimate_rows(table, level), notes)] * bool(len(table))
+
+
+def along_boundary_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
+    places = [
+        name for name in table.columns[: table.columns.get_loc("estimate")] if name != "position"
+    ]
+    style, rows = number_format(table["std.error"]), [[*places, f"{100 * level:g}% band"]]
+    for *cells, low, high in table[[*places, "band.low", "band.high"]].itertuples(index=False):
+        words = (cell if isinstance(cell, str) else f"{cell + 0.0:.7g}" for cell in cells)
+        rows.append([*words, interval_text(low, high, style)])
+    numbers = estimate_rows(table.assign(position="").iloc[:, 2:], level)
+    rows = [
+        [*own[:-1], *row[1:4], own[-1], *row[4:]] for own, row in zip(rows, numbers, strict=True)
+    ]
+    notes = [interval_note(result, level, False), "The band covers all these points at once."]
+    return Sheet(title(result), rows, notes)
 
 
 def moderators_sheet(result: Result, table: pd.DataFrame, level: float) -> Sheet:
@@ -162,11 +182,12 @@ def methods_sheets(result: Result) -> list[Sheet]:
 
 def tests_sheet(result: Result, tests: pd.DataFrame, level: float) -> Sheet:
     """The sheet of joint tests. Older archives lack p-values, and use the ellipsoid's verdicts."""
-    shown = tests[: len(result.labels)]
-    names, ellipsoid = shown["hypothesis"].map(HYPOTHESES), f"{100 * level:g}% credible ellipsoid"
+    words = hypothesis_names(result)
+    shown = tests[tests["hypothesis"].isin(words)]
+    names, ellipsoid = shown["hypothesis"].map(words), f"{100 * level:g}% credible ellipsoid"
     by_ellipsoid = {
-        "statistic": shown["statistic"].map("{:.2f}".format),
-        "critical value": shown["critical.value.contrasts"].map("{:.2f}".format),
+        "statistic": [number_text(value, ".2f") for value in shown["statistic"]],
+        "critical value": [number_text(v, ".2f") for v in shown["critical.value.contrasts"]],
         "tail probability": [tail_text(result, tail) for tail in shown["tail.probability"]],
     }
     notes = [
