@@ -10,6 +10,7 @@
 #'   effect at given values of them, on average or in `groups`.
 #' * `hgprdd_tests()`, `hgprdd_region()`: the joint tests, and the simultaneous credible ellipsoid.
 #' * `hgprdd_heterogeneity()`: the effects' standard deviation, and the effect in a new group.
+#' * `hgprdd_along_boundary()`: the effect at points of a boundary, with a simultaneous band.
 #' * `hgprdd_ranks()`: each group's rank, with its interval and the probability of being largest.
 #' * `hgprdd_stages()`: a fuzzy design's first stage, reduced form and effect.
 #' * `hgprdd_methods()`: a methods paragraph with its references, as text for [cat()].
@@ -62,6 +63,10 @@ hgprdd_region <- function(fit, ...) ask_fit(fit, "region", ...)
 #' @rdname hgprdd-results
 #' @export
 hgprdd_heterogeneity <- function(fit, ...) ask_fit(fit, "heterogeneity", ...)
+
+#' @rdname hgprdd-results
+#' @export
+hgprdd_along_boundary <- function(fit, ...) ask_fit(fit, "along_boundary", ...)
 
 #' @rdname hgprdd-results
 #' @export

@@ -9,6 +9,7 @@
 \alias{hgprdd_tests}
 \alias{hgprdd_region}
 \alias{hgprdd_heterogeneity}
+\alias{hgprdd_along_boundary}
 \alias{hgprdd_ranks}
 \alias{hgprdd_stages}
 \alias{hgprdd_methods}
@@ -33,6 +34,8 @@ hgprdd_tests(fit, ...)
 hgprdd_region(fit, ...)
 
 hgprdd_heterogeneity(fit, ...)
+
+hgprdd_along_boundary(fit, ...)
 
 hgprdd_ranks(fit, ...)
 
@@ -88,6 +91,7 @@ of differences, and \code{by} names group columns to keep apart.
 effect at given values of them, on average or in \code{groups}.
 \item \code{hgprdd_tests()}, \code{hgprdd_region()}: the joint tests, and the simultaneous credible ellipsoid.
 \item \code{hgprdd_heterogeneity()}: the effects' standard deviation, and the effect in a new group.
+\item \code{hgprdd_along_boundary()}: the effect at points of a boundary, with a simultaneous band.
 \item \code{hgprdd_ranks()}: each group's rank, with its interval and the probability of being largest.
 \item \code{hgprdd_stages()}: a fuzzy design's first stage, reduced form and effect.
 \item \code{hgprdd_methods()}: a methods paragraph with its references, as text for \code{\link[=cat]{cat()}}.
