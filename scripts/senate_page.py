@@ -73,9 +73,10 @@ def remake_page(sample: pd.DataFrame, analysis: dict[str, Any]) -> None:
     (change,) = _cells(fit.contrast(periods[-1], periods[0])[_LIMITS])
     checks = fit.check(data=sample, balance="presdemvoteshlag1,demvoteshlag1,demvoteshlag2,dopen")
     verdicts = checks.summary().groupby("verdict")["check"].agg(", ".join)
+    verdicts = verdicts.rename({"held": "passed"})
     blocks = {
-        "fit": f"```\n{fit}\n```\n\nThe last period's effect less the first's is {change}.",
-        "variants": _table(["", *periods, "no effect", "same effect"], variants),
+        "fit": f"```\n{fit}\n```\n\nThe last period's effect minus the first's is {change}.",
+        "variants": _table(["", *periods, "no effect", "equal effects"], variants),
         "checks": "\n".join(f"- {verdict}: {names}" for verdict, names in verdicts.items()),
         "compared": _table(["", *periods], compared),
         "rough": _table(

@@ -77,7 +77,7 @@ def tables(folder: Path = DATA) -> str:
         "deviations.\nLaplace's intervals are on average "
         f"{span(samplers['length.laplace'] / samplers['length.nuts'], '.2f')} times as long.",
     }
-    return "".join(f"\n### {title}\n\n{body}\n" for title, body in sections.items())
+    return "".join(f"\n## {title}\n\n{body}\n" for title, body in sections.items())
 
 
 def write_page() -> None:

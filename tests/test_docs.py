@@ -1,7 +1,11 @@
-"""The manual's links, and the references to it in the source, lead to pages that exist."""
+"""The manual's links lead to pages that exist, and the README shows what its example gives."""
 
 import re
 from pathlib import Path
+
+import pytest
+
+from scripts import readme_example
 
 ROOT = Path(__file__).parents[1]
 MANUAL = sorted((ROOT / "docs").rglob("*.md"))
@@ -53,3 +57,14 @@ def test_the_index_lists_every_page():
     index = ROOT / "docs" / "README.md"
     listed = {(index.parent / link.partition("#")[0]).resolve() for link in relative_links(index)}
     assert [page for page in MANUAL if page != index and page.resolve() not in listed] == []
+
+
+def test_the_readme_shows_the_result_of_its_example():
+    (table,) = readme_example.RESULT.findall(PAGES[0].read_text(encoding="utf-8"))
+    shown = [line.split()[:3] for line in table.splitlines()[1:]]
+    effects = readme_example.run_example().effects()
+    assert [row[0] for row in shown] == effects["group"].tolist()
+    # Another machine gives other draws, so this allows for about five Monte Carlo errors.
+    for position, column in ((1, "estimate"), (2, "std.error")):
+        numbers = [float(row[position]) for row in shown]
+        assert numbers == pytest.approx(effects[column].tolist(), abs=0.15)

@@ -94,7 +94,7 @@ def pythons_table(tmp_path_factory):
     with contextlib.chdir(folder), warnings.catch_warnings(action="ignore"):
         exec(script, made := {})
     assert (folder / "curves.pdf").stat().st_size > 10_000
-    fits = [made[name].effects().set_index("group") for name in ("plain", "robust")]
+    fits = [made[name].effects().set_index("group") for name in ("hgpr", "robust")]
     return (folder / "table.tex").read_text(), fits
 
 

@@ -153,6 +153,7 @@ def test_a_kink_is_never_called_a_jump(tmp_path):
 
 def test_the_manuals_examples_run_and_find_what_it_says():
     page = (ROOT / "docs" / "effects.md").read_text(encoding="utf-8")
+    page += (ROOT / "docs" / "fuzzy.md").read_text(encoding="utf-8").partition("## Kink")[2]
     with contextlib.chdir(ROOT), warnings.catch_warnings(action="ignore"):
         exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", page)), made := {})
     for table, truth in (
