@@ -1,4 +1,4 @@
-"""Measures each row's distance from its cutoff, and decides who is treated."""
+"""Computes each observation's distance from its cutoff, and assigns the treatment."""
 
 import numpy as np
 
@@ -75,12 +75,14 @@ def check_sides(distance: Floats, treated: Flags, axis: Axis, settings: DataSett
     other = "control" if treated[0] else "treated"
     remedy = "Give the threshold as --cutoff, in the units of the running variable."
     if 0 in ends and ends[0] < ends[1]:
-        remedy += f" If rows exactly at it belong to the other side, give --at-cutoff {other}."
+        remedy += (
+            f" If observations exactly at it belong to the other side, give --at-cutoff {other}."
+        )
     if axis.cutoff == 0 and ends[0] >= 0:
         remedy += " If it is a distance without a sign, give --side, a column of the sides."
     raise InputError(
-        f"There are no {other} rows: {settings.running!r} {extent(distance, axis, settings)}. "
-        f"{remedy}"
+        f"There are no {other} observations: {settings.running!r} "
+        f"{extent(distance, axis, settings)}. {remedy}"
     )
 
 
@@ -105,18 +107,21 @@ def condition(axis: Axis, settings: DataSettings, inclusive: bool = True) -> str
 def assignment_notes(distance: Floats, axis: Axis, settings: DataSettings) -> list[str]:
     if settings.has_boundary or settings.side is not None:
         return []  # they were written when the sides were read
-    notes = [f"A row is treated if {condition(axis, settings)}. Effects are treated minus control."]
+    notes = [
+        f"An observation is treated if {condition(axis, settings)}. Effects are treated minus "
+        "control."
+    ]
     if ties := np.count_nonzero(distance == 0):
         other = "control" if settings.at_cutoff == "treated" else "treated"
         notes.append(
-            f"Rows exactly at the cutoff: {ties:,}. They count as {settings.at_cutoff}; give "
-            f"--at-cutoff {other} to change that."
+            f"Observations exactly at the cutoff: {ties:,}. They are counted as "
+            f"{settings.at_cutoff}; use --at-cutoff {other} to change that."
         )
     return notes
 
 
 def rounding_warnings(distance: Floats, axis: Axis, settings: DataSettings) -> list[str]:
-    """A warning for rows that only a rounding error keeps from counting as at the cutoff."""
+    """A warning for observations that miss the cutoff only by a rounding error."""
     if not axis.cutoff or axis.dates or abs(axis.cutoff) > 1e30:
         return []
     slack = 1e-14 * abs(axis.cutoff)
@@ -129,9 +134,10 @@ def rounding_warnings(distance: Floats, axis: Axis, settings: DataSettings) -> l
     if not gaps.size:
         return []
     return [
-        f"Rows that miss the cutoff by no more than a rounding error: {gaps.size:,}, such as "
-        f"{settings.running!r} = {float(gaps[0] + axis.cutoff)!r}. They count as "
-        f"{'above' if gaps[0] > 0 else 'below'} it. If they are at it, round the column."
+        f"Observations that miss the cutoff by no more than a rounding error: {gaps.size:,}, such "
+        f"as {settings.running!r} = {float(gaps[0] + axis.cutoff)!r}. They are counted as "
+        f"{'above' if gaps[0] > 0 else 'below'} it. If they are meant to be at it, round the "
+        "column."
     ]
 
 

@@ -86,7 +86,9 @@ def parse_analysis(table: Mapping[str, Any], base: Path) -> Analysis:
         options["boundary"] = _path("boundary", boundary, base)
     switches = {name: _switch(name, options.pop(name, usual)) for name, usual in _SWITCHES.items()}
     if switches["pointwise"] and not switches["rows"]:
-        raise InputError("pointwise draws are row-level, so they cannot go with rows = false.")
+        raise InputError(
+            "pointwise draws are observation-level, so they cannot be saved with rows = false."
+        )
     return Analysis(data, Settings.from_options(options), out, **switches)
 
 
@@ -98,7 +100,7 @@ def keywords(table: Mapping[str, Any]) -> dict[str, Any]:
         if name not in _KEYS:
             advice = translation(name) or suggestion(name, _KEYS)
             if isinstance(value, dict) and not advice:
-                advice = f" Remove the heading [{key}]: settings stand at the top level."
+                advice = f" Remove the heading [{key}]: settings belong at the top level."
             raise InputError(f"There is no setting {key!r}.{advice}")
         if name in options:
             raise InputError(f"{name} is given twice. Keep one.")

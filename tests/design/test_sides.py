@@ -22,7 +22,7 @@ def test_who_is_treated(treated, at_cutoff, expected, words):
     assert design.treated[:5].tolist() == expected
     assert design.distance[:5].tolist() == [-2, -1, 0, 1, 2]
     assert said(design.notes, words)
-    assert said(design.notes, "at the cutoff: 12", f"count as {at_cutoff}")
+    assert said(design.notes, "at the cutoff: 12", f"counted as {at_cutoff}")
     assert said(design.warnings, "only 2 distinct values")
 
 
@@ -72,7 +72,7 @@ def test_a_column_of_cutoffs():
         (FRAME.assign(y=np.nan), {}, "'y' has no values"),
         (FRAME.assign(y=[1, None] * 30, z=[None, 1] * 30), {}, "30 missing y, 30 missing z"),
         (FRAME, {"running": "y"}, "both outcome and running"),
-        (FRAME, {"running": "Y"}, "both mean the column 'y'"),
+        (FRAME, {"running": "Y"}, "both refer to the column 'y'"),
         (FRAME, {"covariates": "y"}, "both outcome and covariate"),
         (FRAME.assign(w=[1, -1] * 30), {"weights": "w"}, "cannot be negative"),
         (FRAME.assign(w=0), {"weights": "w"}, "is zero"),

@@ -19,7 +19,7 @@ class AbsentColumnError(InputError):
 
 
 def folded(text: str) -> str:
-    """Text without what the eye overlooks: case, spaces and the form of accents."""
+    """Text normalised for comparison, ignoring case, spaces and the encoding of accents."""
     return re.sub(r"[\s\u200b\ufeff]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
@@ -32,12 +32,12 @@ def check_width(columns: int) -> None:
     if columns > MOST_COLUMNS:
         raise InputError(
             f"The table has {columns:,} columns, and the limit is {MOST_COLUMNS:,}. Save only "
-            "those that the fit needs, with one row a unit."
+            "those that the fit needs, with one row per observation."
         )
 
 
 def find_columns(names: Sequence[Any], wanted: Sequence[str], notes: list[str]) -> dict[str, int]:
-    """The position of each wanted column. An exact name wins over one in another case."""
+    """The position of each wanted column. An exact match is preferred to one in another case."""
     check_width(len(names))
     texts = [label_text(name) for name in names]
     positions: dict[str, int] = {}
@@ -49,16 +49,18 @@ def find_columns(names: Sequence[Any], wanted: Sequence[str], notes: list[str]) 
             raise _absent(name, [text for text in texts if text])
         if len(found) > 1:
             twins = " and ".join(f"{texts[k]!r} (column {k + 1})" for k in found[:2])
-            raise InputError(f"The name {name!r} fits more than one column: {twins}. Rename one.")
+            raise InputError(
+                f"The name {name!r} matches more than one column: {twins}. Rename one."
+            )
         for other, position in positions.items():
             if position == found[0]:
                 raise InputError(
-                    f"{other!r} and {name!r} both mean the column {texts[position]!r}. "
-                    "Check the names."
+                    f"{other!r} and {name!r} both refer to the column {texts[position]!r}. Check "
+                    "the names."
                 )
         positions[name] = found[0]
         if texts[found[0]] != name.strip():
-            notes.append(f"The column {texts[found[0]]!r} was taken for {name!r}.")
+            notes.append(f"The column {texts[found[0]]!r} was used for {name!r}.")
     return positions
 
 
@@ -75,9 +77,9 @@ def _absent(name: str, known: list[str]) -> AbsentColumnError:
 
 
 def header_merit(row: Sequence[Any], wanted: Sequence[str]) -> tuple[int, int]:
-    """How many wanted names a row holds and, unless it holds all, how many cells it fills.
+    """A row's score as a header: the wanted names in it and, unless it has all, its filled cells.
 
-    The first row of the greatest merit is the header, so titles above it do no harm.
+    The first row with the highest score is the header, so titles above it are skipped.
     """
     if len(row) > MOST_COLUMNS:
         return 0, len(row)
@@ -89,4 +91,4 @@ def header_merit(row: Sequence[Any], wanted: Sequence[str]) -> tuple[int, int]:
 def titles_note(rows: Sequence[Sequence[Any]]) -> list[str]:
     """A note on the rows above the header."""
     count = sum(any(label_text(cell) for cell in row) for row in rows)
-    return [f"Rows above the header that were not read: {count}."] if count else []
+    return [f"Rows above the header that were skipped: {count}."] if count else []

@@ -1,4 +1,4 @@
-"""The axis of the running variable: how far it reaches, and its ticks."""
+"""The range and the ticks of the running variable's axis."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from hgprdd_stan.output.figures.canvas import GREY
 
 
 def tame_range(distance: Floats) -> tuple[float, float]:
-    """The least and greatest distance, but for wild values and long tails."""
+    """The smallest and largest distance from the cutoff, excluding outliers and long tails."""
     ends = []
     for sign in (-1, 1):
         size = sign * distance[sign * distance > 0]
@@ -23,7 +23,7 @@ def tame_range(distance: Floats) -> tuple[float, float]:
             continue
         quartile, most = np.quantile(size, [0.75, 0.95], method="lower")
         end = size[size <= min(6 * quartile, 2 * most)].max()
-        # A small gain in room is not worth a hidden row.
+        # Keep the observations that extend the range only slightly.
         ends.append(sign * float(size[size <= 1.3 * end].max()))
     return ends[0], ends[1]
 
