@@ -15,9 +15,10 @@ from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.data.cutoff_shares import nearest_to_cutoff
 from hgprdd_stan.data.design import Design
 
-# The kernel's length scale in units of `Surface.radius`, the largest number of basis functions, and
-# the shares of them that the effect and its bends use. All were chosen by simulation.
-_LENGTH, _MOST_FUNCTIONS, _EFFECT_SHARE, _BEND_SHARE = 2.0, 32, 5 / 8, 3 / 16
+# The kernel's length scale in units of `Surface.radius`. It was chosen by simulation, as were the
+# numbers of basis functions in `_function_count` and `Surface.sizes`.
+_LENGTH = 2.0
+_MOST_FUNCTIONS = 72
 _ANCHORS_PER_FUNCTION = 1.5
 _CELLS = 96  # along the longer side of the grid in which the observations are counted
 _TRIMMED = 0.002  # the share of the observations at each end that cannot stretch that grid
@@ -25,7 +26,7 @@ _NEGLIGIBLE = 1e-9  # a variance, as a share of the kernel's
 # Where the observations meet only a short piece of the boundary, the variance along that piece is
 # no unit for the surface. The unit is at least this share of the variance over the observations.
 _LEAST_VARIANCE = 0.05
-_CHUNK = 2**12
+_CHUNK = 2**9  # so that the kernel's values stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Surface:
     def sizes(self) -> tuple[int, int, int]:
         """The numbers of functions in the effect, in the level, and in each side's bend."""
         count = len(self.centre)
-        return math.ceil(_EFFECT_SHARE * count), count, math.ceil(_BEND_SHARE * count)
+        return min(math.ceil(count * 5 / 8), 12 + count // 4), count, min(math.ceil(count / 6), 6)
 
     @property
     def regressors(self) -> int:
@@ -69,8 +70,11 @@ def matern(first: Floats, second: Floats, radius: float) -> Floats:
     """The Matérn correlation of smoothness 3/2 between two sets of planar points."""
     from scipy.spatial.distance import cdist  # slow to import, and only boundaries need it
 
-    distance = cdist(first, second) / (_LENGTH * radius)
-    return (1 + distance) * np.exp(-distance)
+    distance = cdist(first / (_LENGTH * radius), second / (_LENGTH * radius))
+    correlation = np.exp(-distance)
+    distance += 1
+    correlation *= distance
+    return correlation
 
 
 def interpolation(sites: Floats, points: Floats, radius: float) -> Floats:
@@ -100,7 +104,7 @@ def choose_surface(design: Design, reach: float) -> Surface | None:
         return None
     cells, mass = _cells(design.places, design.treated, 1 / (1 + (design.distance / reach) ** 2))
     radius = float(np.sqrt(mass @ np.square(cells - mass @ cells).sum(axis=1)))
-    count = min(_MOST_FUNCTIONS, math.ceil(math.sqrt(len(design.outcome)) / 2))
+    count = _function_count(len(design.outcome))
     pivots, factor = _pivoted_cholesky(cells, mass, radius, round(_ANCHORS_PER_FUNCTION * count))
     variances, axes = _principal_axes(factor, mass)
     count = min(count, len(pivots) - 1)
@@ -120,6 +124,14 @@ def choose_surface(design: Design, reach: float) -> Surface | None:
         elif len(far := np.flatnonzero(design.group == j)):
             means[j] = matern(projected(design, far), anchors, radius).mean(axis=0) @ weights
     return Surface(radius, anchors, weights, centre, np.sqrt(along) / unit, means - centre)
+
+
+def _function_count(observations: int) -> int:
+    """32 for 10,000 observations. More are needed for the approximation's error to stay below the
+    standard errors of a larger sample."""
+    return math.ceil(
+        min(observations**0.5 / 2, 32 * (observations / 1e4) ** (1 / 6), _MOST_FUNCTIONS)
+    )
 
 
 def _cells(places: Floats, treated: np.ndarray, weights: Floats) -> tuple[Floats, Floats]:

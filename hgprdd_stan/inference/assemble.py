@@ -47,7 +47,9 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
     try:
         jump, stage = unpooled_jumps(draws, rng)
         by_scale = {name: on_scale(jump, draws, name) for name in scales_of(draws.named, settings)}
-        tests = joint_tests(jump, by_scale, stage, both_sides)
+        # Along a boundary, an average of zero on the link's scale is not one of the effects.
+        tested = jump if design.boundary is None else by_scale["difference"]
+        tests = joint_tests(tested, by_scale, stage, both_sides)
         contrasts = unpooled_contrasts(by_scale["difference"], stage, draws.named, both_sides)
         if len(design.labels) > 1:
             pulled, gaps = pooling(
@@ -105,7 +107,14 @@ def _boundary(draws: Draws, settings: Settings, rng: np.random.Generator) -> Bou
     if rows.surface is None:
         return None
     sites = choose_sites(rows.design, rows.surface)
-    scales = scales_of(draws.named, settings) if rows.design.levels is None else ["difference"]
+    scales = ["difference"]
+    if (control := draws.named.get("boundary_control_mean")) is not None:
+        used = sites.mass > 0
+        at_sites = {
+            "control_mean": control[..., used],
+            "delta": draws.named["boundary_jump"][..., used],
+        }
+        scales = scales_of(at_sites, settings)
     tests = constancy_tests(draws, sites, scales, rng)
     return replace(boundary_record(rows.design, rows.surface, sites), constant=tests, draws=DRAWS)
 

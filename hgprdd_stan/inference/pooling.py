@@ -78,6 +78,9 @@ def on_scale(outcome: Unpooled, draws: Draws, scale: str) -> Unpooled:
     centre = at.mean(axis=0)
     slopes = (np.linalg.pinv((at - centre).swapaxes(0, 1)) @ values[..., None])[..., 0]
     found = values.mean(axis=1) + ((outcome.predictors - centre) * slopes).sum(axis=-1)
+    if fit.equation.rows.surface:  # the error in the surfaces, which the two predictors leave out
+        left = values.T - values.mean(axis=1) - ((at - centre) * slopes).sum(axis=-1)
+        found[1:] += np.resize(left, found[1:].shape)
     ratio = (found[1:] - found[0]).std(axis=0) / outcome.errors.std(axis=0)
     return Unpooled(found[0], np.outer(ratio, ratio) * outcome.covariance, found[1:] - found[0])
 

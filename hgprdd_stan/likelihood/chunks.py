@@ -24,6 +24,8 @@ class Chunk:
 
     def values(self, unknowns: Floats) -> Floats:
         """(rows, D) from (J, K, D) values of the curves at the nodes and of the coefficients."""
+        if (self.group == self.group[0]).all():
+            return self.table @ unknowns[self.group[0], self.columns]
         return (self.table[:, None] @ unknowns[:, self.columns][self.group])[:, 0]
 
 

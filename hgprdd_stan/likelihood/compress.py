@@ -125,6 +125,8 @@ def _reduce(
             return chebyshev.polynomials(panel.low, panel.high, count, z)
 
     factors, log_weights = [], np.zeros(len(blocks))
+    # A boundary's surfaces have so many columns that QR would take most of a large fit's time.
+    wide = rows.surface is not None and sizes.max() > CHUNK
     for start in range(0, sizes.max(), CHUNK):
         index = np.concatenate([block.index[start : start + CHUNK] for block in blocks])
         table = np.vstack([columns(rows.z(index)).T, rows.x(index).T, rows.y(index)])
@@ -138,8 +140,11 @@ def _reduce(
             padded[:, np.arange(lengths.max()) < lengths[:, None]] = table
             table = padded
         by_block = table.reshape(len(table), len(blocks), -1)
-        factors.append(triangular_factor(np.moveaxis(by_block, 0, 2)))
-    factor = factors[0] if len(factors) == 1 else triangular_factor(np.hstack(factors))
+        factors.append(table @ table.T if wide else triangular_factor(np.moveaxis(by_block, 0, 2)))
+    if wide:
+        factor = _factor_of_products(np.sum(factors, axis=0))[None]
+    else:
+        factor = factors[0] if len(factors) == 1 else triangular_factor(np.hstack(factors))
 
     rank, curve = factor.shape[-1] - 1, len(to_nodes)
     kept = factor[:, :rank]
@@ -151,3 +156,15 @@ def _reduce(
     pseudo[..., basis.size + 1 :] = kept[..., curve:]
     squares = np.square(factor[:, rank:, -1]).sum(axis=1)
     return [(pseudo[k, :size], squares[k], log_weights[k]) for k, size in enumerate(sizes)]
+
+
+def _factor_of_products(products: Floats) -> Floats:
+    """The triangular factor of a table, from the cross-products of its columns.
+
+    It has half of the digits that QR gives, so directions that are lost in rounding are dropped.
+    """
+    scale = np.sqrt(np.diag(products))
+    divisor = np.where(scale > 0, scale, 1)
+    values, vectors = np.linalg.eigh(products / np.outer(divisor, divisor))
+    values[values < len(values) * np.finfo(float).eps * values[-1]] = 0
+    return triangular_factor(np.sqrt(values)[:, None] * vectors.T * scale)

@@ -148,6 +148,12 @@ def _model(result: Result) -> Iterator[str]:
             "To reduce smoothing bias, the roughness of the curve is fixed at "
             f"{smoothness.roughness:g} times its estimate."
         )
+    if result.record.boundary:
+        yield (
+            "The conditional mean is a curve in the signed distance to the boundary plus smooth "
+            "surfaces in the two coordinates, one for the level and one for the effect, with "
+            "low-rank Matérn Gaussian process priors."
+        )
     if result.record.takeup and not model_was_revised(result):
         yield "The first stage allows for different curves on the two sides, with robust errors."
     if grouped:
@@ -202,7 +208,9 @@ def _inference(result: Result) -> Iterator[str]:
         f"from {result.posterior['mu'].size:,} draws, obtained by {sampler} with hgprdd-stan "
         f"{version}."
     )
-    if len(result.labels) > 1 and cutoff_shares(result) is not None:
+    if result.record.boundary:
+        yield "The average effect is weighted by the density of the observations along the boundary."
+    elif len(result.labels) > 1 and cutoff_shares(result) is not None:
         yield "The average effect weights the groups by their densities at the cutoff."
     yield from locality(result)
     if has_heterogeneity(result):

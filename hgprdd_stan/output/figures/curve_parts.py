@@ -19,7 +19,7 @@ from hgprdd_stan.output.figures.framing import Framing
 from hgprdd_stan.output.figures.intervals import estimate_texts
 from hgprdd_stan.output.figures.panels import Panels
 from hgprdd_stan.output.figures.pooling import as_one_group
-from hgprdd_stan.results.adjusted import adjusted_outcome, covariates_part
+from hgprdd_stan.results.adjusted import adjusted_outcome, covariates_part, surfaces_part
 from hgprdd_stan.results.averages import average_weights
 from hgprdd_stan.results.curves import curves_table
 from hgprdd_stan.results.summaries import effects_table, estimates
@@ -157,6 +157,7 @@ def _takeup(result: Result, adjusted: bool) -> Result:
         return replace(result, design=replace(design, outcome=design.takeup))
     net, model = net_of_levels(design), models[Role.TAKEUP]
     explained = covariates_part(net, takeup_slopes(model)) if result.covariate_names else 0.0
+    explained += surfaces_part(model) if design.boundary else 0.0
     varies = np.isin(design.treated, model.equation.rows.sides)
     takeup = np.where(varies, np.asarray(net.takeup) - explained, design.takeup)
     curves = takeup_curves(models, result.settings.seed or 0)
@@ -237,6 +238,8 @@ def _adjustments(result: Result, dots: bool, together: bool) -> list[str]:
             "The estimate is averaged over the covariates, so it differs from the gap between "
             "the curves."
         )
+    if result.record.boundary:
+        notes.append(f"The curves{' and dots' * dots} are adjusted to the mean along the boundary.")
     if result.settings.fixed_effects and dots:
         notes.append("The dots are net of the fixed effects.")
     if together and dots:
