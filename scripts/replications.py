@@ -92,9 +92,17 @@ def _of_fit(fit: hg.Fit, truth: np.ndarray) -> dict[str, float]:
         "rejects none": float(rejected["sharp_null"]),
         "rejects equal": float(rejected["homogeneity"]) if len(truth) > 1 else np.nan,
         "warns": float(bool(fit.warnings)),
+        "of a group": float(any("effect_prior=" in text for text in fit.warnings)),
+        "first covers or warns": float(_first_is_covered_or_named(fit, truth)),
         "of errors": float(any("errors=" in text or "cluster=" in text for text in fit.warnings)),
         "of curves": float(any("model=" in text for text in fit.warnings)),
     }
+
+
+def _first_is_covered_or_named(fit: hg.Fit, truth: np.ndarray) -> bool:
+    first = fit.effects().iloc[0]
+    named = any(repr(first["group"]) in text for text in fit.warnings)
+    return named or first["conf.low"] <= truth[0] <= first["conf.high"]
 
 
 def _rdhte_slope(table: pd.DataFrame) -> pd.DataFrame:

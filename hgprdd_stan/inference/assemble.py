@@ -32,6 +32,7 @@ from hgprdd_stan.inference.robust.smoothness import stated_smoothness
 from hgprdd_stan.inference.sample import Posterior
 from hgprdd_stan.inference.scales import scales_of
 from hgprdd_stan.inference.sites import boundary_record, choose_sites
+from hgprdd_stan.inference.unusual_groups import unusual_group_warnings
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.model.choose_priors import describe
 from hgprdd_stan.model.role import Role
@@ -42,7 +43,8 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
     posteriors, outcome = draws.posteriors, draws.posteriors[Role.OUTCOME]
     records = {role: _record(draws, role, settings.level) for role in posteriors}
     notes = [*design.notes, *notes_on(posteriors, settings)]
-    rng, tests, pulled, gaps = np.random.default_rng([settings.seed or 0, 4]), None, None, None
+    rng, tests, pulled = np.random.default_rng([settings.seed or 0, 4]), None, None
+    warnings = list(diagnosis.warnings)
     both_sides, shares, contrasts = design.counts().min(axis=1) > 0, shares_at_cutoff(design), None
     try:
         jump, stage = unpooled_jumps(draws, rng)
@@ -55,6 +57,7 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
             pulled, gaps = pooling(
                 draws, jump, by_scale["difference"].estimate / stage.estimate, rng
             )
+            warnings += unusual_group_warnings(draws, jump, gaps)
     except np.linalg.LinAlgError:
         notes.append("Rounding defeated the fit without pooling, so what rests on it is left out.")
     record = Record(
@@ -83,7 +86,7 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
         posterior=draws.named,
         sample_stats=outcome.chains.stats,
         record=record,
-        warnings=(*diagnosis.warnings, *posterior_warnings(draws, gaps, settings)),
+        warnings=(*warnings, *posterior_warnings(draws, settings)),
         make_curves=partial(make_curve_draws, outcome, draws.noise, settings.seed or 0),
         design=design,
         stan_jobs={str(role): f.chains.job for role, f in posteriors.items() if f.chains.job},

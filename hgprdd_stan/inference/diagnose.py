@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
@@ -26,7 +25,6 @@ from hgprdd_stan.settings import Settings
 # The t ratio that corresponds to the usual rule for weak instruments, F < 10.
 WEAK_FIRST_STAGE = 10**0.5
 ROUGH_PASSAGE = 0.01
-CONTRADICTION = 0.05  # the familywise level over the groups, by Bonferroni's inequality
 _SLOW_DENSE_ROWS = 300
 _SLOW_GRADIENT = 1e7  # multiplications in one product of the groups' matrices
 _UNEQUAL_VARIANCES = 2  # the largest ratio between groups on one side of the cutoff
@@ -115,25 +113,13 @@ def _is_slow(model: FittedModel) -> bool:
     return work > _SLOW_GRADIENT and not model.equation.model.only_jumps_vary
 
 
-def posterior_warnings(draws: Draws, gaps: Floats | None, settings: Settings) -> Iterator[str]:
-    """The warnings that depend on the draws.
-
-    `gaps` are the standardised differences between each group's separate and joint estimates.
-    """
+def posterior_warnings(draws: Draws, settings: Settings) -> Iterator[str]:
+    """The warnings that depend on the draws."""
     posteriors = draws.posteriors
     design = posteriors[Role.OUTCOME].equation.rows.design
     labels = design.labels
     if settings.robust_errors:
         yield from few_units_warnings(design, [fit.average for fit in posteriors.values()])
-    limit = NormalDist().inv_cdf(1 - CONTRADICTION / 2 / len(labels))
-    if gaps is not None and len(odd := np.flatnonzero(np.abs(gaps) > limit)):
-        yield (
-            f"The observations of {listed([repr(labels[j]) for j in odd])} contradict the joint "
-            "estimate: analysed alone, they give an effect that differs from it by up to "
-            f"{np.abs(gaps).max():.1f} standard errors. Pooling with the other groups may be "
-            "inappropriate there. Compare a fit with --curve-pooling none and --effect-prior "
-            "unpooled."
-        )
     if settings.family == "gaussian":
         yield from _binary_outcome_warnings(posteriors[Role.OUTCOME], draws.named)
     if Role.TAKEUP in posteriors:

@@ -15,6 +15,10 @@ from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.kernels import Points
 
 _NUMBERS_AT_ONCE = 2**19
+# The weights of the noise, and of normal variables that draw the groups' departures from their
+# prior: (J, ·, wanted + 1) in each group's own errors, and (J, ·, K) in the shared unknowns' score.
+# Last come the (K, K) weights of further normal variables in that score.
+_Maps = tuple[list[tuple[Floats, Floats]], Floats]
 
 
 class FixedCurves(Smoother):
@@ -40,33 +44,32 @@ class FixedCurves(Smoother):
 
         return np.hstack(map_in_threads(of_batch, range(0, len(theta), step)))
 
-    def _maps(self) -> list[tuple[Floats, Floats]]:
-        """For the noise, and for normal variables that draw the departures from their prior: the
-        (J, ·, wanted + 1) weights in each group's own errors, and the weights in the shared score.
-        """
+    def _maps(self) -> _Maps:
         likelihood, groups = self._likelihood, self._likelihood.equation.groups
         size, loading = likelihood.group_size, self._white[0, ..., :-1]
         root = covariance_root(self._departures[0])
         root = np.broadcast_to(root, (groups, *root.shape[1:]))
         of_noise = self._whitener.apply(self._noise_sd * np.eye(loading.shape[1]))[0]
         of_prior = -loading[..., :size] @ root[:, self._observed[:size]]
-        drawn = 0.0, np.pad(root[:, self._wanted], ((0, 0), (0, 1), (0, 0)))
-        return [
-            ((first + self._gain @ white).mT, np.vstack(white.mT @ loading))
-            for first, white in zip(drawn, (of_noise, of_prior), strict=True)
-        ]
+        own = np.pad(root[:, self._wanted], ((0, 0), (0, 1), (0, 0))) + self._gain @ of_prior
+        # Few directions of a group's prior reach its own errors. The rest are pooled over groups.
+        axes, own = np.linalg.qr(own.mT)
+        score = of_prior.mT @ loading
+        reaching = axes.mT @ score
+        rest = np.linalg.qr((score - axes @ reaching).reshape(-1, score.shape[-1]), mode="r")
+        return [((self._gain @ of_noise).mT, of_noise.mT @ loading), (own, reaching)], rest
 
     def _errors(
-        self, maps: list[tuple[Floats, Floats]], noise: Floats, rng: np.random.Generator
+        self, maps: _Maps, noise: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """(J, D, wanted + 1) of the groups, and (D, ·) of the shared unknowns, if d were known."""
-        inputs = noise, rng.standard_normal((len(noise), *maps[1][0].shape[:2]))
-        own, score = np.zeros(1), np.zeros(1)
-        for values, (to_own, to_score) in zip(inputs, maps, strict=True):
+        """(J, D, wanted + 1) of the groups, and (D, K) of the shared unknowns, if d were known."""
+        (by_group, rest), count = maps, len(noise)
+        inputs = noise, rng.standard_normal((count, *by_group[1][0].shape[:2]))
+        own, score = np.zeros(1), rng.standard_normal((count, len(rest))) @ rest
+        for values, (to_own, to_score) in zip(inputs, by_group, strict=True):
             own = own + values.swapaxes(0, 1) @ to_own
-            score = score + values.reshape(len(values), -1) @ to_score
-        shared = self._prior_part(len(noise), rng)[0].T + score @ self._seen_root
-        return own, shared
+            score += values.reshape(count, -1) @ to_score.reshape(-1, score.shape[1])
+        return own, self._prior_part(count, rng)[0].T + score @ self._seen_root
 
     @property
     def _seen_root(self) -> Floats:

@@ -49,12 +49,12 @@ class Sandwich:
             (sets if self.independent else 1, count, size), np.float32
         )
         scales = _student_scales(self.freedom, count, rng)[..., None]
-        drawn = []
+        drawn: list[Floats] = []
         equations = zip(self.roots, self.gaussian, self.common, self.groups, strict=True)
         for root, gaussian, common, groups in equations:
             by_set = root.reshape(size, len(multipliers), -1).swapaxes(0, 1)
-            noise = (multipliers @ by_set).swapaxes(0, 1).reshape(count, *root.shape[1:])
-            noise = _scaled(noise, scales[:, groups], common)
+            sums = (multipliers @ by_set).swapaxes(0, 1).reshape(count, *root.shape[1:])
+            noise = _scaled(sums, scales[:, groups], common)
             some = np.flatnonzero(gaussian.any(axis=(1, 2)))
             normals = rng.standard_normal((len(some), root.shape[-1], count))
             noise[:, some] += np.moveaxis(gaussian[some] @ normals, -1, 0)
