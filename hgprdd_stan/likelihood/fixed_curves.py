@@ -64,7 +64,7 @@ class FixedCurves(Smoother):
     ) -> tuple[Floats, Floats]:
         """(J, D, wanted + 1) of the groups, and (D, K) of the shared unknowns, if d were known."""
         (by_group, rest), count = maps, len(noise)
-        inputs = noise, rng.standard_normal((count, *by_group[1][0].shape[:2]))
+        inputs = noise.astype(float), rng.standard_normal((count, *by_group[1][0].shape[:2]))
         own, score = np.zeros(1), rng.standard_normal((count, len(rest))) @ rest
         for values, (to_own, to_score) in zip(inputs, by_group, strict=True):
             own = own + values.swapaxes(0, 1) @ to_own

@@ -106,6 +106,26 @@ def calibrate_robust(specification: Specification) -> RobustCalibration:
         else:
             likelihood = linearised(likelihood, starts[0])
         starts = [find_mode(likelihood, *starts)]
+    mode = _with_factors_for_free_jumps(likelihood, starts[0])
     if linear and resistant is not None:  # the estimates give outliers their full weight
         likelihood = likelihood_with(working.sd, working.weights, None)
-    return RobustCalibration(likelihood, likelihood.equation.priors.theta_at(starts[0]))
+    return RobustCalibration(likelihood, mode)
+
+
+def _with_factors_for_free_jumps(likelihood: Likelihood, mode: Floats) -> Floats:
+    """θ at the mode, with the groups' factors on their roughness estimated again.
+
+    The factors have heavier tails than the jumps, so at the joint mode one group's large effect
+    would be explained as a bend. The jumps' spread is therefore raised to its prior median.
+    """
+    equation, priors = likelihood.equation, likelihood.equation.priors
+    theta, spread = priors.theta_at(mode), priors.layout.position("r_delta")
+    factors = np.intersect1d(priors.free, priors.layout.factors)
+    if not len(factors) or theta[spread] >= priors.median[spread]:
+        return theta
+    others = np.setdiff1d(priors.free, [*factors, spread])
+    given = priors.fixing(others, theta[others]).fixing(spread, priors.median[spread])
+    model = replace(equation.model, priors=given)
+    refitted = Likelihood(replace(equation, model=model), likelihood.compressed)
+    theta[factors] = given.theta_at(find_mode(refitted, given.stretched(theta)))[factors]
+    return theta

@@ -48,13 +48,14 @@ class Sandwich:
         multipliers = rng.standard_normal(
             (sets if self.independent else 1, count, size), np.float32
         )
-        scales = _student_scales(self.freedom, count, rng)[..., None]
+        scales = _student_scales(self.freedom, count, rng)[..., None].astype(np.float32)
         drawn: list[Floats] = []
         equations = zip(self.roots, self.gaussian, self.common, self.groups, strict=True)
         for root, gaussian, common, groups in equations:
             by_set = root.reshape(size, len(multipliers), -1).swapaxes(0, 1)
-            sums = (multipliers @ by_set).swapaxes(0, 1).reshape(count, *root.shape[1:])
-            noise = _scaled(sums, scales[:, groups], common)
+            sums = np.empty((count, len(multipliers), by_set.shape[-1]), np.float32)
+            np.matmul(multipliers, by_set, out=sums.swapaxes(0, 1))
+            noise = _scaled(sums.reshape(count, *root.shape[1:]), scales[:, groups], common)
             some = np.flatnonzero(gaussian.any(axis=(1, 2)))
             normals = rng.standard_normal((len(some), root.shape[-1], count))
             noise[:, some] += np.moveaxis(gaussian[some] @ normals, -1, 0)
