@@ -235,6 +235,7 @@ class Fit:
     ) -> "Figure":
         """Draw a figure: curves, pooled, takeup, pooled_takeup, forest, moderators or traces.
 
+        A fit with a boundary also has its map, and the effect along it: map and boundary.
         `path` saves it as PNG, PDF or SVG. `ax` draws on your own axes, one for each panel.
         `groups` selects and orders the groups, and `sort` orders a forest plot by its estimates.
         With the `scale` "ratio" or "odds_ratio", a forest plot has a logarithmic axis.

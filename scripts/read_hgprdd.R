@@ -125,12 +125,14 @@ treated_rows <- function(table, name, settings) {
     caution(paste0("The column treated of ", name, " is left out. Install jsonlite to read it."))
     return(NULL)
   }
-  treated_above <- settings[["treated"]] == "above"
+  treated_above <- length(settings[["running"]]) == 2 || settings[["treated"]] == "above"
   at <- table$distance == 0
   treated <- (table$distance > 0) == treated_above
   treated[at] <- if (name == "curves") {
     # A group's curves meet the cutoff twice: from below, then from above.
     duplicated(table$group[at]) == treated_above
+  } else if (!is.null(settings[["side"]])) {
+    (1 / table$distance[at] > 0) == treated_above  # the zero carries the sign of its side
   } else {
     settings[["at_cutoff"]] == "treated"
   }
@@ -231,11 +233,13 @@ word_values <- list(
   method = c("nuts", "gibbs", "laplace"),
   model = c("hgpr", "robust"),
   prior_preset = c("scaled", "paper"),
+  rule = c("both", "either"),
   scale = c("difference", "ratio"),
   treated = c("above", "below"),
   window = "ik"
 )
-switches <- c(overwrite = "overwrite = TRUE", pointwise = "pointwise = TRUE", no_rows = "rows = FALSE")
+switches <- c(geographic = "geographic = TRUE",
+              overwrite = "overwrite = TRUE", pointwise = "pointwise = TRUE", no_rows = "rows = FALSE")
 
 in_r_syntax <- function(messages) {
   if (length(messages) == 0) return(messages)

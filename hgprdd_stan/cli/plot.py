@@ -31,7 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
     parser.add_argument(
         "--kind",
-        choices=("curves", "pooled", "takeup", "pooled_takeup", "forest", "moderators", "traces"),
+        choices=(
+            *("curves", "pooled", "takeup", "pooled_takeup", "forest", "moderators", "traces"),
+            *("map", "boundary"),
+        ),
         default="curves",
         help="the kind of figure (default: curves)",
     )

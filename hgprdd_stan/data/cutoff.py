@@ -94,13 +94,13 @@ def extent(distance: Floats, axis: Axis, settings: DataSettings) -> str:
     return f"runs from {low} to {high}, and the cutoff is {_shown(axis.cutoff, axis)}"
 
 
-def condition(axis: Axis, settings: DataSettings, inclusive: bool = True) -> str:
+def condition(axis: Axis, settings: DataSettings) -> str:
     """The clause that says when a score passes its cutoff."""
     if axis.cutoff is None:
         cutoff = f"its cutoff in {settings.cutoff!r}"
     else:
         cutoff = str(settings.cutoff) if axis.dates else _shown(axis.cutoff, axis)
-    at = "at or " if inclusive and settings.at_cutoff == "treated" else ""
+    at = "at or " if settings.at_cutoff == "treated" else ""
     return f"{settings.running!r} is {at}{settings.treated} {cutoff}"
 
 

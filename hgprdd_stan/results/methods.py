@@ -7,7 +7,13 @@ from hgprdd_stan.model.families import FAMILIES
 from hgprdd_stan.results.averages import cutoff_shares
 from hgprdd_stan.results.heterogeneity import has_heterogeneity
 from hgprdd_stan.results.summaries import is_ratio
-from hgprdd_stan.results.wording import change_name, errors_kind, group_parts, locality
+from hgprdd_stan.results.wording import (
+    change_name,
+    distance_unit,
+    errors_kind,
+    group_parts,
+    locality,
+)
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.version import __version__
 
@@ -77,10 +83,20 @@ def _design(result: Result) -> Iterator[str]:
     side = "at or " * (settings.at_cutoff == "treated") + (
         "above" if settings.treated_above else "below"
     )
+    assigned = (
+        f"units with {settings.running_name} {side} the cutoff of {cutoff} are on the treated side"
+    )
+    if result.axis.boundary is not None:
+        assigned = _boundary_assignment(result)
+    elif settings.side is not None:
+        assigned = (
+            f"{settings.side} marks the treated side of the cutoff of {cutoff} in "
+            f"{settings.running_name}"
+        )
     yield (
         f"We estimate the effect on {settings.outcome} in a "
-        f"{'fuzzy' if settings.treatment else 'sharp'} {kind} design ({source}), in which units "
-        f"with {settings.running_name} {side} the cutoff of {cutoff} are on the treated side."
+        f"{'fuzzy' if settings.treatment else 'sharp'} {kind} design ({source}), in which "
+        f"{assigned}."
     )
     change = f"the {change_name(settings)} {'of' if settings.deriv else 'in'}"
     if settings.treatment:
@@ -90,6 +106,27 @@ def _design(result: Result) -> Iterator[str]:
         )
     elif settings.deriv:
         yield f"The effect is {change} {settings.outcome} at the cutoff."
+
+
+def _boundary_assignment(result: Result) -> str:
+    settings, boundary = result.settings, result.axis.boundary
+    assert boundary is not None
+    distance = "The running variable is the signed distance to the boundary"
+    if boundary.kind == "scores":
+        return (
+            f"units are on the treated side if {boundary.rule}. {distance}, with each score in its "
+            "standard deviations"
+        )
+    treated = (
+        f"{settings.side} marks the treated side of"
+        if settings.side
+        else "treated units lie inside"
+    )
+    estimated = ". We estimate that boundary from the units' sides" * (boundary.kind == "estimated")
+    return (
+        f"{treated} a boundary in {' and '.join(settings.scores)}{estimated}. {distance}"
+        + ", in km" * boundary.plane.geographic
+    )
 
 
 def _sample(result: Result) -> Iterator[str]:
@@ -114,10 +151,15 @@ def _sample(result: Result) -> Iterator[str]:
 
 def _reach(result: Result, widths: float | tuple[float, float]) -> str:
     below, above = map(abs, widths if isinstance(widths, tuple | list) else (widths, widths))
-    days = " days" * result.axis.dates
+    unit = f" {distance_unit(result)}".rstrip()
     if below == above:
-        return f"{above:.4g}{days} of the cutoff"
-    return f"{below:.4g}{days} below and {above:.4g}{days} above the cutoff"
+        return f"{above:.4g}{unit} of the {'boundary' if result.axis.boundary else 'cutoff'}"
+    if result.axis.boundary is not None:
+        return (
+            f"{below:.4g}{unit} of the boundary on its control side and {above:.4g} on its "
+            "treated side"
+        )
+    return f"{below:.4g}{unit} below and {above:.4g}{unit} above the cutoff"
 
 
 def _model(result: Result) -> Iterator[str]:

@@ -50,9 +50,17 @@ def effect_name(settings: Settings, with_treatment: bool = False, scale: str = "
     return f"{'Change in the slope of' if settings.deriv else 'Effect on'} {settings.outcome}"
 
 
+def distance_unit(result: Result) -> str:
+    """Empty where distances are in the unit of the running variable or of the coordinates."""
+    return result.axis.boundary.plane.unit if result.axis.boundary else "days" * result.axis.dates
+
+
 def title(result: Result) -> str:
     settings = result.settings
     where = f"at the cutoff of {settings.running_name}"
+    if result.axis.boundary is not None:
+        estimated = "estimated " * (result.axis.boundary.kind == "estimated")
+        where = f"along the {estimated}boundary in {' and '.join(settings.scores)}"
     return f"{effect_name(settings, True, result.scale)} {where} ({model_name(result)})"
 
 
@@ -176,7 +184,7 @@ def locality(result: Result) -> list[str]:
         return []
     subject = "reduced form" if result.settings.treatment else "effect"
     subject = "average " * (len(result.labels) > 1) + subject
-    unit = "days" if result.axis.dates else f"in units of {result.settings.running_name}"
+    unit = distance_unit(result) or f"in units of {result.settings.running_name}"
     return [
         f"The {subject} has an effective sample size of {found.n_effective[-1]:,.0f} and an "
         f"equivalent bandwidth of {found.bandwidth[-1]:.3g} {unit}."

@@ -18,6 +18,7 @@ from tqdm import tqdm
 from hgprdd_stan.data.reading.parquet_folder import parquet_parts
 from hgprdd_stan.errors import EngineError, FitWarning, InputError
 from hgprdd_stan.output.archive.destination import check_destination
+from hgprdd_stan.settings.boundary import is_json
 from hgprdd_stan.version import __version__
 from hgprdd_stan.workflows.analysis_file import Analysis, keywords, parse_analysis, read_toml
 from hgprdd_stan.workflows.study.store import replace_file, write_table
@@ -110,6 +111,8 @@ def _claim(batch: Batch, overwrite: bool) -> list[str]:
     wanted, outdated = {}, []
     for name, analysis in batch.analyses.items():
         recipe = [analysis.settings.to_options(), analysis.rows, analysis.pointwise, __version__]
+        if (boundary := analysis.settings.boundary) is not None and not is_json(boundary):
+            recipe.append(digest(Path(boundary), "boundary"))
         text = json.dumps([digest(analysis.data), *recipe], sort_keys=True)
         wanted[name] = hashlib.sha256(text.encode()).hexdigest()
         if _has_archive(batch.out / name):
@@ -142,7 +145,7 @@ def _read_ledger(out: Path) -> dict[str, str]:
     raise InputError(f"{out} is not a batch's folder, or its {_LEDGER} is damaged. Use another.")
 
 
-def _file_digest(path: Path) -> str:
+def _file_digest(path: Path, setting: str = "data") -> str:
     try:
         if path.is_dir():  # a part's path holds its partition's values
             return str([(p.relative_to(path).parts, _file_digest(p)) for p in parquet_parts(path)])
@@ -150,7 +153,7 @@ def _file_digest(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(
-            f"{path} cannot be read: {error.strerror}. Correct the setting data."
+            f"{path} cannot be read: {error.strerror}. Correct the setting {setting}."
         ) from None
 
 

@@ -27,6 +27,8 @@
 #' @param between Two levels for each group column, as in `list(period = c("after", "before"))`.
 #' @param values The moderators' values, as in `list(income = c(20, 40), sex = "female")`.
 #' @param at Values of the running variable.
+#' @param points Points on the boundary: a matrix with two columns, a data frame, an sf object or a
+#'   file. By default the effect is given on a grid.
 #' @param only The names of checks.
 #' @param kind The kind of figure.
 #' @param path The file or folder to write.
@@ -66,7 +68,11 @@ hgprdd_heterogeneity <- function(fit, ...) ask_fit(fit, "heterogeneity", ...)
 
 #' @rdname hgprdd-results
 #' @export
-hgprdd_along_boundary <- function(fit, ...) ask_fit(fit, "along_boundary", ...)
+hgprdd_along_boundary <- function(fit, points = NULL, ...) {
+  check_fit(fit)
+  crs <- if (isTRUE(setting(fit, "geographic"))) 4326 else fit$crs
+  ask_fit(fit, "along_boundary", points = geometry_setting(points, crs), ...)
+}
 
 #' @rdname hgprdd-results
 #' @export

@@ -11,6 +11,10 @@ has_own_cutoffs <- function(fit) {
   !is.null(fit$manifest) && is.null(fit$manifest$contents$axis[["cutoff"]])
 }
 
+has_boundary <- function(fit) length(setting(fit, "running")) == 2
+
+distance_unit <- function(fit) fit$manifest$contents$axis[["boundary"]]$plane$unit %||% ""
+
 is_kink <- function(fit) isTRUE(setting(fit, "deriv") == 1)
 
 family_of <- function(fit) setting(fit, "family") %||% "gaussian"

@@ -9,6 +9,15 @@
 #' variable, any covariates after it, and the groups after a bar. `| period * sex` crosses two columns.
 #' The formula holds only columns. Give `treatment`, `moderators` and `fixed_effects` as arguments.
 #'
+#' @section Boundaries:
+#' `hgprdd(wage ~ cbind(maths, reading), pupils, cutoff = c(60, 50), rule = "both")` fits a rule on
+#' two scores. For a map, give two coordinates with a `boundary`, a `side` column, or both. The
+#' boundary may be an sf object, a data frame or matrix of vertices, or a file.
+#'
+#' With an sf object of points as the data, write `turnout ~ geometry`. The boundary is then
+#' transformed to the data's coordinate system, and `geographic` follows from that system.
+#' [hgprdd_along_boundary()] gives the effect at points of the boundary.
+#'
 #' @section Finding the command:
 #' It is looked for on the `PATH`. Otherwise set the environment variable `HGPRDD_COMMAND` to its
 #' path, or to a command line such as `python3 -m hgprdd_stan`.
@@ -36,8 +45,8 @@
 #' command cannot be started, and an `hgprdd_run_error` otherwise.
 #'
 #' @param data A data frame, or the path of a file that the command reads.
-#' @param outcome,running The names of the outcome's column and the running variable's. Or `outcome`
-#'   is a formula, which may also come before the data.
+#' @param outcome,running The names of the outcome's column and the running variable's, or of two
+#'   running variables. Or `outcome` is a formula, which may also come before the data.
 #' @param ... Any other setting, by its full name, such as `group`, `cutoff`, `window`,
 #'   `covariates`, `cluster`, `model` or `method`. `hgprdd fit --help` lists them all. Columns, and
 #'   the condition of `subset`, go in quotes.
@@ -87,6 +96,7 @@ hgprdd <- function(data, outcome, running, ..., seed = NULL, out = NULL, overwri
                    progress = interactive()) {
   source <- data_source(if (inherits(data, "formula")) substitute(outcome) else substitute(data))
   settings <- analysis(data, outcome, if (!missing(running)) running, ..., seed = seed)
+  crs <- if (inherits(settings$data, "sf")) sf::st_crs(settings$data)
   folder <- private_folder()
   on.exit(unlink(folder, recursive = TRUE))
 
@@ -107,6 +117,7 @@ hgprdd <- function(data, outcome, running, ..., seed = NULL, out = NULL, overwri
   is_archived <- vapply(warnings, function(text) any(startsWith(fit$warnings, text)), NA)
   for (text in c(fit$warnings, warnings[!is_archived])) caution(text)
   fit$origin <- source
+  fit$crs <- crs
   fit
 }
 

@@ -1,16 +1,23 @@
 # The settings that a formula stands for: outcome ~ running + covariates | group.
+# Two scores or coordinates are joined by cbind().
 
 formula_settings <- function(formula) {
   if (length(formula) != 3) refuse("The formula needs an outcome, as in earnings ~ score | region.")
   right <- formula[[3]]
   grouped <- is.call(right) && identical(right[[1]], as.name("|"))
-  columns <- formula_columns(if (grouped) right[[2]] else right, "+")
+  terms <- summands(if (grouped) right[[2]] else right)
+  covariates <- unlist(lapply(terms[-1], formula_columns, "+"))
   list(
     outcome = formula_columns(formula[[2]], "cbind"),
-    running = columns[1],
-    covariates = if (length(columns) > 1) as.list(columns[-1]),
+    running = formula_columns(terms[[1]], "cbind"),
+    covariates = if (length(covariates) > 0) as.list(covariates),
     group = if (grouped) formula_columns(right[[3]], c("*", ":"))
   )
+}
+
+summands <- function(term) {
+  is_sum <- is.call(term) && identical(term[[1]], as.name("+")) && length(term) == 3
+  if (is_sum) c(summands(term[[2]]), term[[3]]) else list(term)
 }
 
 formula_columns <- function(term, joiners) {
@@ -29,7 +36,8 @@ settings_formula <- function(settings) {
   joined <- function(columns, operator) {
     Reduce(function(left, right) call(operator, left, right), lapply(unlist(columns), as.name))
   }
-  right <- joined(c(settings[["running"]], settings[["covariates"]]), "+")
+  add <- function(sum, name) call("+", sum, as.name(name))
+  right <- Reduce(add, unlist(settings[["covariates"]]), joined(settings[["running"]], "cbind"))
   if (length(settings[["group"]]) > 0) right <- call("|", right, joined(settings[["group"]], "*"))
   stats::as.formula(call("~", as.name(settings[["outcome"]]), right), globalenv())
 }

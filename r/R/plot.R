@@ -6,6 +6,9 @@
 #' observations or the outcome is binary. `"forest"` draws the effects and their average at the cutoff.
 #' Groups stand in the order of the fit, which for a factor is that of its levels.
 #'
+#' For a fit with a boundary, `"map"` draws the observations and the boundary, coloured by its
+#' effect, and `"boundary"` draws the effect along it. Both take `xlim` and `ylim`.
+#'
 #' `"moderators"` and `"traces"` are drawn by Python, and come as a picture. [hgprdd_plot()] saves
 #' Python's version of any figure as a vector file.
 #'
@@ -28,6 +31,7 @@
 plot.hgprdd <- function(x, kind = c("curves", "forest"), groups = NULL, level = NULL, rows = TRUE,
                         ..., title = NULL, xlabel = NULL, ylabel = NULL) {
   kinds <- c("curves", "forest", "pooled", "takeup", "pooled_takeup")
+  if (isTRUE(kind[1] %in% c("map", "boundary"))) kinds <- c(kinds, kind[1])
   kind <- c(kinds[pmatch(kind[1], kinds, 0)], kind, "curves")[1]
   if (any(c("path", "ax") %in% ...names())) {
     refuse("plot() returns a ggplot. Save it with ggplot2::ggsave(), or use hgprdd_plot() with path.")
@@ -45,7 +49,8 @@ plot.hgprdd <- function(x, kind = c("curves", "forest"), groups = NULL, level = 
     curves_figure(x, saved_curve_parts(x, labels %||% x$labels, rows))
   } else {
     refuse_scale(...)
-    curves_figure(x, ask(x, "figure_parts", kind = kind, groups = labels, level = level, rows = rows, ...))
+    parts <- ask(x, "figure_parts", kind = kind, groups = labels, level = level, rows = rows, ...)
+    switch(kind, map = map_figure(parts), boundary = along_figure(parts), curves_figure(x, parts))
   }
   figure + do.call(ggplot2::labs, as.list(c(title = title, x = xlabel, y = ylabel)))
 }

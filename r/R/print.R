@@ -71,8 +71,12 @@ print_effects <- function(summary) {
       paste(vapply(clusters, with_commas, ""), collapse = " and ")
     )
   }
+  where <- paste("at the cutoff of", fit$glance$running)
+  if (has_boundary(fit)) {
+    where <- paste("along the boundary in", paste(setting(fit, "running"), collapse = " and "))
+  }
   paragraphs(
-    sprintf("%s at the cutoff of %s (%s)", effect_name(fit), fit$glance$running, model_name(fit)),
+    sprintf("%s %s (%s)", effect_name(fit), where, model_name(fit)),
     rows_text(fit), sprintf("%s: %s", names(details), details), ""
   )
   effects$term <- paste0(effects$term, ifelse(effects$borrowed, " *", ""))
@@ -94,7 +98,8 @@ print_effects <- function(summary) {
     }
     paragraphs(
       "",
-      line("Average at the cutoff", summary$cutoff_average),
+      line(if (has_boundary(fit)) "Average along the boundary" else "Average at the cutoff",
+           summary$cutoff_average),
       line("Average of the groups, with equal weights", summary$average),
       line("Average under the robust model", robust_average(fit, summary$level)),
       borrowing_text(fit)
@@ -169,6 +174,10 @@ print_tests <- function(tests, fit) {
   )
   if (length(fit$labels) == 1) hypotheses <- hypotheses["sharp_null"]
   if (is.null(tests)) return()
+  if (has_boundary(fit)) hypotheses[] <- sub("effect", "average effect", hypotheses)
+  if ("constant_along_boundary" %in% tests$hypothesis) {
+    hypotheses["constant_along_boundary"] <- "A constant effect along the boundary"
+  }
   tests <- tests[match(names(hypotheses), tests$hypothesis), ]
   tails <- vapply(tests$tail.probability, format.pval, "", digits = 2, eps = 1 / fit$glance$draws)
   p_values <- ifelse(tests$p.value < 0.001, "< 0.001", sprintf("%.3f", tests$p.value))

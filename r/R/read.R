@@ -135,12 +135,14 @@ treated_rows <- function(table, name, settings) {
     caution(paste0("The column treated of ", name, " is left out. Install jsonlite to read it."))
     return(NULL)
   }
-  treated_above <- settings[["treated"]] == "above"
+  treated_above <- length(settings[["running"]]) == 2 || settings[["treated"]] == "above"
   at <- table$distance == 0
   treated <- (table$distance > 0) == treated_above
   treated[at] <- if (name == "curves") {
     # A group's curves meet the cutoff twice: from below, then from above.
     duplicated(table$group[at]) == treated_above
+  } else if (!is.null(settings[["side"]])) {
+    (1 / table$distance[at] > 0) == treated_above  # the zero carries the sign of its side
   } else {
     settings[["at_cutoff"]] == "treated"
   }

@@ -2,6 +2,7 @@
 
 write_rows <- function(data, settings, file) {
   if (nrow(data) == 0) refuse("The data have no rows.")
+  data <- with_coordinates(data)
   # As in `weights = data$w`, which other models take. A short vector may match by chance.
   per_row <- names(settings)[lengths(settings) == nrow(data)]
   if (length(per_row) > 0 && nrow(data) > 20) {
@@ -63,10 +64,12 @@ to_utf8 <- function(text) {
 with_plain_durations <- function(settings, data) {
   durations <- vapply(settings, inherits, NA, "difftime")
   if (!any(durations)) return(settings)
+  if (length(settings$running) == 2) refuse("With two running variables, give durations as plain numbers.")
   loose <- function(names) tolower(gsub("\\s", "", names))
   unit <- "days"
   for (frame in frames_in(data)) {
-    at <- match(settings$running, names(frame), match(loose(settings$running), loose(names(frame))))
+    running <- settings$running[1]
+    at <- match(running, names(frame), match(loose(running), loose(names(frame))))
     if (!is.na(at) && inherits(frame[[at]], "difftime")) unit <- units(frame[[at]])
   }
   settings[durations] <- lapply(settings[durations], as.numeric, units = unit)

@@ -22,7 +22,8 @@ saved_curve_parts <- function(fit, labels, rows) {
     binned = isTRUE(attr(dots, "binned")),
     span = span,
     limits = limits,
-    xlabel = paste0(fit$glance$running, if (has_own_cutoffs(fit)) ", less its cutoff"),
+    xlabel = paste0(fit$glance$running, if (has_own_cutoffs(fit)) ", less its cutoff",
+                    if (nzchar(distance_unit(fit))) sprintf(" (%s)", distance_unit(fit))),
     ylabel = paste(c(fit$glance$outcome, setting(fit, "trials"), setting(fit, "exposure")), collapse = " / "),
     notes = c(
       sprintf(

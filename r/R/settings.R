@@ -7,14 +7,14 @@ analysis <- function(data, outcome = NULL, running = NULL, ..., seed = NULL, out
   if (!is.data.frame(data) && !is_text(data)) {
     refuse("data must be a data frame or the path of a file. Try as.data.frame(data).")
   }
-  columns <- list(outcome = outcome, running = running)
+  columns <- list(outcome = outcome, running = unlist(running))
   if (inherits(outcome, "formula")) {
     if (!is.null(running)) refuse('With a formula, name every setting, as in cutoff = 60.')
     columns <- Filter(Negate(is.null), formula_settings(outcome))
     if (length(columns$outcome) > 1) refuse("For several outcomes, use hgprdd_fit_outcomes().")
   }
   settings <- c(columns, list(..., out = out, seed = seed %||% sample.int(.Machine$integer.max, 1)))
-  settings <- with_plain_durations(checked_settings(settings), data)
+  settings <- with_plain_durations(checked_settings(with_geometry(settings, data)), data)
   settings$effect_correlation <- correlation_setting(settings[["effect_correlation"]])
   c(list(data = if (is_text(data)) absolute_path(data) else data), settings)
 }
@@ -37,8 +37,10 @@ checked_settings <- function(settings) {
   if (anyDuplicated(names(settings))) {
     refuse(names(settings)[anyDuplicated(names(settings))], " is given twice. Keep one.")
   }
-  for (name in c("outcome", "running")) {
-    if (!is_text(settings[[name]])) refuse(name, " must be the name of a column, in quotes.")
+  if (!is_text(settings[["outcome"]])) refuse("outcome must be the name of a column, in quotes.")
+  running <- settings[["running"]]
+  if (!length(running) %in% 1:2 || !all(vapply(running, is_text, NA))) {
+    refuse("running must be the name of a column, in quotes, or the names of two.")
   }
   Filter(Negate(is.null), settings)
 }
@@ -106,6 +108,7 @@ toml_collection <- function(values, name) {
 toml_string <- function(text) {
   codes <- utf8ToInt(to_utf8(text))
   plain <- codes >= 32 & codes < 127 & !codes %in% utf8ToInt('"\\')
-  characters <- ifelse(plain, intToUtf8(codes, multiple = TRUE), sprintf("\\U%08X", codes))
+  characters <- intToUtf8(codes, multiple = TRUE)
+  characters[!plain] <- sprintf("\\U%08X", codes[!plain])
   paste0('"', paste(characters, collapse = ""), '"')
 }

@@ -12,7 +12,8 @@
 #' @param data The data. By default the expression that [hgprdd()] was given is evaluated again. A fit
 #'   from [read_hgprdd()] needs them.
 #' @param newdata A data frame with the running variable, any column of cutoffs, and the group columns
-#'   or a column `group` of labels. Without it, the curves are given on a grid.
+#'   or a column `group` of labels. With a boundary, the running variable is the signed `distance`
+#'   to it. Without `newdata`, the curves are given on a grid.
 #' @param level The probability of the intervals. The default is the fit's.
 #' @param ... For `update()`, arguments of [hgprdd()].
 #' @returns `update()` returns a fit. `predict()` returns a data frame with `estimate`, `conf.low` and
@@ -68,7 +69,7 @@ predict.hgprdd <- function(object, newdata = NULL, level = NULL, ...) {
   column <- function(name) {
     newdata[[name]] %||% refuse("newdata has no column ", listed(name), ". Add it.")
   }
-  at <- column(object$glance$running)
+  at <- column(if (has_boundary(object)) "distance" else object$glance$running)
   if (has_own_cutoffs(object)) {
     at <- at - column(setting(object, "cutoff"))
     if (inherits(at, "difftime")) at <- as.numeric(at, units = "days")

@@ -31,6 +31,7 @@ class Boundary:
     stretch: Integers  # (S,) positions in `stretches`
     stretches: tuple[str, ...] = UNNAMED  # the named stretches, or the frontiers of two scores
     source: str | None = None  # a given boundary as GeoJSON text, in the user's coordinates
+    rule: str | None = None  # for two scores, the condition for treatment in words
 
     @classmethod
     def through(cls, lines: Sequence[Floats], plane: Plane, kind: Kind) -> Self:

@@ -66,7 +66,7 @@ class Placing:
     def _by_rule(self, centred: scores.Scores, rule: scores.Rule) -> Placed:
         margin = rule.margin(centred.centred)
         boundary, places = scores.frontiers(centred, rule, self._treated(margin))
-        self.notes += scores.rule_note(centred, rule, boundary, self.side is not None)
+        self.notes += scores.rule_notes(boundary, self.settings.side)
         along, distance = boundary.locate(places)
         return self._placed(boundary, places, along, np.abs(distance) * np.sign(margin))
 
@@ -109,7 +109,11 @@ class Placing:
                 f"{beyond:,} of {len(beside):,} observations lie beyond the ends of the boundary, "
                 "and their distances are measured to those ends. Extend the line if it goes on."
             )
-        return self._placed(boundary, places, along, distance)
+        placed = self._placed(boundary, places, along, distance)
+        self.warnings += sides.one_sided_warnings(
+            boundary, places, along, placed.distance, placed.treated
+        )
+        return placed
 
     def _check_sides(
         self, boundary: Boundary, distance: Floats, vertices: Floats, points: Floats
@@ -163,8 +167,9 @@ class Placing:
         at_cutoff = self.settings.at_cutoff
         if ties := np.count_nonzero(distance == 0):
             self.notes.append(
-                f"Observations exactly on the boundary: {ties:,}. They count as {at_cutoff}; give "
-                f"--at-cutoff {'control' if at_cutoff == 'treated' else 'treated'} to change that."
+                f"Observations exactly on the boundary: {ties:,}. They are counted as {at_cutoff}; "
+                f"use --at-cutoff {'control' if at_cutoff == 'treated' else 'treated'} to change "
+                "that."
             )
         return Placed(boundary, places, along, distance, self._treated(distance))
 

@@ -89,7 +89,8 @@ def frontiers(scores: Scores, rule: Rule, treated: Flags) -> tuple[Boundary, Flo
             f"{rule.flags}. Check those settings and --cutoff."
         )
     places = scores.centred / scale
-    tips = np.diag(inward * (places * inward).max(axis=0))
+    # Rounded outwards, so that the boundary does not disclose the most extreme scores.
+    tips = np.diag(inward * np.ceil(10 * (places * inward).max(axis=0)) / 10)
     # The frontier of a score is where it equals its cutoff, so it runs along the other score.
     vertices, stretch = np.array([tips[1], [0.0, 0.0], tips[0]]), np.array([0, 1])
     if (inward.prod() > 0) != (rule.passes == "both"):
@@ -97,7 +98,8 @@ def frontiers(scores: Scores, rule: Rule, treated: Flags) -> tuple[Boundary, Flo
     labels, origin = zip(*map(_coordinate, scores.axes, scores.settings), strict=True)
     plane = Plane(labels, origin, tuple(scale.tolist()), unit="standard deviations")
     boundary = Boundary.through([vertices], plane, "scores")
-    return replace(boundary, stretch=stretch, stretches=tuple(names)), places
+    condition = _condition(scores, rule, treated)
+    return replace(boundary, stretch=stretch, stretches=tuple(names), rule=condition), places
 
 
 def _coordinate(axis: Axis, single: DataSettings) -> tuple[str, float]:
@@ -119,18 +121,25 @@ def _check_binding(scores: Scores, k: int, depth: Floats, in_quadrant: Flags) ->
     )
 
 
-def rule_note(scores: Scores, rule: Rule, boundary: Boundary, inferred: bool) -> list[str]:
-    conditions = [
-        cutoff.condition(axis, replace(single, treated=treated), inclusive=not inferred)
-        for axis, single, treated in zip(scores.axes, scores.settings, rule.treated, strict=True)
-    ]
-    joint = " and " if rule.passes == "both" else " or "
+def _condition(scores: Scores, rule: Rule, treated: Flags) -> str:
+    # Where a column gives the sides, only the observations show how those at a cutoff count.
+    ties = treated[rule.margin(scores.centred) == 0]
+    counted = scores.settings[0].at_cutoff
+    if len(ties):
+        counted = "treated" if ties.all() else "control"
+    return (" and " if rule.passes == "both" else " or ").join(
+        cutoff.condition(axis, replace(single, treated=side, at_cutoff=counted))
+        for axis, single, side in zip(scores.axes, scores.settings, rule.treated, strict=True)
+    )
+
+
+def rule_notes(boundary: Boundary, side: str | None) -> list[str]:
     spreads = [
         f"{spread:.3g} for {name!r}"
         for spread, name in zip(boundary.plane.scale, boundary.stretches, strict=True)
     ]
+    shown = f", as {side!r} shows" * (side is not None)
     return [
-        f"An observation is treated if {joint.join(conditions)}"
-        f"{', as the sides show' * inferred}. Effects are treated minus control.",
+        f"An observation is treated if {boundary.rule}{shown}. Effects are treated minus control.",
         f"Distances are in standard deviations of the scores: {' and '.join(spreads)}.",
     ]

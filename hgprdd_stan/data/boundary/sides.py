@@ -11,6 +11,7 @@ from hgprdd_stan.settings.data import DataSettings
 TAKE_UP = "If that column records who took the treatment, give it as --treatment instead."
 # More contradictions than this share of the smaller side are not errors of geocoding.
 _MOST_CONTRADICTED = 0.05
+_SAMPLE, _NEIGHBOURS, _MOST_ONE_SIDED = 20_000, 30, 0.2
 
 
 def side_flags(values: Floats, name: str) -> Flags:
@@ -26,13 +27,16 @@ def side_flags(values: Floats, name: str) -> Flags:
 def signed_by_side(
     distance: Floats, side: Flags, axis: Axis, settings: DataSettings, notes: list[str]
 ) -> Floats:
-    """One running variable, less its cutoff, with the sign that each observation's side implies."""
+    """One running variable, less its cutoff, with the sign that each observation's side implies.
+
+    A zero has that sign too, and R reads the side from it.
+    """
     running, name = settings.running, settings.side
     signs = np.where(side == settings.treated_above, 1.0, -1.0)
     wrong, right = (int(np.count_nonzero(sign * distance * signs > 0)) for sign in (-1, 1))
     if not wrong:
         notes.append(f"The treated side is given by {name!r}. Effects are treated minus control.")
-        return distance
+        return np.asarray(np.abs(distance) * signs)
     one_sign = distance.min() >= 0 or distance.max() <= 0
     low, high = sorted((distance[side], distance[~side]), key=np.min)
     if right and low.max() <= high.min() and axis.cutoff is not None and not axis.dates:
@@ -100,3 +104,33 @@ def check_agreement(
         notes.append(
             f"{found} The rounding of the coordinates explains that, so they keep their side."
         )
+
+
+def one_sided_warnings(
+    boundary: Boundary, places: Floats, along: Floats, distance: Floats, treated: Flags
+) -> list[str]:
+    """A warning if much of the boundary has observations on one side only, as a coast does."""
+    from scipy.spatial import KDTree
+
+    rng, size = np.random.default_rng(0), np.abs(distance)
+    rows = [np.flatnonzero(treated == side) for side in (False, True)]
+    rows = [rng.choice(own, _SAMPLE) if len(own) > _SAMPLE else own for own in rows]
+    if min(map(len, rows)) < _NEIGHBOURS:
+        return []
+    trees = [KDTree(places[own], compact_nodes=False, balanced_tree=False) for own in rows]
+    reach = [np.quantile(size[own], 0.1) for own in rows]
+    found = []
+    for k, name in enumerate(("control", "treated")):
+        feet = boundary.point_at(along[rows[k][size[rows[k]] <= reach[k]]])
+        # Were the two sides equally dense, so many neighbours would hardly all be of one side.
+        usual = np.maximum(trees[k].query(feet, [_NEIGHBOURS])[0][:, 0], 3 * max(reach))
+        gaps = trees[1 - k].query(feet)[0]
+        if (share := np.mean(gaps > usual)) > _MOST_ONE_SIDED:
+            x, y = boundary.plane.from_plane(feet[[np.argmax(gaps)]])[0]
+            found.append(
+                f"{share:.0%} of the {name} observations nearest the boundary have no observation "
+                f"of the other side nearby, as near ({x:.5g}, {y:.5g}). A coast or an edge of the "
+                "study area identifies no effect, and distorts the average. Give only the line "
+                "that the two sides share as --boundary, with --side."
+            )
+    return found

@@ -22,6 +22,7 @@ def boundary_entries(boundary: Boundary) -> dict[str, Any]:
         "stretches": boundary.stretches,
         "geometry": json.dumps(geometry, separators=(",", ":")),
         "source": boundary.source,
+        "rule": boundary.rule,
     }
 
 
@@ -39,4 +40,5 @@ def read_boundary(entries: dict[str, Any]) -> Boundary:
         stretch=np.array(geometry["stretch"]),
         stretches=tuple(entries["stretches"]),
         source=entries["source"],
+        rule=entries["rule"],
     )

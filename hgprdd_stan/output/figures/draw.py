@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from hgprdd_stan.errors import InputError, suggestion
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.destination import FIGURE_SUFFIXES, FilePath, check_file
+from hgprdd_stan.output.figures.boundary import draw_boundary
+from hgprdd_stan.output.figures.boundary_parts import BOUNDARY_KINDS, boundary_parts
 from hgprdd_stan.output.figures.canvas import add_title, journal_style, save_figure
 from hgprdd_stan.output.figures.curve_parts import CURVE_KINDS, curve_parts
 from hgprdd_stan.output.figures.curves import draw_curves
@@ -19,7 +21,7 @@ from hgprdd_stan.output.figures.traces import draw_traces
 from hgprdd_stan.results.summaries import checked_level
 from hgprdd_stan.settings.data import label_text
 
-KINDS = (*CURVE_KINDS, "forest", "moderators", "traces")
+KINDS = (*CURVE_KINDS, "forest", "moderators", "traces", *BOUNDARY_KINDS)
 _AS_USUAL = Framing()
 
 
@@ -47,6 +49,10 @@ def draw(
     with journal_style(framing.ax is not None):
         if kind == "moderators":
             figure = draw_moderators(result, named, level, framing)
+        elif kind in BOUNDARY_KINDS:
+            figure = draw_boundary(
+                boundary_parts(result, kind, named, level, rows, framing), framing
+            )
         elif kind == "traces":
             framing.allow_only(kind)
             figure = draw_traces(result, list(map(result.labels.index, named or result.labels)))
@@ -77,6 +83,8 @@ def figure_parts(
     for name in options.keys() - known:
         raise InputError(f"A figure has no option {name!r}.{suggestion(name, known)}")
     named, level = _named(result.labels, groups), checked_level(result, level)
+    if kind in BOUNDARY_KINDS:
+        return vars(boundary_parts(result, kind, named, level, rows, Framing(**options)))
     return curve_parts(result, kind, named, level, rows, Framing(**options)).as_tables()
 
 

@@ -38,6 +38,8 @@ def positions(axis: Axis, distance: Any) -> Any:
 
 def running_label(result: Result) -> str:
     name, axis = result.settings.running_name, result.axis
+    if axis.boundary is not None and axis.boundary.plane.unit:
+        return f"{name} ({axis.boundary.plane.unit})"
     if axis.cutoff is not None:
         return name
     return f"{name} minus {result.settings.cutoff}" + (" (days)" if axis.dates else "")

@@ -85,9 +85,10 @@ def _measures(r_hat: float, bulk: float, tail: float) -> list[str]:
 
 def settings_sheets(result: Result) -> list[Sheet]:
     record = result.record
-    sheets = [
-        _listing("Settings that reproduce this fit", "setting", result.settings.to_options()),
-    ]
+    options = result.settings.to_options() | {"geographic": result.settings.geographic or None}
+    if options["boundary"] is not None:
+        options["boundary"] = "the GeoJSON in the archive's settings"
+    sheets = [_listing("Settings that reproduce this fit", "setting", options)]
     if record.versions:
         sheets.append(_listing("Software versions", "package", record.versions))
     return sheets

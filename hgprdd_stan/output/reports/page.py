@@ -16,13 +16,21 @@ from hgprdd_stan.output.reports.facts import diagnostics_sheet, settings_sheets
 from hgprdd_stan.output.reports.parameters import parameters_sheet
 from hgprdd_stan.output.reports.sheet import Sheet, as_html
 from hgprdd_stan.output.reports.show import View
-from hgprdd_stan.output.reports.tables import borrowing_sheets, locality_sheets, methods_sheets
+from hgprdd_stan.output.reports.tables import (
+    along_boundary_sheet,
+    borrowing_sheets,
+    locality_sheets,
+    methods_sheets,
+)
 from hgprdd_stan.results.averages import cutoff_shares
+from hgprdd_stan.results.boundary import columns_along, default_grid
+from hgprdd_stan.results.columns import frame
 from hgprdd_stan.results.text import printable
 from hgprdd_stan.results.wording import title
 from hgprdd_stan.version import __version__
 
 _PIXELS_AN_INCH = 125
+_BOUNDARY_POINTS = 12
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,7 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
     methods, references = methods_sheets(result)
     sections = [
         Section("Effects", [*view.all_sheets("effects", "stages"), forest, *sources]),
+        *([_boundary_section(view, rows)] if result.record.boundary else []),
         *([_moderators_section(view)] if result.record.moderators else []),
         Section("Tests", [*view.all_sheets("tests", "heterogeneity"), *ranks]),
         Section("Curves", [*curves]),
@@ -81,6 +90,17 @@ def html_page(result: Result, checks: ReportedChecks | None, rows: bool) -> str:
         ),
         version=__version__,
     )
+
+
+def _boundary_section(view: View, rows: bool) -> Section:
+    result = view.result
+    table = frame(columns_along(result, default_grid(result, _BOUNDARY_POINTS), view.level))
+    parts: list[Sheet | Picture] = [
+        _picture(draw(result, "map", rows=rows), "A map of the boundary, coloured by the effect"),
+        _picture(draw(result, "boundary"), "The effect along the boundary with its bands"),
+        along_boundary_sheet(result, table, view.level),
+    ]
+    return Section("Boundary", parts)
 
 
 def _moderators_section(view: View) -> Section:

@@ -174,6 +174,15 @@ def _fact(value: Any, exact: bool) -> str:
     return value or ""
 
 
+def _cutoff(result: Result) -> str:
+    settings, boundary = result.settings, result.axis.boundary
+    if boundary is None:
+        return _number(settings.cutoff) + ", treated below" * (settings.treated == "below")
+    if boundary.kind == "scores":
+        return ", ".join(_number(one.cutoff) for one in settings.for_each_score())
+    return "estimated boundary" if boundary.kind == "estimated" else "boundary"
+
+
 def _facts_of(result: Result) -> dict[str, Any]:
     settings, errors, smoothness = result.settings, result.record.errors, result.record.smoothness
     effective = errors and errors.effective_clusters
@@ -186,11 +195,8 @@ def _facts_of(result: Result) -> dict[str, Any]:
         "Outcome": settings.outcome,
         "Design": "kink" * settings.deriv,
         "Take-up": settings.treatment,
-        "Running variable": settings.running_name,
-        "Cutoff": ", ".join(
-            _number(one.cutoff) + ", treated below" * (one.treated == "below")
-            for one in settings.for_each_score()
-        ),
+        "Running variable": ", ".join(settings.scores),
+        "Cutoff": _cutoff(result),
         "Groups": group_columns(result),
         "Model": model_name(result),
         "Roughness": smoothness and _number(smoothness.roughness or "given"),

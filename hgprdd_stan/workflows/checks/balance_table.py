@@ -14,6 +14,7 @@ from hgprdd_stan.results.averages import average_draws, average_weights, control
 from hgprdd_stan.results.summaries import sd_of
 from hgprdd_stan.results.text import number_format, number_text, p_value_text
 from hgprdd_stan.workflows.checks.finding import Finding
+from hgprdd_stan.workflows.checks.judge import CONSTANT
 
 JOINT_TEST = "joint test"
 _NUMBERS = ["estimate", "std.error", "conf.low", "conf.high", "statistic", "p.value"]
@@ -22,16 +23,16 @@ _NUMBERS = ["estimate", "std.error", "conf.low", "conf.high", "statistic", "p.va
 def balance_table(finding: Finding, refits: Mapping[str, Result]) -> pd.DataFrame:
     """Of each column's average at the cutoff. The last row is the joint test."""
     averages = finding.table[finding.table["group"].isna()].set_index("variant")
-    rows = []
+    rows, along = [], [CONSTANT] * (CONSTANT in averages)
     for name, result in refits.items():
         means = control_means(result, average_weights(result, "cutoff")[0])
         mean = means["control.mean"][0] if means else np.nan
-        row = averages.loc[[name], ["n", *_NUMBERS]].to_dict("records")[0]
+        row = averages.loc[[name], ["n", *_NUMBERS, *along]].to_dict("records")[0]
         rows.append({"term": name, "control.mean": mean, **row})
     table = pd.DataFrame(
         [*rows, {"term": JOINT_TEST, **_joint_test(list(refits.values()), averages)}]
     )
-    return table[["term", "n", "control.mean", *_NUMBERS, "df", "df.residual"]]
+    return table[["term", "n", "control.mean", *_NUMBERS, "df", "df.residual", *along]]
 
 
 def _joint_test(results: list[Result], averages: pd.DataFrame) -> dict[str, float]:

@@ -29,8 +29,15 @@ from hgprdd_stan.output.figures.intervals import (
     line_height,
     set_interval_axes,
 )
-from hgprdd_stan.results.wording import BY_DENSITY, change_name, effect_name, group_names
+from hgprdd_stan.results.wording import (
+    BY_DENSITY,
+    change_name,
+    distance_unit,
+    effect_name,
+    group_names,
+)
 from hgprdd_stan.workflows.checks.alone import ALONE
+from hgprdd_stan.workflows.checks.along_figure import draw_balance_along
 from hgprdd_stan.workflows.checks.density_figure import density_notes, draw_density
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, Finding
 
@@ -44,6 +51,9 @@ _KINK_LABELS = {
 
 def draw_finding(finding: Finding, result: Result, title: str | None, ax: Any) -> Figure:
     draw = {"manipulation": _density, "window": _windows, ALONE: _pairs}.get(finding.name, _refits)
+    if finding.name == "balance" and result.axis.boundary is not None:
+        with journal_style(ax is not None):
+            return add_title(draw_balance_along(finding, ax), title, ax)
     given = Framing(ax=ax).given_axes(1)
     with journal_style(bool(given)):
         axes = draw(finding, result, given[0] if given else None)
@@ -185,7 +195,7 @@ def _windows(finding: Finding, result: Result, given: Axes | None) -> Axes:
             axes.annotate("IK", at, (5, 3), textcoords="offset points", size=7)
     axes.set_xlim(0, 1.08 * widths.max())
     axes.set_ylim(interval_limits(overall["conf.low"], overall["conf.high"]))
-    unit = "days" if result.axis.dates else result.settings.running_name
+    unit = distance_unit(result) or result.settings.running_name
     axes.set_xlabel(wrapped(f"Half-width of the window ({unit})", 60))
     axes.set_ylabel(wrapped(effect_name(result.settings), 36))
     _legend(axes, given)

@@ -8,6 +8,7 @@ import pandas as pd
 from hgprdd_stan.inference.diagnose import listed
 from hgprdd_stan.output.reports.sheet import Sheet
 from hgprdd_stan.results.text import number_format, p_value_text
+from hgprdd_stan.workflows.checks.judge import CONSTANT
 
 AS_FITTED = "as fitted"
 
@@ -74,6 +75,19 @@ _OF_KINKS = {
     ),
 }
 
+_OF_BOUNDARIES = {
+    "placebo": Wording(
+        "Jumps at placebo boundaries, each fitted to one side's observations",
+        "No jump was found at a placebo boundary, on average or along it",
+        "The outcome jumps where it should not, or the curves fit badly",
+    ),
+    "balance": Wording(
+        "Jumps in pre-treatment columns along the boundary",
+        "No jump was found in a pre-treatment column, on average or along the boundary",
+        "The units on the two sides of the boundary differ",
+    ),
+}
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -95,7 +109,8 @@ def make_finding(
     drawing: Any = None,
     kink: bool = False,
 ) -> Finding:
-    wording, flagged = (WORDING | _OF_KINKS if kink else WORDING)[name], table[table["flagged"]]
+    special = _OF_KINKS if kink else _OF_BOUNDARIES if CONSTANT in table else {}
+    wording, flagged = (WORDING | special)[name], table[table["flagged"]]
     tried = table.loc[table["variant"] != AS_FITTED, "variant"].nunique()
     detail = wording.held + ("" if name == "manipulation" else f" ({tried} tried)")
     if len(flagged):
@@ -129,11 +144,14 @@ def _variant_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
     """One row a refit: the average effect, and the group that fares worst."""
     measure = "p.adjusted" if "p.adjusted" in table else "shift"
     grouped = table["group"].notna().any()
-    header = ["variant", "n", "average" if grouped else "estimate", _interval(level), measure]
+    header = ["variant", "n", "average" if grouped else "estimate", _interval(level)]
+    header += [CONSTANT] * (CONSTANT in table) + [measure]
     rows = [header + ["worst group", "its " + measure] * int(grouped) + ["flagged"]]
     for name, refit in table.groupby("variant", sort=False):
         overall, groups = refit.iloc[0], refit.iloc[1:]
         cells = [_measure(overall)]
+        if CONSTANT in table:
+            cells.insert(0, "" if pd.isna(overall[CONSTANT]) else p_value_text(overall[CONSTANT]))
         if grouped:
             worst = (
                 groups.iloc[groups["statistic"].fillna(0).abs().argmax()] if len(groups) else None

@@ -19,6 +19,7 @@ _LEAST_ERROR = 0.5
 # How far the limit of an interval may move with the priors, in standard errors of the fit.
 MOST_PRIOR_SHIFT = 1.0
 _ROUNDING = 1e-12
+CONSTANT = "p.constant"
 
 
 def estimate_table(name: str, result: Result, shares: Floats | None = None) -> pd.DataFrame:
@@ -31,6 +32,14 @@ def estimate_table(name: str, result: Result, shares: Floats | None = None) -> p
         groups, rows = [None, *result.labels], np.r_[rows.sum(), rows]
     columns = estimates(draws, result.settings.level, is_ratio(result), simultaneous=False)
     return pd.DataFrame({"variant": name, "group": pd.array(groups, object), "n": rows, **columns})
+
+
+def with_constancy(table: pd.DataFrame, result: Result) -> pd.DataFrame:
+    """Along a boundary, jumps of opposite signs would cancel in the average."""
+    if result.record.boundary is None:
+        return table
+    p_value = result.record.boundary.constant.get("difference", np.nan)
+    return table.assign(**{CONSTANT: np.where(table["group"].isna(), p_value, np.nan)})
 
 
 def against_zero(table: pd.DataFrame, level: float) -> pd.DataFrame:
@@ -65,6 +74,10 @@ def _tested(table: pd.DataFrame, statistic: Floats, level: float) -> pd.DataFram
     tests = np.where(overall, overall.sum(), (~overall).sum()) * len(set(overall))
     plain = np.array([math.erfc(abs(z) / math.sqrt(2)) for z in statistic])
     adjusted = np.minimum(plain * tests, 1.0)
+    if CONSTANT in table:
+        # An average shares its error rate with the test that the jump is constant.
+        either = 2 * tests * np.fmin(plain, table[CONSTANT].to_numpy())
+        adjusted = np.where(table[CONSTANT].notna(), np.minimum(either, 1.0), adjusted)
     columns = {"statistic": statistic, "p.value": plain, "p.adjusted": adjusted}
     return table.assign(**columns, flagged=adjusted < 1 - level)
 

@@ -36,10 +36,17 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
         raise NotRun("It needs rows that the fit left out, so give the data (--data).")
     if design.given_weights is not None:
         raise NotRun("With weights a row need not be one unit, so run rddensity on the units.")
+    if design.boundary is not None and design.boundary.kind == "estimated":
+        raise NotRun(
+            "An estimated boundary passes between the observations, which distorts the density of "
+            "their distances near it. Give the line itself (--boundary)."
+        )
     test = _rddensity()
     distance, turned, tame = _as_tested(design)
     sign = 1 if context.settings.treated_above != turned else -1
     notes = [] if tame.all() else [f"Rows far from all others, left out: {(~tame).sum():,}."]
+    if design.boundary is not None:
+        notes.append("The test is of the distances to the boundary, pooled along its whole length.")
     if design.axis.window is not None:
         notes.append("Only the rows in the window were at hand. Give the data to use them all.")
 

@@ -13,6 +13,7 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.records import as_csv, as_json
 from hgprdd_stan.output.reports.sheet import Sheet, readable
 from hgprdd_stan.workflows.checks.finding import Finding
+from hgprdd_stan.workflows.checks.judge import CONSTANT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +45,8 @@ class Findings:
 
     def table(self) -> pd.DataFrame:
         parts = [finding.table.assign(check=name) for name, finding in self._ran().items()]
-        return pd.concat(parts or [pd.DataFrame()], ignore_index=True).reindex(columns=_COLUMNS)
+        columns = [*_COLUMNS, *[CONSTANT] * self.result.settings.has_boundary]
+        return pd.concat(parts or [pd.DataFrame()], ignore_index=True).reindex(columns=columns)
 
     def figure(self, check: str, title: str | None = None, ax: Any = None) -> "Figure":
         from hgprdd_stan.workflows.checks.figure import draw_finding

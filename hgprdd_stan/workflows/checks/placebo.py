@@ -1,4 +1,7 @@
-"""False cutoffs, at which nothing should jump."""
+"""Placebo cutoffs, at which nothing should jump.
+
+A placebo boundary is the curve at a fixed distance from the true one, on one of its sides.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -23,7 +26,15 @@ from hgprdd_stan.workflows.checks.context import (
 
 _QUARTILES = (0.25, 0.5, 0.75)
 # Priors that describe the true effects could create or hide a jump at a false cutoff.
-_OF_THE_EFFECTS = ("mu", "r_delta", "l_delta", "r_selection", "sigma_control", "sigma_treated")
+_OF_THE_EFFECTS = (
+    "mu",
+    "r_delta",
+    "l_delta",
+    "r_boundary",
+    "r_selection",
+    "sigma_control",
+    "sigma_treated",
+)
 
 
 def placebo_variants(context: CheckContext, given: Any) -> list[Variant]:
@@ -46,7 +57,7 @@ def placebo_variants(context: CheckContext, given: Any) -> list[Variant]:
             side,
             distance=distance,
             treated=assign(distance, settings),
-            axis=Axis(),
+            axis=Axis(boundary=design.boundary),
             row_cutoffs=None,
         )
         variants.append(variant(_name(place, design.axis), moved, settings))
@@ -92,6 +103,8 @@ def _days(value: Any) -> float:
 
 
 def _name(place: float, axis: Axis) -> str:
+    if axis.boundary is not None:
+        return f"shifted {abs(place):.12g} into the {'treated' if place > 0 else 'control'} side"
     if axis.cutoff is None:
         return f"cutoff {place:+.12g}" + " days" * axis.dates
     (value,) = running_at(axis, np.array([place]))

@@ -9,7 +9,7 @@ import pandas as pd
 from hgprdd_stan.base.progress import progress_bar
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.inference.result import Result, model_was_revised
-from hgprdd_stan.results.wording import BY_DENSITY
+from hgprdd_stan.results.wording import BY_DENSITY, distance_unit
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.workflows.checks import judge
 from hgprdd_stan.workflows.checks.alone import ALONE, alone_finding, alone_variants
@@ -49,6 +49,10 @@ _READING = {
     "roughness": _OF_THE_CHANGE,
     "priors": ("The shift is that of the interval's limits, in standard errors of the fit.",),
 }
+_ALONG = (
+    "Estimates are averages along the boundary. p.constant tests that the jump does not vary along "
+    "it, and p.adjusted covers both tests."
+)
 _NOTHING_TO_TRY = {
     "balance": "The fit has no covariates. Name pre-treatment columns (--balance with --data).",
     "roughness": "Only the robust model has one, and only while r_break_g is not fixed.",
@@ -119,7 +123,8 @@ def _run(
     expects_zero = name in ("placebo", "balance")
     # With the fit's own weights, the average stays the same quantity from one refit to the next.
     shares = None if expects_zero else context.shares
-    tables, skipped, drawing = [], [], {}
+    tables, skipped = [], []
+    drawing: dict[str, Any] = {}
     for variant in variants:
         try:
             if variant.design is None:
@@ -130,7 +135,8 @@ def _run(
         except InputError as error:
             skipped.append(f"Skipped {variant.name}: {str(error).removesuffix('.')}.")
         else:
-            tables.append(judge.estimate_table(variant.name, again, shares))
+            table = judge.estimate_table(variant.name, again, shares)
+            tables.append(judge.with_constancy(table, again) if expects_zero else table)
             unit = again.record.standard_units.outcome
             drawing[variant.name] = again.axis.window if name == "window" else unit
             for text in (text for text in again.warnings if text not in result.warnings):
@@ -153,6 +159,12 @@ def _run(
     notes = [*_READING.get(name, ()), *skipped]
     if len(result.labels) > 1:
         notes.insert(0, f"The average weights the groups {BY_DENSITY}.")
+    if judge.CONSTANT in table:
+        notes.append(_ALONG)
+        if name == "placebo":
+            notes.append(f"Shifts are in {distance_unit(result) or 'the unit of the coordinates'}.")
+        else:
+            drawing = dict(refits)
     if name == "placebo" and context.design.takeup is not None:
         changes = "kinks" if kink else "jumps"
         notes = [f"These are {changes} in the outcome, not divided by a first stage.", *notes]
