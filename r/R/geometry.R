@@ -59,7 +59,7 @@ geojson_text <- function(value, crs) {
   folder <- private_folder()
   on.exit(unlink(folder, recursive = TRUE))
   file <- file.path(folder, "boundary.geojson")
-  # With no coordinate system, the driver writes the coordinates as they are.
-  sf::st_write(sf::st_set_crs(value, NA), file, quiet = TRUE)
+  # The driver writes the coordinates as they are. It remarks on a missing coordinate system.
+  suppressMessages(sf::st_write(value, file, quiet = TRUE))
   paste(readLines(file, encoding = "UTF-8"), collapse = "")
 }

@@ -35,7 +35,7 @@ hgprdd_region(fit, ...)
 
 hgprdd_heterogeneity(fit, ...)
 
-hgprdd_along_boundary(fit, ...)
+hgprdd_along_boundary(fit, points = NULL, ...)
 
 hgprdd_ranks(fit, ...)
 
@@ -63,6 +63,9 @@ hgprdd_save(fit, path, ...)
 \item{between}{Two levels for each group column, as in \code{list(period = c("after", "before"))}.}
 
 \item{values}{The moderators' values, as in \code{list(income = c(20, 40), sex = "female")}.}
+
+\item{points}{Points on the boundary: a matrix with two columns, a data frame, an sf object or a
+file. By default the effect is given on a grid.}
 
 \item{at}{Values of the running variable.}
 

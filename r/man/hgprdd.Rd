@@ -18,8 +18,8 @@ hgprdd(
 \arguments{
 \item{data}{A data frame, or the path of a file that the command reads.}
 
-\item{outcome, running}{The names of the outcome's column and the running variable's. Or \code{outcome}
-is a formula, which may also come before the data.}
+\item{outcome, running}{The names of the outcome's column and the running variable's, or of two
+running variables. Or \code{outcome} is a formula, which may also come before the data.}
 
 \item{...}{Any other setting, by its full name, such as \code{group}, \code{cutoff}, \code{window},
 \code{covariates}, \code{cluster}, \code{model} or \code{method}. \verb{hgprdd fit --help} lists them all. Columns, and
@@ -49,6 +49,17 @@ package hgprdd-stan.
 \code{hgprdd(earnings ~ score + income | region, pupils, cutoff = 60)} names the outcome, the running
 variable, any covariates after it, and the groups after a bar. \verb{| period * sex} crosses two columns.
 The formula holds only columns. Give \code{treatment}, \code{moderators} and \code{fixed_effects} as arguments.
+}
+
+\section{Boundaries}{
+
+\code{hgprdd(wage ~ cbind(maths, reading), pupils, cutoff = c(60, 50), rule = "both")} fits a rule on
+two scores. For a map, give two coordinates with a \code{boundary}, a \code{side} column, or both. The
+boundary may be an sf object, a data frame or matrix of vertices, or a file.
+
+With an sf object of points as the data, write \code{turnout ~ geometry}. The boundary is then
+transformed to the data's coordinate system, and \code{geographic} follows from that system.
+\code{\link[=hgprdd_along_boundary]{hgprdd_along_boundary()}} gives the effect at points of the boundary.
 }
 
 \section{Finding the command}{

@@ -48,6 +48,9 @@ observations or the outcome is binary. \code{"forest"} draws the effects and the
 Groups stand in the order of the fit, which for a factor is that of its levels.
 }
 \details{
+For a fit with a boundary, \code{"map"} draws the observations and the boundary, coloured by its
+effect, and \code{"boundary"} draws the effect along it. Both take \code{xlim} and \code{ylim}.
+
 \code{"moderators"} and \code{"traces"} are drawn by Python, and come as a picture. \code{\link[=hgprdd_plot]{hgprdd_plot()}} saves
 Python's version of any figure as a vector file.
 

@@ -18,13 +18,14 @@
 }
 \value{
 \code{summary()} returns a list with the data frames \code{effects}, \code{cutoff_average}, \code{average}
-(with equal weights), \code{covariates}, \code{moderators} and \code{tests}, and the \code{level}. The tests are as
-they were saved, at the fit's own level. What an archive cannot give is \code{NULL}.
+(with equal weights), \code{covariates}, \code{moderators} and \code{tests}, and the \code{level}. The tests are at
+the fit's own level. An element is \code{NULL} if the archive lacks what it needs.
 }
 \description{
-\code{print()} shows what Python prints, which the archive keeps: the specification, each group's effect,
-the averages, the joint tests and the notes. \code{summary()} adds the covariates' coefficients and the
-diagnostics. At another level, and for archives of earlier releases, the printout is shorter.
+\code{print()} shows the same text as Python does: the specification, each group's effect, the
+averages, the joint tests and the notes. \code{summary()} adds the covariates' coefficients and the
+diagnostics. The printout is shorter at a level other than the fit's, and for archives of earlier
+releases.
 }
 \seealso{
 \code{\link[=hgprdd]{hgprdd()}} for a worked example.

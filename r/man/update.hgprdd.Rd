@@ -23,7 +23,8 @@
 from \code{\link[=read_hgprdd]{read_hgprdd()}} needs them.}
 
 \item{newdata}{A data frame with the running variable, any column of cutoffs, and the group columns
-or a column \code{group} of labels. Without it, the curves are given on a grid.}
+or a column \code{group} of labels. With a boundary, the running variable is the signed \code{distance}
+to it. Without \code{newdata}, the curves are given on a grid.}
 
 \item{level}{The probability of the intervals. The default is the fit's.}
 }

@@ -15,6 +15,8 @@ _THINNED_FROM = 20_000  # observations; triangulating a million would take ten s
 _PER_CELL = 8
 # Sides are mingled if neighbours differ in them this often, relative to random sides.
 _MINGLED = 0.75
+# By simulation, five steps halve the bias of distances to a smooth line, and more gain little.
+_SMOOTHING_STEPS, _MOST_SLIDE = 5, 0.8
 
 
 def estimate_boundary(
@@ -23,7 +25,7 @@ def estimate_boundary(
     """The boundary, and the median distance between neighbours on its two sides.
 
     The line passes between each pair of Delaunay neighbours whose sides differ, through the point
-    nearest their midpoint that no third observation is closer to.
+    nearest their midpoint that no third observation is closer to. It is then smoothed.
     """
     kept = _thinned(places, side)
     points, treated = _distinct(places[kept], side[kept])
@@ -55,7 +57,9 @@ def estimate_boundary(
     segments = np.column_stack([edge[enters], edge[~enters]])
     hull = shapely.multipoints(points).convex_hull
     inside = shapely.intersects_xy(hull.buffer(1e-9 * hull.length), *vertices.T)
-    segments = vertices[segments[inside[segments].all(axis=1)]] + centre
+    segments = segments[inside[segments].all(axis=1)]
+    halves = (points[pairs[:, 1]] - points[pairs[:, 0]]) / 2
+    segments = _smoothed(vertices, halves, segments)[segments] + centre
     segments = segments[(segments[:, 0] != segments[:, 1]).any(axis=1)]
     if not len(segments):
         raise InputError(
@@ -83,6 +87,21 @@ def _crossings(
     reach = np.nan_to_num(reach, posinf=0, neginf=0)
     shift = np.where(on_left, np.minimum(reach, 0), np.maximum(reach, 0))
     return np.asarray(middle + np.bincount(edge, shift)[:, None] * normal)
+
+
+def _smoothed(vertices: Floats, halves: Floats, segments: Integers) -> Floats:
+    """Slide each vertex between its pair of observations, towards the middle of its neighbours.
+
+    The zigzags of an unsmoothed line would shorten the distances on both of its sides.
+    """
+    before, after = np.tile(np.arange(len(vertices)), (2, 1))
+    before[segments[:, 1]], after[segments[:, 0]] = segments.T
+    moved, squares = vertices, (halves**2).sum(axis=1)
+    for _ in range(_SMOOTHING_STEPS):
+        target = (moved[before] + 2 * moved + moved[after]) / 4
+        slide = ((target - vertices) * halves).sum(axis=1) / squares
+        moved = vertices + np.clip(slide, -_MOST_SLIDE, _MOST_SLIDE)[:, None] * halves
+    return moved
 
 
 def _distinct(places: Floats, side: Flags) -> tuple[Floats, Flags]:
