@@ -4,6 +4,7 @@ import argparse
 import runpy
 import sys
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from hgprdd_stan.settings.model import ModelSettings
 
 _FIT_FLAGS = ("method", "engine", "chains", "warmup", "draws", "level")
 _SHOWN = ("rmse", "mae", "abs.bias", "coverage", "length", "joint.coverage", "volume.root")
+_SHOWN_BY_GROUP = ("power", "size", "bias", "coverage", "length")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for field in fields(ModelSettings):
         if field.name in _FIT_FLAGS:
             add(f"--{field.name}", metavar=field.metadata["metavar"], help="as in hgprdd fit")
+    add(
+        "--by-group",
+        action="store_true",
+        help="also print each group's power, as is always done with --generator",
+    )
     add_worker_flags(parser)
     add(
         "--overwrite",
@@ -62,16 +69,19 @@ def run(arguments: argparse.Namespace) -> int:
     from hgprdd_stan.study import run_study
 
     passed_on = ("estimators", "replications", "workers", "scheduler", "overwrite", "seed")
-    summary = run_study(
+    study = partial(
+        run_study,
         arguments.out,
         _load_generator(arguments.generator) if arguments.generator else arguments.settings,
         **{name: getattr(arguments, name) for name in (*passed_on, *_FIT_FLAGS)},
     )
-    shown = summary[["setting", "estimator", "replications", "failures", "warned"]].copy()
-    for name in (*_SHOWN, "rejection"):
-        pairs = zip(summary[name], summary[f"{name}.mcse"], strict=True)
-        shown[name] = [f"{value:.3g} ({error:.2g})" for value, error in pairs]
-    emit(shown.to_string(index=False))
+    summary = study()
+    emit(_text(summary, ["replications", "failures", "warned"], (*_SHOWN, "rejection")))
+    if arguments.by_group or arguments.generator:
+        groups = study(by_group=True, overwrite=False)  # every replication is now in the folder
+        emit("\n" + _text(groups, ["group", "truth"], _SHOWN_BY_GROUP))
+        emit("power and size are the rates at which a group's interval excludes zero, if it has an")
+        emit("effect and if it has none. rejection is their average over the groups.")
     emit("Monte Carlo standard errors are in parentheses.")
     if failures := summary["failures"].sum():
         emit(
@@ -80,6 +90,14 @@ def run(arguments: argparse.Namespace) -> int:
             error=True,
         )
     return 0
+
+
+def _text(summary: Any, plain: list[str], measures: tuple[str, ...]) -> str:
+    shown = summary[["setting", "estimator", *plain]].copy()
+    for name in measures:
+        pairs = zip(summary[name], summary[f"{name}.mcse"], strict=True)
+        shown[name] = [f"{value:.3g} ({error:.2g})" for value, error in pairs]
+    return str(shown.replace("nan (nan)", "-").to_string(index=False, float_format="{:.3g}".format))
 
 
 def _load_generator(reference: str) -> dict[str, Any]:

@@ -62,3 +62,13 @@ def test_a_cell_in_which_everything_failed_keeps_its_row():
 def test_a_replication_is_never_counted_twice():
     with pytest.raises(InputError, match="only once"):
         summarise(pd.concat([results([[1, 2]])] * 2))
+
+
+def test_power_by_group_keeps_apart_the_replications_with_and_without_an_effect():
+    rows = results([[0, -2], [-1.5, -2], [0.5, 0], [0, -1.5], [np.nan, 0]])
+    rows.loc[(rows["group"] == "1") & (rows["replication"] <= 3), "truth"] = 0.0
+    table = summarise(rows, by_group=True)
+    assert list(table["group"]) == ["0", "1"] and list(table["replications"]) == [4, 4]
+    assert list(table["power"]) == [0.75, 0]
+    assert np.isnan(table["size"][0]) and table["size"][1] == pytest.approx(1 / 3)
+    assert (table["power.mcse"][0], table["bias"][0]) == (0.25, -0.25)

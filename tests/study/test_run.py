@@ -1,4 +1,6 @@
+import re
 import shutil
+import sys
 
 import numpy as np
 import pandas as pd
@@ -148,3 +150,13 @@ def test_the_command_runs_a_generator_from_a_file(tmp_path, capsys):
     assert capsys.readouterr().out.splitlines()[1].split()[:4] == ["regions", "LLR-IK", "2", "0"]
     assert main([*words, "--generator", f"{__file__}:region"]) == 2
     assert "Did you mean 'regions'" in capsys.readouterr().err
+
+
+def test_the_command_runs_without_dask_and_prints_power_by_group(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    words = ["--generator", f"{__file__}:regions", "--estimators", "LLR-IK", "--replications", "3"]
+    assert main(["study", "--out", str(tmp_path), *words, "--overwrite"]) == 0
+    assert re.search(r"west +5 +1 \(0\) +- ", capsys.readouterr().out)
+    groups = run_study(tmp_path, {"regions": regions}, **QUICK, by_group=True).set_index("group")
+    assert groups["power"].dropna().to_dict() == {"west": 1, "east": 1}
+    assert list(groups["size"].dropna().index) == ["north"]

@@ -13,17 +13,20 @@ from hgprdd_stan.workflows.study.store import KEY
 _AVERAGES = ("rmse", "mae", "coverage", "length", "joint.coverage", "volume.root", "rejection")
 
 
-def summarise(results: pd.DataFrame) -> pd.DataFrame:
+def summarise(results: pd.DataFrame, *, by_group: bool = False) -> pd.DataFrame:
     """A row for each setting and estimator, from the table that `read_results` gives.
 
     Each measure is followed by its Monte Carlo standard error. A replication fails if any of its
-    groups does; it is counted in `failures` and left out of the measures.
+    groups does; it is counted in `failures` and left out of the measures. `by_group` gives a row
+    for each group instead, with its power.
     """
     if results.empty or results.duplicated([*KEY, "group"]).any():
         raise InputError("The results must hold at least one replication, and each only once.")
     cells = results.groupby(KEY[:2], sort=False)
     table = pd.DataFrame(
-        [{"setting": key[0], "estimator": key[1], **_cell(rows)} for key, rows in cells]
+        {"setting": key[0], "estimator": key[1], **measures}
+        for key, rows in cells
+        for measures in (_groups(rows) if by_group else [_cell(rows)])
     )
     rank = {name: position for position, name in enumerate((*GENERATORS, *ESTIMATORS))}
     order = table.assign(
@@ -67,6 +70,28 @@ def _cell(rows: pd.DataFrame) -> dict[str, Any]:
         "nuts": int((once["method"] == "nuts").sum()),
         "seconds": once["seconds"].mean(),
     }
+
+
+def _groups(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """An interval that excludes zero counts towards `power` if the group has an effect in that
+    replication, and otherwise towards `size`."""
+    complete, found = _complete(rows), []
+    for group in rows["group"].unique():
+        own = complete[complete["group"] == group]
+        truth, low, high = own["truth"], own["conf.low"], own["conf.high"]
+        rejected = (low > 0) | (high < 0)
+        measures = {
+            "power": rejected[truth != 0],
+            "size": rejected[truth == 0],
+            "bias": own["estimate"] - truth,
+            "coverage": (low <= truth) & (truth <= high),
+            "length": high - low,
+        }
+        row = {"group": group, "replications": len(own), "truth": truth.mean()}
+        for name, values in measures.items():
+            row |= {name: values.astype(float).mean(), f"{name}.mcse": values.astype(float).sem()}
+        found.append(row)
+    return found
 
 
 def _absolute_bias(rows: pd.DataFrame) -> dict[str, float]:

@@ -57,13 +57,15 @@ def run_study(
     scheduler: Any = None,
     overwrite: bool = False,
     progress: bool = True,
+    by_group: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """Run each estimator on each setting, and return the summary of those cells.
 
     `settings` holds names from `GENERATORS`, in which * matches anything, or maps names of your
     own to generators. Replications already in the folder `out` are not run again. `options` are
-    `seed` (1), `level`, and the keywords of `fit` that choose priors and sampling.
+    `seed` (1), `level`, and the keywords of `fit` that choose priors and sampling. `by_group`
+    gives each group's power instead, as in `summarise`.
     """
     plan = _Plan(_generators(settings), chosen_estimators(estimators), *_split(options))
     numbers = range(1, count("replications", replications) + 1)
@@ -87,7 +89,8 @@ def run_study(
         with closing(run_tasks(replicate, _tasks(plan, missing), workers, scheduler)) as outcomes:
             _record(tqdm(outcomes, total=len(missing), disable=not progress or None), folder)
     results = store.stored(folder)
-    return summarise(results[_within(results, plan) & (results["replication"] <= len(numbers))])
+    wanted = _within(results, plan) & (results["replication"] <= len(numbers))
+    return summarise(results[wanted], by_group=by_group)
 
 
 def _generators(settings: Any) -> dict[str, Generator]:

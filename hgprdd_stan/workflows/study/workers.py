@@ -42,18 +42,26 @@ def run_tasks(
     """Yield each task as it ends, with its result or with the exception that stopped it.
 
     `scheduler` is an address or a Dask cluster. Without one, `workers` local processes are
-    started; a single worker is this process, and needs no Dask.
+    started. A single worker is this process, which is also the default if Dask is not installed.
     """
     if workers is not None:
         if scheduler is not None:
             raise InputError("workers starts local processes. Give it or a scheduler, not both.")
         workers = count("workers", workers)
-    if workers == 1:
+    if workers == 1 or (workers is None and scheduler is None and not _has_dask()):
         for task in tasks:
             yield task, _on_one_core(function, task, __version__)
     else:
         with _client(workers, scheduler) as client:
             yield from _on_dask(client, function, iter(tasks))
+
+
+def _has_dask() -> bool:
+    try:
+        import distributed  # noqa: F401
+    except ImportError:
+        return False
+    return True
 
 
 def _on_one_core(function: Callable[[Task], Any], task: Task, version: str) -> Any:
