@@ -58,8 +58,20 @@ def _stretches_table(result: Result, weights: Any, level: float) -> pd.DataFrame
 
 
 def difference_table(result: Result, between: Any, by: Any, level: float) -> pd.DataFrame:
-    """Differences between levels, averaged equally over the combinations of the other columns."""
-    pairs, names = _pairs(result, between), _named_columns(result, by)
+    names = _named_columns(result, by)
+    term, strata, coefficients = difference_coefficients(result, between, names)
+    draws = pooled(result.posterior["delta"]) @ coefficients.T
+    return _table(result, term, names, strata, draws, level)
+
+
+def difference_coefficients(
+    result: Result, between: Any, names: list[str]
+) -> tuple[str, list[Levels], Floats]:
+    """The difference's name, and its coefficients for each combination of the columns `names`.
+
+    It is taken within each combination of the other columns, and then averaged equally.
+    """
+    pairs = _pairs(result, between)
     if both := [name for name in names if name in pairs]:
         raise InputError(
             f"{both[0]!r} is both a column to difference and a column of --by. Choose one."
@@ -82,11 +94,10 @@ def difference_table(result: Result, between: Any, by: Any, level: float) -> pd.
         )
     if lacking:
         text = f"The difference leaves out {listed(lacking)}, where a cell that it needs is empty."
-        warnings.warn(text, FitWarning, stacklevel=3)
+        warnings.warn(text, FitWarning, stacklevel=4)
     term = " x ".join(f"{name} ({first} - {second})" for name, (first, second) in pairs.items())
     coefficients = np.array([np.mean(within, axis=0) for within in complete.values()])
-    draws = pooled(result.posterior["delta"]) @ coefficients.T
-    return _table(result, term, names, list(complete), draws, level)
+    return term, list(complete), coefficients
 
 
 def _pairs(result: Result, between: Any) -> dict[str, list[str]]:
