@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hgprdd_stan.api.exchange import export_stan, import_stan_csv
     from hgprdd_stan.api.fitting import fit, load
     from hgprdd_stan.api.outcomes import fit_outcomes
+    from hgprdd_stan.api.planning import plan, plot_power
     from hgprdd_stan.api.prior import prior_predictive
     from hgprdd_stan.api.refitting import refit
     from hgprdd_stan.api.tabulating import table
@@ -34,6 +35,8 @@ _HOMES = {
     "refit": "api.refitting",
     "export_stan": "api.exchange",
     "import_stan_csv": "api.exchange",
+    "plan": "api.planning",
+    "plot_power": "api.planning",
     "prior_predictive": "api.prior",
     "table": "api.tabulating",
 }
@@ -53,6 +56,8 @@ __all__ = [
     "ik_bandwidth",
     "import_stan_csv",
     "load",
+    "plan",
+    "plot_power",
     "prior_predictive",
     "refit",
     "run_batch",

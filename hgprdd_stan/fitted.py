@@ -302,6 +302,52 @@ class Fit:
         choices = {"placebo": placebos, "balance": balance, "donut": donuts, "window": windows}
         return Checks(run_checks(self._result, only, data, choices, method, progress))
 
+    def power(
+        self,
+        effect: Any = None,
+        *,
+        rows: Any = None,
+        clusters: Any = None,
+        groups: Any = None,
+        spread: float = 0.0,
+        difference: Any = None,
+        target: float = 0.8,
+        level: float | None = None,
+        simulations: int | None = None,
+        seed: int = 1,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Power and minimum detectable effects for a study like this one, by `term` and size.
+
+        `effect` is the true value of each row's term: the average, a group's effect, the
+        `difference` between two groups or levels, or the effects' standard deviation in the test
+        of equal effects. The other groups' effects vary about it with the standard deviation
+        `spread`. A mapping gives each group its own effect instead. `rows`, `clusters` and `groups`
+        are totals for the whole study, or lists of them. `detectable` and `rows.needed` are the
+        effect and the size at which the power is `target`. `simulations` confirms the power by
+        fitting that many simulated studies, in this process or on Dask's `workers` or `scheduler`.
+        """
+        from hgprdd_stan.workflows.power.run import power_of
+
+        return power_of(
+            self._result,
+            effect=effect,
+            rows=rows,
+            clusters=clusters,
+            groups=groups,
+            spread=spread,
+            difference=difference,
+            target=target,
+            level=checked_level(self._result, level),
+            simulations=simulations,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+
     def save(
         self,
         path: str | os.PathLike[str],

@@ -34,6 +34,8 @@ COMMANDS = {
     "report": "write an archive as a self-contained HTML page",
     "check": "run placebo, balance, sensitivity and manipulation checks",
     "balance": "print a balance table of pre-treatment variables, with a joint test",
+    "power": "forecast power and minimum detectable effects from an archive of pilot data",
+    "plan": "forecast power and minimum detectable effects without pilot data",
     "compare": "compare the estimates with those of other estimators",
     "prior": "draw from the prior predictive distribution",
     "refit": "repeat an archive's analysis and report whether the results match",

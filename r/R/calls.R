@@ -17,6 +17,8 @@
 #' * `hgprdd_curves()`: the fitted curves, on a grid or `at` values of the running variable.
 #' * `hgprdd_check()`: the checks of the design, or `only` some, with `placebos`, `donuts`, `windows`
 #'   and `balance`. The last needs `data`.
+#' * `hgprdd_power()`: power and minimum detectable effects at a true `effect`, for a study like this
+#'   one with other numbers of `rows`, `clusters` or `groups`.
 #' * `hgprdd_table()`: several fits side by side.
 #' * `hgprdd_plot()`: Python's figure, which `path` saves as PDF, PNG or SVG. See [plot.hgprdd()].
 #' * `hgprdd_report()`: an `.html` page, or the tables as `.md` or `.tex`, with any `checks`.
@@ -29,6 +31,7 @@
 #' @param at Values of the running variable.
 #' @param points Points on the boundary: a matrix with two columns, a data frame, an sf object or a
 #'   file. By default the effect is given on a grid.
+#' @param effect The true effect, or a named vector with an effect for each group.
 #' @param only The names of checks.
 #' @param kind The kind of figure.
 #' @param path The file or folder to write.
@@ -96,6 +99,10 @@ hgprdd_check <- function(fit, only = NULL, ...) ask_fit(fit, "check", only = onl
 
 #' @rdname hgprdd-results
 #' @export
+hgprdd_power <- function(fit, effect = NULL, ...) ask_fit(fit, "power", effect = effect, ...)
+
+#' @rdname hgprdd-results
+#' @export
 hgprdd_table <- function(fits, ...) ask(NULL, "table", fits = fits, ...)
 
 #' @rdname hgprdd-results
@@ -124,6 +131,8 @@ hgprdd_save <- function(fit, path, ...) invisible(ask_fit(fit, "save", path = pa
 #'   `out`, and the fit from the `export` and the `files` that CmdStan sampled.
 #' * `hgprdd_refit()`: repeats the analysis of the archive at `path`.
 #' * `hgprdd_ik_bandwidth()`: the Imbens-Kalyanaraman bandwidth of `y` and `z` at the `cutoff`.
+#' * `hgprdd_plan()`: the table of [hgprdd_power()] for groups of given `sizes`, without pilot data.
+#' * `hgprdd_plot_power()`: power against size, from a `table` of either that has several sizes.
 #' * `hgprdd_run_batch()`: the analyses in the TOML file at `path`.
 #' * `hgprdd_simulate()`, `hgprdd_run_study()`, `hgprdd_read_results()`, `hgprdd_summarise()`:
 #'   simulation studies.
@@ -161,6 +170,14 @@ hgprdd_refit <- function(...) ask(NULL, "refit", ...)
 #' @rdname hgprdd-analyses
 #' @export
 hgprdd_ik_bandwidth <- function(...) ask(NULL, "ik_bandwidth", ...)
+
+#' @rdname hgprdd-analyses
+#' @export
+hgprdd_plan <- function(...) ask(NULL, "plan", ...)
+
+#' @rdname hgprdd-analyses
+#' @export
+hgprdd_plot_power <- function(...) unless_saved(ask(NULL, "plot_power", ...), list(...))
 
 #' @rdname hgprdd-analyses
 #' @export

@@ -47,7 +47,10 @@ checked_settings <- function(settings) {
 
 # The arguments for which a named vector is a mapping. Elsewhere a vector's names are incidental, as
 # those from quantile() are.
-mappings <- c("priors", "fixed", "first", "weights", "values", "effects", "")
+mappings <- c(
+  "priors", "fixed", "first", "weights", "values", "effects", "",
+  "effect", "sizes", "treated_share", "noise", "base_rate", "takeup"
+)
 
 without_incidental_names <- function(value, name) {
   if (!is.atomic(value) || is.null(names(value))) return(value)

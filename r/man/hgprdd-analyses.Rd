@@ -9,6 +9,8 @@
 \alias{hgprdd_import_stan_csv}
 \alias{hgprdd_refit}
 \alias{hgprdd_ik_bandwidth}
+\alias{hgprdd_plan}
+\alias{hgprdd_plot_power}
 \alias{hgprdd_run_batch}
 \alias{hgprdd_simulate}
 \alias{hgprdd_run_study}
@@ -29,6 +31,10 @@ hgprdd_import_stan_csv(...)
 hgprdd_refit(...)
 
 hgprdd_ik_bandwidth(...)
+
+hgprdd_plan(...)
+
+hgprdd_plot_power(...)
 
 hgprdd_run_batch(...)
 
@@ -60,6 +66,8 @@ Each function runs the Python call of the same name, and so needs the \code{hgpr
 \code{out}, and the fit from the \code{export} and the \code{files} that CmdStan sampled.
 \item \code{hgprdd_refit()}: repeats the analysis of the archive at \code{path}.
 \item \code{hgprdd_ik_bandwidth()}: the Imbens-Kalyanaraman bandwidth of \code{y} and \code{z} at the \code{cutoff}.
+\item \code{hgprdd_plan()}: the table of \code{\link[=hgprdd_power]{hgprdd_power()}} for groups of given \code{sizes}, without pilot data.
+\item \code{hgprdd_plot_power()}: power against size, from a \code{table} of either that has several sizes.
 \item \code{hgprdd_run_batch()}: the analyses in the TOML file at \code{path}.
 \item \code{hgprdd_simulate()}, \code{hgprdd_run_study()}, \code{hgprdd_read_results()}, \code{hgprdd_summarise()}:
 simulation studies.

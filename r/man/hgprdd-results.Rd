@@ -15,6 +15,7 @@
 \alias{hgprdd_methods}
 \alias{hgprdd_curves}
 \alias{hgprdd_check}
+\alias{hgprdd_power}
 \alias{hgprdd_table}
 \alias{hgprdd_plot}
 \alias{hgprdd_report}
@@ -47,6 +48,8 @@ hgprdd_curves(fit, at = NULL, ...)
 
 hgprdd_check(fit, only = NULL, ...)
 
+hgprdd_power(fit, effect = NULL, ...)
+
 hgprdd_table(fits, ...)
 
 hgprdd_plot(fit, kind = "curves", path = NULL, ...)
@@ -70,6 +73,8 @@ file. By default the effect is given on a grid.}
 \item{at}{Values of the running variable.}
 
 \item{only}{The names of checks.}
+
+\item{effect}{The true effect, or a named vector with an effect for each group.}
 
 \item{fits}{A list of fits, named by their columns in the table.}
 
@@ -101,6 +106,8 @@ effect at given values of them, on average or in \code{groups}.
 \item \code{hgprdd_curves()}: the fitted curves, on a grid or \code{at} values of the running variable.
 \item \code{hgprdd_check()}: the checks of the design, or \code{only} some, with \code{placebos}, \code{donuts}, \code{windows}
 and \code{balance}. The last needs \code{data}.
+\item \code{hgprdd_power()}: power and minimum detectable effects at a true \code{effect}, for a study like this
+one with other numbers of \code{rows}, \code{clusters} or \code{groups}.
 \item \code{hgprdd_table()}: several fits side by side.
 \item \code{hgprdd_plot()}: Python's figure, which \code{path} saves as PDF, PNG or SVG. See \code{\link[=plot.hgprdd]{plot.hgprdd()}}.
 \item \code{hgprdd_report()}: an \code{.html} page, or the tables as \code{.md} or \code{.tex}, with any \code{checks}.

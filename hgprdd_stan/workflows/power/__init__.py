@@ -1,0 +1,1 @@
+"""Power and minimum detectable effects. docs/methods/power.md gives the formulas."""
