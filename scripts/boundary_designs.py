@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.special import expit, ndtr
 
 Rng = np.random.Generator
 Surface = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -45,30 +46,66 @@ class Design:
     bend: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
     noise: Surface = lambda a, b: np.full(len(a), 0.33)
     size: int = 10_000
+    setting: Literal["groups", "villages", "fuzzy", "binary"] | None = None
 
     def sample(self, rng: Rng) -> pd.DataFrame:
-        a, b = self.region.population(rng, self.size).T
+        unit = np.arange(self.size) // (10 if self.setting == "villages" else 1)
+        a, b = self.region.population(rng, unit[-1] + 1)[unit].T
         treated = shapely.contains_xy(self.region.polygon, a, b)
         gain = self.effect(a, b)
         if self.bend:
             inside = a[treated], b[treated]
             gain[treated] += self.bend(*inside, self.region.distance(*inside))
-        y = self.control(a, b) + treated * gain + rng.normal(0, self.noise(a, b))
-        return pd.DataFrame({"y": y, "a": a, "b": b, "treated": treated})
+        table = pd.DataFrame({"a": a, "b": b, "treated": treated, "unit": unit, "group": unit % 4})
+        takeup, noise = treated, rng.normal(0, self.noise(a, b))
+        if self.setting == "groups":
+            gain += 0.1 * (unit % 4 - 1.5)
+            noise += rng.normal(0, 0.2, 4)[unit % 4]
+        if self.setting == "villages":
+            noise += rng.normal(0, 0.15, self.size)[unit]
+        if self.setting == "fuzzy":  # those with the best prospects are the keenest
+            takeup = ndtr(rng.normal(-0.6 * noise / 0.33, 0.8)) < 0.1 + treated * _first_stage(a, b)
+        mean = self.control(a, b) + takeup * gain
+        y = rng.random(self.size) < _risk(mean) if self.setting == "binary" else mean + noise
+        return table.assign(y=1.0 * y, takeup=1.0 * takeup)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """The effect at these points of the boundary."""
+        control, effect = self.control(*points.T), self.effect(*points.T)
+        return _risk(control + effect) - _risk(control) if self.setting == "binary" else effect
 
     @property
     def options(self) -> dict[str, Any]:
         geometry = self.region.options or {"boundary": self.region.polygon}
-        return {"outcome": "y", "running": ["a", "b"], **geometry}
+        return {"outcome": "y", "running": ["a", "b"], **geometry, **_SETTINGS[self.setting]}
 
     @property
     def truth(self) -> np.ndarray:
-        return self.effect(*self.region.points.T)
+        return self.at(self.region.points)
 
     @property
     def average(self) -> float:
         """Weighted by the population's density along the boundary."""
-        return float(self.effect(*self.region.at_boundary.T).mean())
+        points = self.region.at_boundary
+        compliers = _first_stage(*points.T) if self.setting == "fuzzy" else None
+        return float(np.average(self.at(points), weights=compliers))
+
+
+_SETTINGS = {
+    None: {},
+    "groups": {"group": "group"},
+    "villages": {"cluster": "unit"},
+    "fuzzy": {"treatment": "takeup"},
+    "binary": {"family": "binomial"},
+}
+
+
+def _risk(mean: np.ndarray) -> np.ndarray:
+    return expit(2.5 * mean - 1)
+
+
+def _first_stage(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return 0.6 + 0.15 * np.tanh((a - b) / 20)
 
 
 def _river(a: np.ndarray) -> np.ndarray:
@@ -135,6 +172,13 @@ _UNEVEN = Design(
 )
 DESIGNS = {"flat": _FLAT, "bent": _BENT, "winding": _WINDING, "uneven": _UNEVEN}
 
+SETTINGS = {name: replace(_BENT, setting=name) for name in _SETTINGS if name}
+HARDER = {
+    "small": replace(_BENT, size=1500),
+    "faint": replace(_BENT, effect=lambda a, b: 0.3 + 0.06 * np.sin((a - b) / 8)),
+    "rapid": replace(_WINDING, effect=lambda a, b: 0.3 + 0.2 * np.sin(a / 5)),
+}
+
 
 def constant(design: Design) -> Design:
     return replace(design, effect=lambda a, b: np.full(len(a), 0.3))
@@ -142,9 +186,11 @@ def constant(design: Design) -> Design:
 
 # For the test that the effect is constant. In "local bend", the treated mean rises quickly with
 # the distance along one part of the boundary only, which can be mistaken for a larger effect there.
-CONSTANT = {f"{name}, constant": constant(design) for name, design in DESIGNS.items()} | {
-    "local bend, constant": replace(
+CONSTANT = {name: constant(design) for name, design in DESIGNS.items()} | {
+    "villages": constant(SETTINGS["villages"]),
+    "fuzzy": constant(SETTINGS["fuzzy"]),
+    "local bend": replace(
         constant(_BENT),
         bend=lambda a, b, distance: -0.5 * np.expm1(-distance / 4) / (1 + np.exp((b - a) / 5)),
-    )
+    ),
 }

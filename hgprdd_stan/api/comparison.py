@@ -84,7 +84,8 @@ def compare(
     Args:
         data: a table or the path of a file. Without it, give arrays in place of column names.
         estimators: their names, such as "HGPR" and "RDHonest". The default is the paper's six
-            and HGPR-robust, with rdhte if there are moderators.
+            and HGPR-robust, with rdhte if there are moderators. With a boundary it is
+            HGPR-robust, LLR-RBC and rd2d.
             Of the other estimators, only LLR-RBC supports kink designs.
         progress: whether to show a progress bar (default: in a terminal or a notebook).
 

@@ -251,7 +251,7 @@ def _inference(result: Result) -> Iterator[str]:
         f"{version}."
     )
     if result.record.boundary:
-        yield "The average effect is weighted by the density of the observations along the boundary."
+        yield "The average effect is weighted by the density of observations along the boundary."
     elif len(result.labels) > 1 and cutoff_shares(result) is not None:
         yield "The average effect weights the groups by their densities at the cutoff."
     yield from locality(result)

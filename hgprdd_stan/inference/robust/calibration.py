@@ -27,7 +27,7 @@ _ROUNDS = 2
 _ROUGH = (*ROUGH_NAMES, OWN_ROUGHNESS, "r_moderator")
 _OWN = ("r_f", "l_f", "r_jump", *FACTOR_NAMES)
 # With a boundary, each surface's amplitude gets the allowance to this power, as set by simulation.
-_SURFACE_POWERS = {"r_boundary": 1 / 9, "r_surface": 0.0, "r_surface_bend": 1 / 3}
+_SURFACE_POWERS = {"r_boundary": 1 / 9, "r_surface": 0.0, "r_surface_bend": 1 / 9}
 _FIXED = ("sigma", *NOISE_NAMES, "r_f", "l_f")
 
 

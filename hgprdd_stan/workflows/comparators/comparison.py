@@ -18,6 +18,7 @@ from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.analyse import analyse, design_and_settings, seeded
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.reports.sheet import Sheet, readable
+from hgprdd_stan.results.boundary import columns_along
 from hgprdd_stan.results.curves import curves_table
 from hgprdd_stan.results.differences import averages_by_table
 from hgprdd_stan.results.moderators import moderators_table
@@ -25,6 +26,7 @@ from hgprdd_stan.results.summaries import effects_table
 from hgprdd_stan.results.text import estimate_rows
 from hgprdd_stan.results.wording import BY_DENSITY, effect_name
 from hgprdd_stan.settings import Settings
+from hgprdd_stan.workflows.comparators.boundary import rd2d_at, typical_positions
 from hgprdd_stan.workflows.comparators.estimates import NUMBERS, Estimates, Lines
 from hgprdd_stan.workflows.comparators.heterogeneous import rdhte_slopes
 from hgprdd_stan.workflows.comparators.registry import (
@@ -40,6 +42,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFAULT = (*HGPR_VARIANTS, *(name for name in PAPER if name not in HGPR_VARIANTS))
+_FOR_BOUNDARIES = ("HGPR-robust", "LLR-RBC", "rd2d")
+_POINTS = 5  # of a boundary
 _ADJUSTMENTS = {
     "covariates": "covariates",
     "cluster": "clusters",
@@ -82,6 +86,30 @@ class Comparison:
             rows.append({"term": "average", "estimator": name, "failure": "", **table.iloc[0]})
         return pd.DataFrame(rows, columns=["term", "estimator", *NUMBERS, "failure"])
 
+    @cached_property
+    def along_boundary(self) -> pd.DataFrame | None:
+        """The effect at five quantiles of the observations' positions along the boundary.
+
+        It has a row for each point and each HGPR fit or rd2d, and is None without any of these.
+        """
+        design, level, tables = self._design, self._settings.level, []
+        if design.boundary is None:
+            return None
+        along, plane = np.unique(typical_positions(design, _POINTS)), design.boundary.plane
+        points = plane.from_plane(design.boundary.point_at(along))
+        terms = [", ".join(f"{value + 0.0:.6g}" for value in point) for point in points]
+        at = {f"at.{name}": values for name, values in zip(plane.names, points.T, strict=True)}
+        for name in self.table["estimator"].unique():
+            if name in self._results:
+                found = columns_along(self._results[name], along, level)
+                columns = {column: found[column] for column in NUMBERS} | {"failure": ""}
+            elif name == "rd2d":
+                columns = rd2d_at(design, along, level).columns()
+            else:
+                continue
+            tables.append(pd.DataFrame({"point": terms, **at, "estimator": name, **columns}))
+        return pd.concat(tables).sort_index(kind="stable", ignore_index=True) if tables else None
+
     def __repr__(self) -> str:
         return readable(self._sheets(), "text")
 
@@ -96,6 +124,10 @@ class Comparison:
         if len(self._design.labels) > 1 and len(self.average):
             note = f"HGPR weights the groups {BY_DENSITY}. The other estimators ignore the groups."
             sheets.insert(0, self._sheet("The average effect at the cutoff", self.average, [note]))
+        if self.along_boundary is not None:
+            sheets.append(
+                self._sheet("The effect at points of the boundary", self.along_boundary, [])
+            )
         if self.moderators is not None:
             title = "How the effect changes with the moderators"
             sheets.append(self._sheet(title, self.moderators, []))
@@ -200,13 +232,16 @@ def _slopes(
 def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> list[str]:
     """The estimators to run. Settings that only some of them could honour are refused."""
     for_kinks = (*HGPR_VARIANTS, *KINK_COMPARATORS)
-    for_jumps = (*_DEFAULT, *["rdhte"] * bool(settings.moderators))
+    usual = _FOR_BOUNDARIES if settings.has_boundary else _DEFAULT
+    for_jumps = (*usual, *["rdhte"] * bool(settings.moderators))
     names = chosen_estimators(estimators, for_kinks if settings.deriv else for_jumps)
     if settings.deriv and (unable := [name for name in names if name not in for_kinks]):
         raise InputError(
             f"{' and '.join(unable)} cannot estimate a kink. With deriv=1, choose from "
             f"{', '.join(for_kinks)}."
         )
+    if "rd2d" in names and not settings.has_boundary:
+        raise InputError("rd2d needs two scores or two coordinates in --running. Leave it out.")
     if settings.model == "robust" and "HGPR-robust" not in names:
         names.append("HGPR-robust")
     if settings.window == "ik":

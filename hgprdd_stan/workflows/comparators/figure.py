@@ -16,7 +16,7 @@ from hgprdd_stan.settings import Settings
 from hgprdd_stan.workflows.comparators.estimates import Lines
 from hgprdd_stan.workflows.comparators.registry import ESTIMATORS
 
-_SERIES = (*SERIES, ("#882255", "X"))
+_SERIES = (*SERIES, ("#882255", "X"), ("#117733", ">"))
 _COLOUR = {name: colour for name, (colour, _) in zip(ESTIMATORS, _SERIES, strict=True)}
 _MARKER = {name: marker for name, (_, marker) in zip(ESTIMATORS, _SERIES, strict=True)}
 _MOST_PANELS, _MOST_POINTS, _COLUMNS = 12, 2000, 3

@@ -9,6 +9,7 @@ from typing import Any
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.errors import FitWarning, InputError, suggestion
 from hgprdd_stan.settings.fields import items
+from hgprdd_stan.workflows.comparators.boundary import rd2d
 from hgprdd_stan.workflows.comparators.estimates import Estimates
 from hgprdd_stan.workflows.comparators.gpr import gpr
 from hgprdd_stan.workflows.comparators.heterogeneous import rdhte
@@ -32,11 +33,13 @@ COMPARATORS: dict[str, Callable[[Design, float, int], Estimates]] = {
     "rdhte": rdhte,
 }
 KINK_COMPARATORS = {"LLR-RBC": partial(llr_rbc, deriv=1)}
-ESTIMATORS = (*HGPR_VARIANTS, *COMPARATORS)
+BOUNDARY_COMPARATORS = {"rd2d": rd2d}
+ESTIMATORS = (*HGPR_VARIANTS, *COMPARATORS, *BOUNDARY_COMPARATORS)
 PAPER = ("HGPR", "HGPR-CUT", "LLR-IK", "LLR-RBC", "GPR", "HRDD")
 # These take covariates, clusters and sampling weights. The other comparators cannot.
-LOCAL_LINEAR = ("LLR-IK", "LLR-RBC", "RDHonest", "rdhte")
-_PACKAGES = {"LLR-RBC": "rdrobust", "RDHonest": "rdhonest", "rdhte": "rdhte"}  # GPL-3, so optional
+LOCAL_LINEAR = ("LLR-IK", "LLR-RBC", "RDHonest", "rdhte", "rd2d")
+# They are GPL-3, and so optional.
+_PACKAGES = {"LLR-RBC": "rdrobust", "RDHonest": "rdhonest", "rdhte": "rdhte", "rd2d": "rd2d"}
 
 
 def chosen_estimators(
@@ -70,6 +73,7 @@ def chosen_estimators(
 def run_comparator(name: str, design: Design, level: float, seed: int, deriv: int = 0) -> Estimates:
     """Data that defeat the estimator give failures in the result, not an exception."""
     try:
-        return (KINK_COMPARATORS if deriv else COMPARATORS)[name](design, level, seed)
+        known = KINK_COMPARATORS if deriv else COMPARATORS | BOUNDARY_COMPARATORS
+        return known[name](design, level, seed)
     except (ValueError, ArithmeticError) as error:
         return Estimates.gather([str(error) or repr(error)] * len(design.labels))
