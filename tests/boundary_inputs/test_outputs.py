@@ -148,7 +148,8 @@ def test_an_estimated_boundary_is_declared_and_has_no_density_test(homes):
 def test_a_batch_notices_that_its_boundary_changed(homes, tmp_path):
     homes[:400].to_parquet(tmp_path / "homes.parquet")
     (tmp_path / "batch.toml").write_text(
-        'data = "homes.parquet"\nout = "fits"\noutcome = "price"\nrunning = "lon,lat"\nside = "side"\n'
+        'data = "homes.parquet"\nout = "fits"\noutcome = "price"\nrunning = "lon,lat"\n'
+        'side = "side"\n'
         'boundary = "line.csv"\ngeographic = true\nmodel = "robust"\nmethod = "laplace"\nseed = 1\n'
         '[[analysis]]\nname = "one"\n'
     )

@@ -144,7 +144,7 @@ BAD = {
     "topojson": ({"boundary": {"type": "Topology"}}, "TopoJSON"),
     "broken": ({"boundary": '{"type": "LineString",}'}, "not valid GeoJSON"),
     "shapefile": ({"boundary": "border.shp"}, "Convert it to GeoJSON"),
-    "no file": ({"boundary": "absent.geojson"}, "no file absent.geojson"),
+    "no file": ({"boundary": "absent.geojson"}, "absent.geojson cannot be read"),
     "a number": ({"boundary": 3}, "boundary must be a GeoJSON file"),
     "side of codes": ({"data": HOMES.assign(north=HOMES["north"] + 1)}, "a side is 1 if treated"),
     "one side": ({"data": HOMES.assign(north=1)}, "is 1 for every observation"),
@@ -198,5 +198,6 @@ def test_doubtful_geometry_is_warned_of():
     assert "look like degrees" in design_of(geographic=False).warnings[0]
     stretched = {"data": METRES.assign(y=METRES["y"] / 1000), "boundary": None}
     assert "share a unit" in design_of(**PLANAR | stretched).warnings[0]
+    assert "'EAST'" in design_of(boundary=TABLE.assign(name=["East", "EAST", "East"])).warnings[0]
     coastal = design_of(boundary=shapely.box(-75, 40.5, -74, 41), side=None)
     assert "of the treated observations nearest the boundary have no" in coastal.warnings[0]

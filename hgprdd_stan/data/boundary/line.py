@@ -83,7 +83,7 @@ class Boundary:
         return np.asarray(self.stretch[self.segment_at(along)])
 
     def part_at(self, along: Any) -> Integers:
-        return np.asarray(self.part[self.segment_at(along)])
+        return np.searchsorted(self.offsets[self.part_edges[1:-1]], along, side="right")
 
     def at_an_end(self, along: Floats) -> Flags:
         """Whether each position is an end of an open part."""

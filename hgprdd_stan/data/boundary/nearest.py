@@ -22,7 +22,7 @@ _BATCH = 1 << 13  # pairs whose segments are measured at once
 def nearest_on(starts: Floats, ends: Floats, points: Floats) -> tuple[Integers, Floats, Floats]:
     """Each point's segment, the length along that, and the distance, positive on its left."""
     lengths = np.hypot(*(ends - starts).T)
-    spacing = 1.001 * max(float(np.median(lengths)), float(lengths.mean()) / 8)
+    spacing = 1.001 * min(float(lengths.max()), 2 * float(lengths.mean()))
     knots, meeting = _knots(starts, ends, np.ceil(lengths / spacing).astype(int))
     lines = np.vstack([starts.T, (ends - starts).T / lengths, lengths])
     segment = np.empty(len(points), np.int32)

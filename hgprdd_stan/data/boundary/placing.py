@@ -75,7 +75,7 @@ class Placing:
 
         settings = self.settings
         plane = coordinates.choose_plane(points, settings, self.warnings)
-        shapes = read_shapes(str(settings.boundary), settings, self.notes)
+        shapes = read_shapes(str(settings.boundary), settings, self.notes, self.warnings)
         vertices = np.concatenate([ring for shape in shapes for ring in shape.rings])
         coordinates.check_degrees(vertices, points, settings, plane)
         boundary, places = outline(shapes, plane), plane.to_plane(points)

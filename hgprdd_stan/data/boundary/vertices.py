@@ -4,7 +4,8 @@ import json
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.base.text_files import read_text
-from hgprdd_stan.data.reading.column import Labels, Numbers
+from hgprdd_stan.data.reading.column import Labels
 from hgprdd_stan.data.reading.kinds import Kind
 from hgprdd_stan.data.reading.names import AbsentColumnError, folded
 from hgprdd_stan.data.reading.table import read_table
@@ -31,6 +32,9 @@ _GEOMETRIES = ("Point", "LineString", "LinearRing", "Polygon")
 _CONVERT = "Convert it to GeoJSON, or read it with GeoPandas or sf and pass that object."
 _OTHER_FORMATS = (".shp", ".shx", ".dbf", ".gpkg", ".kml", ".kmz", ".gml", ".gpx", ".fgb", ".wkt")
 
+# The coordinates in a table, and the columns of stretches and parts that it has.
+Vertices = tuple[Floats, dict[str, Labels]]
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -39,13 +43,15 @@ class Shape:
     name: str | None = None
 
 
-def read_shapes(given: str, settings: DataSettings, notes: list[str]) -> list[Shape]:
+def read_shapes(
+    given: str, settings: DataSettings, notes: list[str], warnings: list[str]
+) -> list[Shape]:
     """`given` is the value of the setting: a path, or JSON text."""
     content, called = _content(given)
     if isinstance(content, dict) and "type" in content:
         shapes = list(_shapes(content, None, called))
     else:
-        shapes = _table_shapes(content, settings, notes)
+        shapes = _table_shapes(_table(content, settings, "boundary", warnings), notes)
     count = sum(len(ring) for shape in shapes for ring in shape.rings)
     if count > MOST_VERTICES:
         raise InputError(
@@ -72,7 +78,7 @@ def read_points(points: Any, settings: DataSettings) -> Floats:
         rings = [ring for shape in _shapes(content, None, called) for ring in shape.rings]
         found = np.concatenate([np.empty((0, 2)), *rings])
     else:
-        found = _table(content, settings, "points")[0]
+        found = _table(content, settings, "points", [])[0]
     if not len(found) or not np.isfinite(found).all():
         raise InputError("Every point needs two finite coordinates. Remove or complete the others.")
     return found
@@ -106,7 +112,7 @@ def _content(given: str) -> tuple[Any, str]:
         path, called = Path(given).expanduser(), given
         if path.suffix.lower() in _OTHER_FORMATS:
             raise InputError(f"{path} is in a format that is not read here. {_CONVERT}")
-        if not _starts_as_json(path):
+        if path.suffix.lower() not in (".geojson", ".json") and not _starts_as_json(path):
             return path, called
         text = read_text(path)
     try:
@@ -176,24 +182,30 @@ def _positions(ring: Any) -> Floats:
     return vertices
 
 
-def _table(content: Any, settings: DataSettings, role: str) -> tuple[Floats, dict[str, Labels]]:
-    """The coordinates, and the columns of stretches and parts that the table has."""
+def _table(content: Any, settings: DataSettings, role: str, warnings: list[str]) -> Vertices:
+    """Settings such as --decimal describe the data, so they apply here only if they are needed."""
     if isinstance(content, list):
         content = _columns_of_rows(content, settings)
-    own = DataSettings(outcome="", running="")
+    with suppress(InputError):
+        return _columns(content, DataSettings(outcome="", running=settings.running), role, warnings)
     try:
-        names = _column_names(content, [*settings.scores, *_AXES[0], *_AXES[1]], own)
-        x, y = _coordinate_columns(names, settings.scores)
-        wanted: dict[str, tuple[str, Kind]] = {"x": (x, "number"), "y": (y, "number")}
-        others = {folded(name): name for name in names if name not in (x, y)}
-        for key in (*[key for key in _STRETCH if key in others][:1], *_PART):
-            if key in others and role == "boundary":
-                wanted["stretch" if key in _STRETCH else key] = others[key], "text"
-        columns: dict[str, Any] = read_table(content, wanted, own).columns
+        return _columns(content, replace(settings, sheet=None), role, warnings)
     except InputError as error:
         raise InputError(f"In the table of the {role}: {error}") from None
-    coordinates: list[Numbers] = [columns.pop("x"), columns.pop("y")]
-    return np.column_stack([column.values for column in coordinates]), columns
+
+
+def _columns(content: Any, settings: DataSettings, role: str, warnings: list[str]) -> Vertices:
+    names = _column_names(content, [*settings.scores, *_AXES[0], *_AXES[1]], settings)
+    x, y = _coordinate_columns(names, settings.scores)
+    wanted: dict[str, tuple[str, Kind]] = {"x": (x, "number"), "y": (y, "number")}
+    others = {folded(name): name for name in names if name not in (x, y) and role == "boundary"}
+    wanted |= {key: (others[key], "text") for key in _PART if key in others}
+    if named := [others[key] for key in _STRETCH if key in others]:
+        wanted["stretch"] = named[0], "label"
+    table = read_table(content, wanted, settings)
+    warnings += [f"In the table of the {role}: {text}" for text in table.warnings]
+    columns: dict[str, Any] = table.columns
+    return np.column_stack([columns.pop(axis).values for axis in "xy"]), columns
 
 
 def _columns_of_rows(rows: list[Any], settings: DataSettings) -> dict[str, list[Any]]:
@@ -230,9 +242,9 @@ def _coordinate_columns(names: list[str], scores: tuple[str, ...]) -> tuple[str,
     )
 
 
-def _table_shapes(content: Any, settings: DataSettings, notes: list[str]) -> list[Shape]:
+def _table_shapes(table: Vertices, notes: list[str]) -> list[Shape]:
     """Successive rows are joined. A segment belongs to the stretch of its first vertex."""
-    points, columns = _table(content, settings, "boundary")
+    points, columns = table
     present = ~np.isnan(points)
     if (wrong := np.isinf(points).any(axis=1) | (present[:, 0] != present[:, 1])).any():
         raise InputError(
