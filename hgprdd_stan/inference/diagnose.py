@@ -99,6 +99,11 @@ def _response_warnings(calibrations: dict[Role, Calibration], settings: Settings
             "so short that they need the dense likelihood. Longer ones (see --priors and "
             "--fixed) would be quicker."
         )
+    elif settings.method == "nuts" and rows.surface and settings.model != "robust":
+        yield (
+            "With a boundary, sampling the paper's model by NUTS may take minutes. Use --model "
+            "robust or --method laplace, which take seconds."
+        )
     elif settings.method == "nuts" and not outcome.candidate.dense and _is_slow(outcome.model):
         yield (
             f"Sampling may take many minutes, because each of the {len(rows.design.labels):,} "

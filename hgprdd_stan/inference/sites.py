@@ -80,6 +80,10 @@ def _local_means(sums: Floats, mass: Floats, squares: Floats) -> Floats:
     return np.broadcast_to(best[1], sums.shape)
 
 
+def _runs(ordered: Floats, gap: float) -> list[Floats]:
+    return np.split(ordered, 1 + np.flatnonzero(np.diff(ordered) > gap))
+
+
 def boundary_record(design: Design, surface: Surface, sites: Sites) -> BoundaryRecord:
     boundary, (index, weights) = design.boundary, boundary_sample(design)
     assert boundary is not None and design.along is not None
@@ -91,11 +95,12 @@ def boundary_record(design: Design, surface: Surface, sites: Sites) -> BoundaryR
         kriging = interpolation(places, boundary.point_at(along[own]), surface.radius)
         names.append(boundary.stretches[code])
         averages.append(np.average(kriging, axis=0, weights=weights[own]).tolist())
-    ordered = np.sort(along)
-    runs = np.split(ordered, 1 + np.flatnonzero(np.diff(ordered) > _GAP * surface.radius))
+    runs = _runs(np.sort(along), _GAP * surface.radius)
     fewest = min(_FEWEST, max(map(len, runs)))
-    ends = np.array([run[[0, -1]] for run in runs if len(run) >= fewest])
-    support = np.minimum(step * np.rint(ends / step), boundary.length)
+    # Twice the gap is bridged between supported pieces, such as the values of a discrete score.
+    runs = _runs(np.hstack([run for run in runs if len(run) >= fewest]), 2 * _GAP * surface.radius)
+    ends = np.rint(np.array([run[[0, -1]] for run in runs]) / step) + np.array([-0.5, 0.5])
+    support = np.clip(step * ends, 0, boundary.length)
     return BoundaryRecord(
         radius=surface.radius,
         sites=sites.along.tolist(),

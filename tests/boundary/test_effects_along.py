@@ -97,7 +97,8 @@ def test_the_average_is_weighted_by_density_and_by_sampling_weights():
 
 def test_a_constant_effect_is_not_rejected_where_the_slope_varies():
     table = pupils().eval("y = base + treated * (1 + 0.5 * a * b)")
-    assert p_value(found := fitted(table)) > 0.05
+    found = fitted(table)
+    assert p_value(found) > 0.05
     assert_near(found.along_boundary(POINTS), 1, 0.09)
 
 
@@ -214,6 +215,11 @@ def test_a_point_far_from_the_observations_is_refused_or_flagged():
         found.along_boundary([(8, 0.5)])
     with pytest.raises(hg.InputError, match="no named stretches"):
         found.average("cutoff", by="stretch")
+
+
+def test_the_grid_spans_the_values_of_a_discrete_score():
+    grid = fitted(pupils().assign(b=lambda table: (table["b"] / 0.6).round())).along_boundary()
+    assert grid["stretch"].value_counts().min() > 15
 
 
 def test_a_fit_without_a_boundary_says_so():
