@@ -184,7 +184,7 @@ def locality(result: Result) -> list[str]:
         return []
     subject = "reduced form" if result.settings.treatment else "effect"
     subject = "average " * (len(result.labels) > 1) + subject
-    unit = distance_unit(result) or f"in units of {result.settings.running_name}"
+    unit = distance_unit(result) or f"in units of {' and '.join(result.settings.scores)}"
     return [
         f"The {subject} has an effective sample size of {found.n_effective[-1]:,.0f} and an "
         f"equivalent bandwidth of {found.bandwidth[-1]:.3g} {unit}."

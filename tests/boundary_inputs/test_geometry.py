@@ -51,7 +51,7 @@ def test_the_inside_of_polygons_with_spikes_and_holes_is_treated():
     region = shapely.MultiPolygon([spiky, shapely.box(0.8, 0.8, 0.95, 0.95)])
     design = design_of(data, boundary=region)
     inside = shapely.contains_xy(region, data["x"], data["y"])
-    size = shapely.distance(shapely.points(data[["x", "y"]]), region.boundary)
+    size = shapely.distance(shapely.points(data[["x", "y"]].to_numpy()), region.boundary)
     np.testing.assert_array_equal(design.treated, inside)
     np.testing.assert_allclose(design.distance, np.where(inside, size, -size), atol=1e-12)
     feet = design.boundary.point_at(design.along)
@@ -170,6 +170,11 @@ def test_an_estimated_boundary_does_not_follow_the_edge_of_the_data():
     true = data["y"] - 0.3 * data["x"] - 0.105
     design = design_of(data.assign(s=true > 0), side="s")
     assert np.corrcoef(design.distance, true)[0, 1] > 0.998
+
+
+def test_a_straight_border_at_zero_is_not_taken_for_a_rule_on_two_scores():
+    data = scattered().assign(y=lambda rows: rows["y"] + 5, s=lambda rows: rows["x"] > 0)
+    assert design_of(data, side="s").boundary.kind == "estimated"
 
 
 @pytest.mark.parametrize("form", ["unsigned", "signed", "reversed"])

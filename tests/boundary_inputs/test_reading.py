@@ -135,6 +135,7 @@ BAD = {
     "points": ({"boundary": shapely.MultiPoint(LINE)}, "holds points"),
     "mixed": ({"boundary": [shapely.LineString(LINE), shapely.box(0, 0, 1, 1)]}, "both lines and"),
     "one vertex": ({"boundary": LINE[:1]}, "no two successive vertices"),
+    "unordered": ({"boundary": HOMES[["lon", "lat"]]}, "not in their order"),
     "no length": ({"boundary": LINE[[0, 0]]}, "no length"),
     "empty": ({"boundary": shapely.LineString()}, "no vertices"),
     "half a vertex": ({"boundary": TABLE.assign(lat=[40, None, 41])}, "Vertex 2 .* lacks"),

@@ -71,6 +71,15 @@ def _joined(lines: list[Floats]) -> list[Floats]:
     lines = [line for line in lines if np.ptp(line, axis=0).any()]
     if not lines:
         raise InputError("The boundary has no length. Give two or more distinct vertices.")
+    for line in lines:
+        if (
+            len(line) > 100
+            and np.median(np.hypot(*np.diff(line, axis=0).T)) > np.ptp(line, axis=0).max() / 10
+        ):
+            raise InputError(
+                "Most segments of the boundary leap across it, so its vertices are not in their "
+                "order along the line. Sort them, or give it as GeoJSON."
+            )
     rings = [line for line in lines if (line[0] == line[-1]).all()]
     pieces = [line for line in lines if (line[0] != line[-1]).any()]
     merged = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(pieces)))

@@ -50,10 +50,12 @@ class Placing:
             return stated
         closest = scores.closest_rule(centred, side)
         rule = stated or closest
-        if not (count := scores.contradictions(rule, centred, side)):
-            return rule
+        count = scores.contradictions(rule, centred, side)
         if stated is None and not isinstance(settings.cutoff, tuple):
-            return None
+            straddle = (centred.centred.min(axis=0) < 0) & (centred.centred.max(axis=0) > 0)
+            return rule if straddle.all() and not count else None
+        if not count:
+            return rule
         remedy = f"Check --cutoff. {sides.TAKE_UP}"
         if not scores.contradictions(closest, centred, side):
             remedy = f"The sides agree with {closest.flags}."
