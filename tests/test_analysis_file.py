@@ -59,7 +59,7 @@ def test_tomls_own_types_and_windows_encodings(tmp_path, encoding):
         ("cutof = 1", "a.toml: There is no setting 'cutof'. Did you mean 'cutoff'"),
         ("[sampler]\nseed = 1", r"Remove the heading \[sampler\]"),
         ('rows = "false"', "rows must be true or false"),
-        ("rows = false\npointwise = true", "row-level"),
+        ("rows = false\npointwise = true", "observation-level"),
         ("seed = 1.5", "seed must be a whole number"),
         ('at_cutoff = "control"\nat-cutoff = "treated"', "given twice"),
         ("group = period", "not valid TOML.*line 4"),

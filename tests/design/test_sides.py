@@ -62,7 +62,11 @@ def test_a_column_of_cutoffs():
 @pytest.mark.parametrize(
     ("frame", "options", "words"),
     [
-        (SCORES, {"cutoff": 50}, "no treated rows: 'z' runs from -2 to 2, and the cutoff is 50"),
+        (
+            SCORES,
+            {"cutoff": 50},
+            "no treated observations: 'z' runs from -2 to 2, and the cutoff is 50",
+        ),
         (SCORES, {"cutoff": -2}, 'at_cutoff="control"'),
         (SCORES, {"cutoff": -1}, "too few to tell a jump from a slope"),
         (SCORES, {"cutoff": "0,5"}, "decimal point"),
