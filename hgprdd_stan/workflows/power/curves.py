@@ -67,6 +67,26 @@ class Curves:
             u = u + (place - below) * (self._mode(below + 1) - u)
         return self._priors.theta_at(u + self.observed * (self._start - self._mode(0)))
 
+    def uncertainty(self, draws: Floats, shares: Floats) -> tuple[float, float]:
+        """The share that uncertain hyperparameters add to the posterior variance at their mode: for
+        the unpooled jumps' average, and for their differences. `draws` are from the posterior."""
+        theta = np.vstack([self._priors.theta_at(self._start), draws / self.allowances])
+        theta[:, self._priors.layout.position("r_delta")] = DIFFUSE
+        terms = np.vstack([shares, np.eye(len(shares)) - shares])
+
+        def moments(values: Floats) -> Floats:
+            effects = Smoother(self.likelihood, values * self.allowances).effects()
+            common = np.square(terms @ effects.common[:, 1:]).sum(axis=-1)
+            return np.dstack(
+                [effects.mean[:, 1:] @ terms.T, common + effects.own[:, 1:] @ terms.T**2]
+            )
+
+        means, variances = np.vstack(self.likelihood.in_batches(moments, theta)).T
+        ratios = (variances[:, 1:].mean(axis=1) + means[:, 1:].var(axis=1)) / np.maximum(
+            variances[:, 0], np.finfo(float).tiny
+        )
+        return max(ratios[0] - 1, 0), max(np.median(ratios[1:]) - 1, 0)
+
     def _mode_at(self, power: int) -> Floats:
         """The expectation is the log-likelihood of the curves alone, less half of tr(Σ⁻¹ N). That
         trace is the derivative of log |Σ| by the logarithm of the noise's covariance N."""

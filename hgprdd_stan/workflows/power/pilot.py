@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.base.arrays import Floats, Integers, pooled
 from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.analyse import calibrated
@@ -15,10 +15,13 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.inference.robust.influence import influence
 from hgprdd_stan.inference.robust.sandwich import sandwich
 from hgprdd_stan.inference.specify import specify
+from hgprdd_stan.inference.units import standard_theta
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.role import Role
 from hgprdd_stan.workflows.power.curves import Curves
 from hgprdd_stan.workflows.power.outcome import Outcome, fitted_outcome
+
+_DRAWS_OF_THETA = 50
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Pilot:
     counts: Floats  # (J,) each group's observations
     shares: Floats  # (J,) of the density at the cutoff
     clusters: Clusters | None
+    uncertainty: tuple[float, float] = (0.0, 0.0)  # as `Curves.uncertainty` gives it
 
     def source(self, groups: int) -> Integers:
         return sources(self.counts, groups)
@@ -104,7 +108,12 @@ def fitted_pilot(models: dict[Role, FittedModel], result: Result) -> Pilot:
     shares = shares_at_cutoff(design)
     outcome, counts = fitted_outcome(models, result.posterior, shares), design.counts().sum(axis=1)
     curves = Curves(model, specify(design, result.settings)[Role.OUTCOME].equation.priors)
-    return Pilot(model, curves, outcome, noise, freedom, 1.0 * counts, shares, _clusters(model))
+    pilot = Pilot(model, curves, outcome, noise, freedom, 1.0 * counts, shares, _clusters(model))
+    if model.equation.model.curves.robust:  # it fixes the curves' hyperparameters at their mode
+        return pilot
+    draws = pooled(standard_theta(model.equation.priors, result.posterior))
+    draws = draws[:: max(len(draws) // _DRAWS_OF_THETA, 1)]
+    return replace(pilot, uncertainty=curves.uncertainty(draws, shares))
 
 
 def model_noise(likelihood: Likelihood, theta: Floats) -> Noise:

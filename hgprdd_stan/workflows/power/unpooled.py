@@ -85,6 +85,13 @@ class Unpooled:
         shared -= np.tile(truth.jumps[source], (len(fits), 1))
         own = (weights.swapaxes(0, 1) @ truth.own[source]).swapaxes(0, 1)
         curves = shared @ shared.T + np.tensordot(own, weights, ((1, 2), (1, 2)))
+        # Where a fit samples the curves' hyperparameters, their uncertainty widens its intervals.
+        shares, (of_average, of_differences) = pilot.shares[source], pilot.uncertainty
+        average = np.tile(shares / shares.sum(), (size.groups, 1))
+        differences, first = np.eye(size.groups) - average, fits[0][1]
+        extra = of_average * average @ first @ average.T
+        extra += of_differences * differences @ first @ differences.T
+        working += block_diag(*[extra] * len(fits))
         return Errors(
             working=working,
             allowance=working - inflation * covariance(self._model_noise),
