@@ -22,7 +22,7 @@ from hgprdd_stan.model.priors import Priors, log_prior, log_prior_slope
 
 # The hyperparameters are estimated at these powers of this multiple of the pilot's information,
 # and interpolated. Beyond the last they stay as they are.
-_SPACING, _LOWEST, _HIGHEST = 8.0, -1, 2
+_SPACING, _LOWEST, _HIGHEST = 8.0, -3, 2
 _SEARCH = {"gtol": 0.1, "ftol": 0, "maxiter": 50}
 _DIFFERENCE = 0.05  # in the noise's variance, for a derivative of the log determinant
 
