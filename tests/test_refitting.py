@@ -30,7 +30,7 @@ def test_the_archive_alone_gives_the_same_draws_even_if_no_seed_was_given(saved,
 def test_another_seed_is_consistent(saved):
     outcome = refit(saved / "full", seed=4)
     assert (outcome.verdict, outcome.matches) == ("consistent", True)
-    assert "The seed was 3, and is 4." in outcome.notes
+    assert "The seed was 3, and is now 4." in outcome.notes
 
 
 def test_an_archive_without_rows_needs_the_data(saved, example):
