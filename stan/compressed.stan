@@ -24,6 +24,16 @@ data {
   real least_log_determinant;
   // 1 if only the prior of the groups' jumps has free hyperparameters, as in the robust model.
   int<lower=0, upper=1> only_jumps_vary;
+  // Otherwise the log density holds a curve f as shapes * scores' * f, by its principal components.
+  int<lower=1> R_g;
+  int<lower=1> R_f;
+  matrix[M, R_g] shared_scores;
+  matrix[M, R_g] shared_shapes;
+  matrix[M, R_f] group_scores;
+  matrix[M, R_f] group_shapes;
+  int<lower=1, upper=L> n_varying;                // the first coefficients may differ by group
+  array[2 * J] int<lower=1> cell_first;
+  array[2 * J] int<lower=0> cell_last;
 }
 transformed data {
   // The unknowns of a group: its curve at the M nodes, its jump, its covariates' coefficients.
@@ -48,8 +58,19 @@ transformed data {
   vector[J] jump_score;
   matrix[J, n_terms] jump_loadings;
   real with_equal_jumps;
+  int n_group = R_f + n_varying;
+  int n_common = R_g + L;
+  int n_cells = only_jumps_vary ? 0 : 2 * J;
+  array[n_cells] matrix[n_group, n_group + n_common + 1] group_products
+    = rep_array(rep_matrix(0, n_group, n_group + n_common + 1), n_cells);
+  matrix[(n_common + 1) * (n_common + 1), n_cells] shared_products
+    = rep_matrix(0, (n_common + 1) * (n_common + 1), n_cells);
+  vector[2 * J] cell_count = residual_count;
+  array[n_own] matrix[R_f, R_f] own_components;
   if (only_jumps_vary) {
     #include blocks/jump_information.stan
+  } else {
+    #include blocks/cell_products.stan
   }
 }
 #include blocks/parameters.stan
@@ -70,13 +91,8 @@ model {
                               least_log_determinant);
     }
   } else {
-    real own_scale = 1;
     #include blocks/curves.stan
-    #include blocks/totals.stan
-    #include blocks/group_information.stan
-    #include blocks/shared_information.stan
-    target += integrate_out(prior, information, least_log_determinant) - half_log_determinant
-              + residual_log_density(residual_squares, residual_count, noise_variance);
+    #include blocks/projected_likelihood.stan
   }
 }
 generated quantities {

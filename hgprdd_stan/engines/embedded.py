@@ -2,6 +2,7 @@
 
 import io
 from contextlib import nullcontext, redirect_stdout
+from functools import cache
 from threading import current_thread, main_thread
 from typing import Any
 
@@ -24,6 +25,12 @@ def load_stanli() -> Any:
     return stanli
 
 
+@cache
+def translated(source: str) -> str:
+    """A program in stanli's intermediate form, which takes longer to make than a small fit."""
+    return str(load_stanli().stan_to_mir(source))
+
+
 class EmbeddedEngine:
     def __init__(self) -> None:
         self._stanli = load_stanli()
@@ -38,7 +45,7 @@ class EmbeddedEngine:
         watched = current_thread() is main_thread()
         try:
             if self._built is None or self._built[0] is not job:
-                self._built = job, stanli.Model(stan_code=job.source, data=job.data)
+                self._built = job, stanli.Model(mir=translated(job.source), data=job.data)
             with redirect_stdout(_Progress(advance)) if watched else nullcontext():
                 fit = self._built[1].sample(
                     chains=chains,

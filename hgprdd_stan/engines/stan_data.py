@@ -11,6 +11,7 @@ from hgprdd_stan.engines.run import StanJob
 from hgprdd_stan.likelihood.compress import Compressed
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.gaussian import LEAST_LOG_DETERMINANT
+from hgprdd_stan.likelihood.projection import Projection
 from hgprdd_stan.likelihood.rounding import LARGEST_SIGNAL_TO_NOISE
 from hgprdd_stan.model.kernels import FixedShape, Points, SquaredExponential
 from hgprdd_stan.model.layout import cell_of
@@ -40,18 +41,31 @@ class Whitening:
         return self.centre + shifted
 
 
-def compressed_job(equation: Equation, compressed: Compressed, whitening: Whitening) -> StanJob:
+def compressed_job(
+    equation: Equation,
+    compressed: Compressed,
+    whitening: Whitening,
+    projection: Projection | None = None,
+) -> StanJob:
+    projection = projection or Projection(*[np.eye(compressed.basis.size)] * 4)
     pseudo = np.c_[compressed.pseudo[:, :-1], compressed.common_noise, compressed.pseudo[:, -1]]
     pseudo[:, -1] -= equation.priors.mu_mean * pseudo[:, compressed.basis.size]
-    edges = np.searchsorted(compressed.cell, cell_of(np.arange(equation.groups + 1), 0))
+    edges = np.searchsorted(compressed.cell, np.arange(equation.layout.cells + 1))
+    varying = [k for k, name in enumerate(equation.model.effects.spreads) if name]
     data = _model_data(equation, compressed.basis.points, whitening) | {
         "only_jumps_vary": int(equation.model.only_jumps_vary),
         "n_pseudo": len(pseudo),
         "pseudo": pseudo,
         "least_log_determinant": LEAST_LOG_DETERMINANT,
         "cell": compressed.cell + 1,
-        "first_row": edges[:-1] + 1,
-        "last_row": edges[1:],
+        "first_row": edges[:-1:2] + 1,
+        "last_row": edges[2::2],
+        "cell_first": edges[:-1] + 1,
+        "cell_last": edges[1:],
+        "n_varying": 1 + max(varying, default=0),
+        "R_g": projection.shared_scores.shape[1],
+        "R_f": projection.group_scores.shape[1],
+        **vars(projection),
         "residual_squares": compressed.residual_squares,
         "residual_count": compressed.residual_count.astype(float),
         "log_constant": float(compressed.log_constant),

@@ -44,7 +44,8 @@ class BasisCheck:
 
 def check_basis(likelihood: Likelihood, finer: Likelihood, theta: Floats) -> BasisCheck:
     theta = theta[:: max(1, len(theta) // CHECKED_DRAWS)]
-    if finer.compressed.levels:  # both must absorb the fixed effects alike
+    # Both must absorb any fixed effects alike.
+    if finer.compressed.levels and finer.compressed is not likelihood.compressed:
         likelihood = Likelihood(finer.equation, finer.compressed.on(likelihood.compressed.basis))
     (log_coarse, *coarse), (log_finer, *better) = (
         _effects_given(basis, theta) for basis in (likelihood, finer)

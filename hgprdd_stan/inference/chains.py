@@ -14,6 +14,7 @@ from hgprdd_stan.inference.record import ImportanceRecord, SamplerRecord
 class Start:
     whitening: Whitening
     points: Floats  # (chain, free hyperparameter)
+    typical: Floats  # (draws, free hyperparameter) a rough sample of the posterior
 
     def after(self, visited: Floats) -> "Start":
         """Where these (chain, draw, free hyperparameter) draws ended, with their spread."""
@@ -23,7 +24,7 @@ class Start:
         covariance = joint.T @ joint / len(u) + 0.01 * earlier.joint_spread @ earlier.joint_spread.T
         spread = np.hypot(u.std(axis=0), 0.1 * earlier.marginal_sd)
         whitening = Whitening(u.mean(axis=0), np.linalg.cholesky(covariance), spread)
-        return Start(whitening, visited[:, -1])
+        return Start(whitening, visited[:, -1], u[:: 1 + len(u) // len(self.typical)])
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,12 @@ from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.inference.nuts import density_gap, stan_job
 from hgprdd_stan.inference.sample import Posterior, finer_likelihood
 from hgprdd_stan.likelihood.choose_basis import Candidate, candidates
+from hgprdd_stan.likelihood.projection import (
+    DRAWS,
+    STRICT_TOLERANCE,
+    ProjectedLikelihood,
+    Projection,
+)
 
 
 def external_job(
@@ -33,12 +39,18 @@ def external_job(
         theta = priors.theta_at(approximation.draw(CHECKED_DRAWS, rng))
         passed = check_basis(model.likelihood, finer, theta).within(0.5)
     whitening = approximation.whitening
-    state = {
+    theta = priors.theta_at(approximation.draw(DRAWS, rng))
+    job, sampled = stan_job(model.marginal, candidate.dense, whitening, theta, STRICT_TOLERANCE)
+    state: dict[str, Any] = {
         "dense": candidate.dense,
         "counts": list(candidate.basis.counts),
         "whitening": {name: values.tolist() for name, values in asdict(whitening).items()},
     }
-    return stan_job(model.likelihood, candidate.dense, whitening), state
+    if isinstance(sampled, ProjectedLikelihood):
+        state["projection"] = {
+            name: part.tolist() for name, part in vars(sampled.projection).items()
+        }
+    return job, state
 
 
 def external_posterior(
@@ -51,7 +63,12 @@ def external_posterior(
     model = model.on(replace(model.basis, counts=tuple(state["counts"])))
     parts = {name: np.array(values, float) for name, values in state["whitening"].items()}
     parts["joint_spread"] = parts["joint_spread"].reshape((len(parts["joint_spread"]),) * 2)
-    if gap := density_gap(model.marginal, Whitening(**parts), draws, digits):
+    sampled = model.marginal
+    if given := state.get("projection"):
+        sampled = ProjectedLikelihood(
+            sampled, Projection(**{name: np.array(given[name]) for name in given})
+        )
+    if gap := density_gap(sampled, Whitening(**parts), draws, digits):
         raise InputError(
             f"The log densities in these files differ by {gap:.3g} from those of the exported "
             "program and data. Sample both unchanged; to change a setting, export again."

@@ -7,7 +7,7 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.inference.approximation import approximate_posterior
-from hgprdd_stan.inference.basis_check import CHECKED_DRAWS, BasisCheck, check_basis
+from hgprdd_stan.inference.basis_check import BasisCheck, check_basis
 from hgprdd_stan.inference.chains import Chains, Start
 from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.inference.gibbs import run_gibbs
@@ -15,6 +15,7 @@ from hgprdd_stan.inference.laplace import run_laplace
 from hgprdd_stan.inference.nuts import run_nuts
 from hgprdd_stan.inference.record import BasisRecord, SamplerRecord
 from hgprdd_stan.inference.robust.influence import Influence, influence
+from hgprdd_stan.likelihood import projection
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.choose_basis import Candidate, candidates
 from hgprdd_stan.likelihood.equation import Equation
@@ -134,10 +135,11 @@ class _Trial:
         else:
             approximation = approximate_posterior(model, self.rng)
             # With room to spare, since a failure after sampling costs a whole run.
-            theta = priors.theta_at(approximation.draw(CHECKED_DRAWS, self.rng))
-            if not self._serves(self._check(theta), 0.5):
+            typical = approximation.draw(projection.DRAWS, self.rng)
+            if not self._serves(self._check(priors.theta_at(typical)), 0.5):
                 return None
-            start = Start(approximation.whitening, approximation.draw(settings.chains, self.rng))
+            points = approximation.draw(settings.chains, self.rng)
+            start = Start(approximation.whitening, points, typical)
         chains = self._markov_chains(start, warmup, draws, again)
         return replace(self._checked(replace(chains, importance=importance)), start=start)
 

@@ -33,7 +33,7 @@ _BATCH_NUMBERS = 2**17
 class Likelihood:
     def __init__(self, equation: Equation, compressed: Compressed, own_scale: float = 1) -> None:
         self.equation = equation
-        self._own_scale = own_scale  # on the amplitudes of the groups' own kernels
+        self.own_scale = own_scale  # on the amplitudes of the groups' own kernels
         self.compressed = compressed
         self.points: Points = compressed.basis.points
         self.nodes = compressed.basis.size
@@ -91,7 +91,7 @@ class Likelihood:
 
     def own_variances(self, theta: Floats) -> Floats:
         named = self.equation.layout.named(theta)
-        return self._own_scale**2 * self.equation.model.curves.own_variances(named)
+        return self.own_scale**2 * self.equation.model.curves.own_variances(named)
 
     @cached_property
     def own_blocks(self) -> Floats:

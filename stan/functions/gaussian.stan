@@ -21,6 +21,13 @@ matrix covariance_root(matrix covariance) {
                             sqrt(fmax(eigenvalues_sym(symmetric(covariance)), 0)));
 }
 
+/* The covariance of scores' * x, with room for its rounding error, so that it has a Cholesky factor. */
+matrix covariance_of_scores(matrix covariance, matrix scores) {
+  return add_diag(symmetric(scores' * covariance * scores),
+                  4 * machine_precision() * sum(diagonal(covariance))
+                  * (rep_row_vector(1, rows(scores)) * square(scores))' + 1e-100);
+}
+
 vector standard_normals_rng(int n) {
   return to_vector(normal_rng(rep_vector(0, n), 1));
 }
