@@ -2,8 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from hgprdd_stan.errors import InputError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+_MOST_AHEAD = 4  # more would take memory, and wait on the caller
 
 
 def available_threads() -> int:
@@ -34,6 +36,20 @@ def map_in_threads(function: Callable[[Item], Answer], items: Sequence[Item]) ->
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def map_ahead(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+    """A lazy map, whose next few answers are computed in other threads while the caller works."""
+    if (threads := min(available_threads(), _MOST_AHEAD)) == 1:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        waiting: deque[Future[Answer]] = deque()
+        for item in items:
+            waiting.append(pool.submit(function, item))
+            if len(waiting) > threads:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

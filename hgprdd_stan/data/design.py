@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Flags, Floats, Integers
+from hgprdd_stan.base.arrays import Flags, Floats, Integers, totals_by
 from hgprdd_stan.data.boundary.line import Boundary
 
 
@@ -72,8 +72,9 @@ class Design:
 
     def counts(self) -> Integers:
         """(J, 2) rows of each group: control, treated."""
-        cells = 2 * self.group.astype(np.int32) + self.treated
-        return np.bincount(cells, minlength=2 * len(self.labels)).reshape(-1, 2)
+        sides = (totals_by(self.group, side, len(self.labels)) for side in (None, self.treated))
+        both, treated = (counts.astype(int) for counts in sides)
+        return np.c_[both - treated, treated]
 
 
 def cluster_terms(clusterings: list[Integers]) -> list[Integers]:

@@ -32,7 +32,9 @@ def tamed(z: Floats) -> Floats:
 
 
 def on_grid(values: Floats) -> Floats:
-    return np.rint(values / _GRID) * _GRID
+    steps = np.rint(values / _GRID)
+    steps *= _GRID
+    return steps
 
 
 def triangular_factor(table: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.base.diagnostics import bfmi, ess_bulk, rhat
+from hgprdd_stan.base.threads import map_in_threads
 from hgprdd_stan.inference.chains import Chains
 from hgprdd_stan.inference.laplace import RUNS
 from hgprdd_stan.model.role import Role
@@ -30,8 +31,14 @@ def convergence_problems(
     names = [name for name in free for _ in range(named[name][0, 0].size)]
     draws = np.dstack([named[name].reshape(*named[name].shape[:2], -1) for name in free])
     least = np.where(np.equal(names, "delta") & (settings.draws is None), EFFECTS_ESS, LEAST_ESS)
-    # A constant parameter has neither an R-hat nor an effective sample size.
-    rhats, sizes = np.nan_to_num(rhat(draws), nan=1), np.nan_to_num(ess_bulk(draws), nan=np.inf)
+    # A constant parameter has neither figure.
+    rhats, sizes, varies = (
+        np.ones(len(names)),
+        np.full(len(names), np.inf),
+        np.ptp(draws, (0, 1)) > 0,
+    )
+    both = map_in_threads(lambda measure: measure(draws[..., varies]), [rhat, ess_bulk])
+    rhats[varies], sizes[varies] = np.nan_to_num(both[0], nan=1), np.nan_to_num(both[1], nan=np.inf)
     found = []
     if rhats[k := rhats.argmax()] >= LARGEST_RHAT:
         found.append(f"{names[k]} has an R-hat of {rhats[k]:.3f} (the limit is {LARGEST_RHAT})")

@@ -6,8 +6,6 @@ distance from the cutoff. The effective number of observations is, as in RDHones
 the uniform kernel needs for the same sum of squared weights.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
@@ -61,12 +59,10 @@ def _squared_weights(likelihood: Likelihood, theta: Floats, shares: Floats) -> F
     shared, own = np.zeros((2, rank, rank)), np.zeros((2, groups, rank + 1))
     for chunk in chunks(likelihood):
         table = chunk.table * precisions(likelihood, theta, chunk)[:, None]
-        distance = np.abs(likelihood.equation.rows.z(chunk.index))[:, None]
-        edges = np.r_[0, np.flatnonzero(np.diff(chunk.group)) + 1, len(table)]
-        for start, stop in pairwise(edges):
-            group, part = chunk.group[start], table[start:stop]
-            factor = factors[group, chunk.columns]
-            products = factor.T @ np.stack([part.T @ part, part.T @ (distance[start:stop] * part)])
+        for group, run in chunk.runs:
+            part, factor = table[run], factors[group, chunk.columns]
+            farther = np.abs(chunk.z[run, None]) * part
+            products = factor.T @ np.stack([part.T @ part, part.T @ farther])
             products = products @ factor
             shared += products[:, :-1, :-1]
             own[:, group] += products[:, -1]

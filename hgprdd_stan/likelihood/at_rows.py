@@ -75,7 +75,7 @@ class Residuals:
         for chunk in chunks(self.likelihood, self.width):
             if self._whole is None:
                 errors = -chunk.values(self._unknowns)
-                errors[:, 0] += self.likelihood.equation.rows.y(chunk.index)
+                errors[:, 0] += chunk.y
                 yield chunk, errors
             else:
                 yield chunk, self._whole[chunk.index]
@@ -107,9 +107,8 @@ def variance_ratios(rows: Rows, squares: Floats) -> Floats:
 
 
 def precisions(likelihood: Likelihood, theta: Floats, chunk: Chunk) -> Floats:
-    equation = likelihood.equation
-    cell = cell_of(chunk.group, equation.rows.design.treated[chunk.index])
-    return equation.rows.weights(chunk.index) / theta[equation.layout.noise][cell] ** 2
+    variances = theta[likelihood.equation.layout.noise] ** 2
+    return chunk.weights / variances[cell_of(chunk.group, chunk.treated)]
 
 
 def add_by(totals: Floats, position: Integers, values: Floats) -> None:

@@ -25,4 +25,5 @@ def coefficients_from_nodes(count: int) -> Floats:
 
 def interpolation(low: float, high: float, count: int, at: Floats) -> Floats:
     """(len(at), count) takes a curve's values at the nodes to its values at `at`."""
-    return polynomials(low, high, count, at) @ coefficients_from_nodes(count)
+    # In this order both factors are contiguous.
+    return (coefficients_from_nodes(count).T @ polynomials(low, high, count, at).T).T

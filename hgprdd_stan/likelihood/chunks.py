@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.base.threads import map_ahead
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.likelihood.panels import Partition
@@ -15,31 +18,51 @@ _CHUNK_NUMBERS = 2**19
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some rows of one panel."""
+    """Some observations of one panel, in the order of their groups."""
 
     index: Integers
     group: Integers
+    treated: int
+    z: Floats
+    y: Floats
+    weights: Floats
     columns: Integers  # which of a group's unknowns they weigh
     table: Floats  # (rows, columns) with what weights
 
+    @cached_property
+    def runs(self) -> list[tuple[int, slice]]:
+        """Each group, and where its observations lie."""
+        edges = np.r_[0, np.flatnonzero(np.diff(self.group)) + 1, len(self.group)]
+        return [(self.group[start], slice(start, stop)) for start, stop in pairwise(edges)]
+
     def values(self, unknowns: Floats) -> Floats:
         """(rows, D) from (J, K, D) values of the curves at the nodes and of the coefficients."""
-        if (self.group == self.group[0]).all():
-            return self.table @ unknowns[self.group[0], self.columns]
-        return (self.table[:, None] @ unknowns[:, self.columns][self.group])[:, 0]
+        weighed, values = unknowns[:, self.columns], np.empty((len(self.z), unknowns.shape[-1]))
+        for group, run in self.runs:
+            np.matmul(self.table[run], weighed[group], out=values[run])
+        return values
 
 
 def chunks_on(
     rows: Rows, partition: Partition, basis: Basis, unknowns: int, width: int = 1
 ) -> Iterator[Chunk]:
     """`unknowns` is K, and `width` is the D for which the chunks' size leaves room."""
-    blocks = partition.blocks
-    for number in sorted({block.panel for block in blocks}):
-        members = np.concatenate([block.index for block in blocks if block.panel == number])
-        columns = np.r_[basis.starts[number] : basis.starts[number + 1], basis.size : unknowns]
-        size = 1 + _CHUNK_NUMBERS // (len(columns) * width)
-        for start in range(0, len(members), size):
-            index = members[start : start + size].astype(np.intp)
-            jump = rows.jump(z := rows.z(index), basis.panels[number].treated)
-            table = np.c_[basis.interpolation(number, z), jump, rows.x(index)]
-            yield Chunk(index, rows.design.group[index].astype(np.intp), columns, table)
+
+    def pieces() -> Iterator[tuple[int, Integers, Integers]]:
+        for number, members in partition.by_panel(len(rows.response)):
+            columns = np.r_[basis.starts[number] : basis.starts[number + 1], basis.size : unknowns]
+            size = 1 + _CHUNK_NUMBERS // (len(columns) * width)
+            for start in range(0, len(members), size):
+                yield number, columns, members[start : start + size]
+
+    def chunk(piece: tuple[int, Integers, Integers]) -> Chunk:
+        number, columns, index = *piece[:2], piece[2].astype(np.intp)
+        treated, z = basis.panels[number].treated, rows.z(index)
+        table = np.vstack(
+            [basis.interpolation(number, z).T, rows.jump(z, treated), rows.x(index).T]
+        )
+        group = rows.design.group[index].astype(np.intp)
+        return Chunk(index, group, treated, z, rows.y(index), rows.weights(index), columns, table.T)
+
+    many = len(rows.response) > _CHUNK_NUMBERS
+    return map_ahead(chunk, pieces()) if many else map(chunk, pieces())

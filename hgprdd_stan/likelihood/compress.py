@@ -65,12 +65,12 @@ def compress(rows: Rows, partition: Partition, basis: Basis) -> Compressed:
         from hgprdd_stan.likelihood.levels import absorb  # slow to import, and seldom needed
 
         # It divides by the singular values, so the smallest would leave only rounding.
-        return absorb(rows, partition, _to_rank(compressed, 1e-7))
+        return absorb(rows, partition, to_rank(compressed, 1e-7))
     has_regressors = compressed.pseudo.shape[1] > basis.size + 2
-    return _to_rank(compressed, 1e-12) if has_regressors else compressed
+    return to_rank(compressed) if has_regressors else compressed
 
 
-def _to_rank(compressed: Compressed, tolerance: float) -> Compressed:
+def to_rank(compressed: Compressed, tolerance: float = 1e-12) -> Compressed:
     """Each cell in as many rows as its columns have rank. Regressors repeat in every panel."""
     squares, count = compressed.residual_squares.copy(), compressed.residual_count.copy()
     parts = {}

@@ -15,7 +15,7 @@ import numpy as np
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.base.threads import map_in_threads
 from hgprdd_stan.likelihood.basis import Basis
-from hgprdd_stan.likelihood.compress import Compressed, compress
+from hgprdd_stan.likelihood.compress import Compressed, compress, to_rank
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.gaussian import Conditioning, Whitener, information_of
 from hgprdd_stan.likelihood.jumps import JumpLikelihood
@@ -217,6 +217,9 @@ class Likelihood:
 
 
 def likelihood_on(equation: Equation, basis: Basis) -> Likelihood:
-    if basis == equation.initial.basis:
-        return Likelihood(equation, equation.initial)
+    initial = equation.initial
+    if basis == initial.basis:
+        return Likelihood(equation, initial)
+    if basis.within(initial.basis) == basis and not initial.levels:  # no pass over the data
+        return Likelihood(equation, to_rank(initial.on(basis)))
     return Likelihood(equation, compress(equation.rows, equation.partition, basis))

@@ -4,6 +4,8 @@ One panel serves a side unless it has a long tail, which would starve the cutoff
 robust model's panels are graded: they narrow towards the cutoff, where its curves matter most.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +22,7 @@ _GROWTH = 3
 _GRADES = (0.12, 0.42)
 # Beyond this many rows, the distinct values of a panel are not listed, nor are rows put in order.
 _LISTED_ROWS = 200_000
+_CACHED_ROWS = 2**18  # more than that
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,21 @@ class Partition:
     def longer_side(self) -> float:
         """Its width, less any long tail."""
         return max(max(panel.high, -panel.low) for panel in self.panels if not panel.in_tail)
+
+    def by_panel(self, count: int) -> Iterator[tuple[int, Integers]]:
+        """Each panel's number and observations, in the order of their groups.
+
+        Large data of `count` observations go by stretches that fit in the processor's cache. Their
+        blocks are in the order of the data.
+        """
+        edges = np.r_[0:count:_CACHED_ROWS, count]
+        stretches: dict[int, list[list[Integers]]] = defaultdict(list)
+        for block in self.blocks:
+            ends = np.searchsorted(block.index, edges[1:-1].astype(block.index.dtype))
+            stretches[block.panel].append(np.split(block.index, ends))
+        for k in range(len(edges) - 1):
+            for number in sorted(stretches):
+                yield number, np.concatenate([parts[k] for parts in stretches[number]])
 
 
 def partition_rows(rows: Rows, graded: bool = False) -> Partition:

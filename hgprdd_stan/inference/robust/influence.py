@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Flags, Floats, Integers
+from hgprdd_stan.base.arrays import Flags, Floats, Integers, totals_by
 from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.likelihood.at_rows import (
@@ -72,11 +72,11 @@ def influence(likelihood: Likelihood, theta: Floats) -> Influence:
     effects = smoother.effects()
     mean, common = shares @ effects.mean[0, 1:], shares @ effects.common[0, 1:]
     variance = common @ common + shares**2 @ effects.own[0, 1:]
-    weights, precision, residuals = np.zeros((3, len(rows.response)), np.float32)
+    weights, precision, residuals = (np.zeros(len(rows.response), np.float32) for _ in range(3))
     for chunk in chunks(likelihood, 2):
         index, (covariance, fitted) = chunk.index, chunk.values(unknowns).T
-        precision[index] = precisions(likelihood, theta, chunk)
-        weights[index], residuals[index] = covariance * precision[index], rows.y(index) - fitted
+        precision[index] = own = precisions(likelihood, theta, chunk)
+        weights[index], residuals[index] = covariance * own, chunk.y - fitted
     if likelihood.compressed.levels:
         weights[:] = weights_within_levels(likelihood, theta, unknowns[..., 0])
         residuals[:] = residuals_from(likelihood, unknowns[..., 1:])[:, 0]
@@ -166,14 +166,16 @@ def _by_group(
 ) -> tuple[Floats, Floats, Flags]:
     """The fields of `Units` that go by group, from each unit's variance (`parts`), the part of it
     that is known without the unit's own residuals, and its total weight."""
-    total = np.bincount(group, parts, groups)
-    shares = _ratio(parts, total[group], 0)
+    total = totals_by(group, parts, groups)
+    shares = parts / np.where(total > 0, total, 1).astype(parts.dtype)[group]
     dominated = np.zeros(groups, bool)
     for unit in () if sizes is None else np.flatnonzero(shares > 0.5):
         typical = np.quantile(sizes[group == group[unit]], 0.9, method="lower")
         dominated[group[unit]] = sizes[unit] > _DOMINANT_WEIGHT * typical
-    effective = _ratio(np.ones(groups), np.bincount(group, np.square(shares), groups), np.inf)
-    explained = _ratio(np.bincount(group, known, groups), total, 1)
+    effective = _ratio(
+        np.ones(groups), totals_by(group, np.square(shares, out=shares), groups), np.inf
+    )
+    explained = _ratio(totals_by(group, known, groups), total, 1)
     # The other units cannot show that the working model holds for one that dominates them.
     return effective, np.where(dominated, 1, np.maximum(1 - explained, 0)), dominated
 

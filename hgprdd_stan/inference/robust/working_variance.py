@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Flags, Floats, Integers
+from hgprdd_stan.base.arrays import Flags, Floats, Integers, totals_by
 from hgprdd_stan.data.standardised import Rows, on_grid
 from hgprdd_stan.likelihood.at_rows import Residuals, add_by
 from hgprdd_stan.model.layout import cell_of
@@ -39,7 +39,7 @@ def distance_bins(rows: Rows) -> Integers:
     bins = np.empty(len(design.distance), np.int8)
     for side in (design.treated, ~design.treated):
         size = np.abs(rows.z(side))
-        edges = np.quantile(size, np.arange(1, _BINS) / _BINS, method="lower")
+        edges = np.sort(size)[(np.arange(1, _BINS) / _BINS * (len(size) - 1)).astype(int)]
         bins[side] = np.searchsorted(edges, size)
     return bins
 
@@ -48,7 +48,7 @@ def working_variance(residuals: Residuals, bins: Integers) -> WorkingVariance:
     equation = residuals.likelihood.equation
     design, cells = equation.rows.design, equation.layout.cells
     moments, effect, outlying = _moments(residuals, bins)
-    cell = cell_of(design.group.astype(np.int32), design.treated)
+    cell = cell_of(design.group.astype(np.min_scalar_type(-cells)), design.treated)
     counts = np.maximum(design.counts().ravel(), 1)
     if design.sampling_weights is not None and np.ndim(effect):
         # Weights that varied within a cell would change the population that it stands for.
@@ -61,11 +61,13 @@ def working_variance(residuals: Residuals, bins: Integers) -> WorkingVariance:
     weights = (1 / variance).astype(np.float32)[cell, bins]
     outlying *= weights / _OUTLYING**2
     weights /= effect
-    mean = np.bincount(cell, weights, cells) / counts
+    mean = totals_by(cell, weights, cells) / counts
     mean[mean == 0] = equation.model.errors.pooled_sd**-2
     mean = np.exp(on_grid(np.log(mean)))
     weights /= mean.astype(np.float32)[cell]
-    resistant = weights / np.maximum(outlying, 1) if outlying.max() > 1 else None
+    resistant = None
+    if outlying.max() > 1:
+        resistant = np.divide(weights, np.maximum(outlying, 1, out=outlying), out=outlying)
     return WorkingVariance(mean**-0.5, weights, resistant)
 
 
@@ -86,13 +88,15 @@ def _moments(residuals: Residuals, bins: Integers) -> tuple[Floats, Floats | flo
     by_row = np.zeros(len(bins), np.float32)
     for chunk, errors in residuals:
         index, given = chunk.index, rows.given_weights(chunk.index)
-        treated = rows.design.treated[index]
+        treated = chunk.treated
         if rows.family != "gaussian":  # Pearson's residuals
-            errors = errors * np.sqrt(rows.weights(index) / given)[:, None]
+            errors = errors * np.sqrt(chunk.weights / given)[:, None]
         square = np.square(errors * given[:, None]).sum(axis=1)
         by_row[index] = square / given
         place = cell_of(chunk.group, treated) * _BINS + bins[index]
-        add_by(moments, place, np.c_[np.ones(len(index)), given, square, square**2])
+        moments += np.transpose(
+            [np.bincount(place, part, len(moments)) for part in (None, given, square, square**2)]
+        )
         if cluster is not None:
             sign = 1 - 2 * ((bins[index] // (_BINS // _STEPS) + treated) % 2)
             add_by(waves, cluster[index], errors * (sign * given)[:, None])
