@@ -72,8 +72,8 @@ def replicate(case: Case, estimator: str, seed: int) -> dict[str, float]:
         shared = {name: options[name] for name in (*COLUMNS, "deriv", "cluster") if name in options}
         effects = hg.compare(table, **shared, estimators=estimator).table
         return _of_effects(effects, truth) | chi_squared_tests(effects)
-    sampling = {"seed": seed, "method": "laplace", "draws": 250, "progress": False}
-    return _of_fit(hg.fit(table, **options, **sampling), truth)
+    sampling = {"method": "laplace", "draws": 250} if "method" not in options else {}
+    return _of_fit(hg.fit(table, **options, **sampling, seed=seed, progress=False), truth)
 
 
 def _of_effects(effects: pd.DataFrame, truth: np.ndarray) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Simulations of the differences between groups under the robust model, by laplace.
+"""Simulations of the differences between groups under the robust model.
 
 "rejects none" and "rejects equal" are the shares of samples in which the hypotheses of no effect
 and of equal effects are rejected. LLR-RBC is rdrobust on each group, with chi-squared tests.
@@ -46,5 +46,11 @@ def fresh_unequal() -> Iterator[Case]:
     yield Case("unequal_takeup", partial(fresh_designs.unequal_takeup, spread=0.3), ROBUST)
 
 
+def by_nuts() -> Iterator[Case]:
+    """With the default sampler, on the samples of the cases of the same names."""
+    for name in ("one_bend", "log_and_line", "graded"):
+        yield Case(name, getattr(designs, name), ROBUST | {"method": "nuts"})
+
+
 if __name__ == "__main__":
-    main(__doc__, equal, size, unequal, binary, fresh_equal, fresh_unequal)
+    main(__doc__, equal, size, unequal, binary, fresh_equal, fresh_unequal, by_nuts)

@@ -85,5 +85,12 @@ def fuzzy() -> Iterator[Case]:
         yield Case(name, lambda rng, takeup=takeup: designs.selection(rng, *takeup))
 
 
+def by_nuts() -> Iterator[Case]:
+    """With the default sampler, on the samples of the cases of the same names."""
+    nuts = {"method": "nuts"}
+    yield Case("schools", designs.schools, ROBUST_MODEL | nuts)
+    yield Case("Lee", _curves(10)["Lee"], ROBUST_MODEL | nuts)
+
+
 if __name__ == "__main__":
-    main(__doc__, errors, equal_effects, default, one_group, curves, noise, paper, fuzzy)
+    main(__doc__, errors, equal_effects, default, one_group, curves, noise, paper, fuzzy, by_nuts)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.base.threads import map_in_threads
+from hgprdd_stan.data.standardised import triangular_factor
 from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.gaussian import covariance_root
 from hgprdd_stan.likelihood.jumps import JumpLikelihood
@@ -56,7 +57,7 @@ class FixedCurves(Smoother):
         axes, own = np.linalg.qr(own.mT)
         score = of_prior.mT @ loading
         reaching = axes.mT @ score
-        rest = np.linalg.qr((score - axes @ reaching).reshape(-1, score.shape[-1]), mode="r")
+        rest = triangular_factor((score - axes @ reaching).reshape(-1, score.shape[-1]))
         return [((self._gain @ of_noise).mT, of_noise.mT @ loading), (own, reaching)], rest
 
     def _errors(

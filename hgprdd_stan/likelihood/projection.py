@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats
+from hgprdd_stan.data.standardised import triangular_factor
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.kernels import Points
 
@@ -55,7 +56,7 @@ def leading_components(likelihood: Likelihood, theta: Floats, tolerance: float) 
     """The fewest that serve these draws of the hyperparameters."""
     nodes = likelihood.nodes
     sd = np.sqrt(np.median(likelihood.noise_variances(theta), axis=0))[likelihood.cell, None]
-    root = np.linalg.qr((likelihood.weights[..., :nodes] / sd).reshape(-1, nodes), mode="r")
+    root = triangular_factor((likelihood.weights[..., :nodes] / sd).reshape(-1, nodes))
     shared, group = (likelihood.covariance(theta, level) for level in (True, False))
     if likelihood.equation.model.curves.own:
         largest = likelihood.own_variances(theta).max(axis=1)

@@ -164,7 +164,7 @@ def test_an_engine_with_a_wrong_density_stops_the_fit(monkeypatch):
     sound = EmbeddedEngine.sample
 
     def faulty(engine, job, *arguments):
-        source = job.source.replace("- half_log_determinant", "- 1.001 * half_log_determinant")
+        source = job.source.replace("- sum(log(pivots))", "- 1.001 * sum(log(pivots))")
         return sound(engine, replace(job, source=source), *arguments)
 
     monkeypatch.setattr(EmbeddedEngine, "sample", faulty)

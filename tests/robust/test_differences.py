@@ -33,6 +33,35 @@ def test_a_bend_in_one_group_is_not_taken_for_its_effect():
     assert roughness.idxmax() == "roughness_treated[1]"
 
 
+def test_intervals_cover_equal_effects_where_the_groups_bend_differently():
+    # A model that protects only the shared curve covers 0.66 here, and rejects in 73% of samples.
+    covered, rejected = [], 0
+    for fit, truth in fits(designs.log_and_line, 20):
+        effects = fit.effects()
+        covered.append((effects["conf.low"] < truth) & (truth < effects["conf.high"]))
+        rejected += p_values(fit)["homogeneity"] < 0.05
+    assert np.mean(covered) >= 0.88
+    assert rejected <= 4
+
+
+def test_a_large_effect_in_one_group_is_named_and_not_taken_for_a_bend():
+    named = sum(
+        any("effect_prior=" in text and "'0'" in text for text in fit.warnings)
+        for fit, _ in fits(designs.odd_one, 12)
+    )
+    assert named >= 6
+
+
+def test_a_group_is_called_an_outlier_only_if_it_is_one():
+    def warned(effects):
+        texts = quick_result(sharp(rows=1500, effects=effects), model="robust", draws=100).warnings
+        return [text for text in texts if "is an outlier" in text]
+
+    assert not warned(np.linspace(0, 0.6, 15))
+    (text,) = warned(np.r_[np.zeros(14), 0.7])
+    assert "in '14' is" in text
+
+
 def test_effects_that_differ_are_found():
     assert sum(p_values(fit)["homogeneity"] < 0.05 for fit, _ in fits(designs.graded, 10)) >= 6
 
@@ -76,7 +105,7 @@ def test_without_any_pooling_nothing_is_borrowed(model):
 def test_a_group_whose_own_data_contradict_its_estimate_is_named():
     table = sharp(rows=900, effects=np.array([0, 0, 0, 0, 0, 1.0]))
     texts = quick_result(table, fixed={"r_delta": 0.01}, draws=100).warnings
-    assert any("of '5' contradict" in text for text in texts)
+    assert any("'5' contradict" in text for text in texts)
     sound = quick_result(sharp(rows=900, effects=np.linspace(0, 1, 6)), draws=100)
     assert not any("contradict" in text for text in sound.warnings)
 
