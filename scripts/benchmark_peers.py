@@ -1,46 +1,23 @@
-"""What the benchmark compares with. Run as a script, it fits CausalPy to each period of a CSV."""
+"""The benchmark's yardstick: a script that reads a file and runs rdrobust on each group.
 
+Its arguments are the file and, as JSON, the settings of the fit that it is compared with.
+"""
+
+import json
 import sys
+from contextlib import suppress
 
-import numpy as np
 import pandas as pd
-from scipy.linalg import cho_factor, cho_solve
+from rdrobust import rdrobust
 
-
-def dense_log_likelihood(sample: pd.DataFrame) -> float:
-    """One of the likelihoods of Algorithm 1 as printed, at typical values for the Senate."""
-    z, y = sample["margin"].to_numpy(), (sample["vote"] - sample["vote"].mean()).to_numpy()
-    group, treated = pd.factorize(sample["period"])[0], z >= 0
-    squares, same = np.subtract.outer(z, z) ** 2, np.equal.outer(group, group)
-    covariance = 30**2 * np.exp(-squares / (2 * 100**2))
-    covariance += same * (3**2 * np.exp(-squares / (2 * 60**2)) + 4**2 * np.outer(treated, treated))
-    covariance[np.diag_indices(len(z))] += 10**2
-    factor = cho_factor(covariance, lower=True, overwrite_a=True, check_finite=False)
-    residual = y - 6 * treated
-    return -0.5 * residual @ cho_solve(factor, residual) - np.log(np.diag(factor[0])).sum()
-
-
-def rdrobust_by_period(sample: pd.DataFrame) -> None:
-    from rdrobust import rdrobust
-
-    for _, rows in sample.groupby("period"):
-        rdrobust(rows["vote"], rows["margin"], masspoints="adjust")
-
-
-def causalpy_by_period(sample: pd.DataFrame) -> None:
-    import causalpy
-
-    for _, rows in sample.groupby("period"):
-        table = pd.DataFrame(
-            {"y": rows["vote"], "x": rows["margin"], "treated": rows["margin"] >= 0}
-        )
-        causalpy.RegressionDiscontinuity(
-            table.reset_index(drop=True),
-            formula="y ~ 1 + x + treated + x:treated",
-            model=causalpy.pymc_models.LinearRegression(sample_kwargs={"random_seed": 1}),
-            treatment_threshold=0.0,
-        ).summary()
-
-
-if __name__ == "__main__":
-    causalpy_by_period(pd.read_csv(sys.argv[1]))
+file, options = sys.argv[1], json.loads(sys.argv[2])
+roles = {"y": "outcome", "x": "running", "fuzzy": "treatment", "covs": "covariates"}
+roles |= {"cluster": "cluster", "weights": "weights"}
+columns = {name: options[role].split(",") for name, role in roles.items() if role in options}
+table = pd.read_stata(file) if file.endswith(".dta") else pd.read_csv(file)
+table = table.dropna(subset=[name for names in columns.values() for name in names])
+groups = table.groupby(options["group"].split(",")) if options.get("group") else [(None, table)]
+for label, rows in groups:
+    with suppress(Exception):  # it cannot estimate the effect in many small groups
+        given = {name: rows[names].squeeze(axis=1) for name, names in columns.items()}
+        print(label, rdrobust(**given, c=options.get("cutoff", 0)).coef.iloc[0, 0])

@@ -22,7 +22,7 @@ class Analysis:
     outcome: str
     running: str
     # Of rdrobust 2.1.1 with the groups ignored: its estimate and its robust 95% interval.
-    reference: tuple[float, float, float]
+    reference: tuple[float, float, float] | None
     groups: tuple[str | None, ...] = (None,)
     options: dict[str, Any] = field(default_factory=dict)
     rows: str | None = None
@@ -75,6 +75,18 @@ ANALYSES = (
              _CLASSES | {"treatment": "classize"}),
     Analysis("sheepskin.csv", "avgearnings", "minscore", (-212, -2487, 1991),
              options={"treatment": "receivehsd", "weights": "n"}),
+)
+# The benchmark also times these.
+OTHER_GROUPINGS = (
+    Analysis("hrdd_colombia.csv", "Y", "X", (0.336, 0.308, 0.356), ("ID",)),
+    Analysis("rebp.csv", "duration", "age", None, ("period,female",), {"cutoff": 50}),
+    Analysis("caughey_sekhon.csv", "DWinNxt", "DifDPct", (0.419, 0.322, 0.487), ("YearElec",)),
+    Analysis("uk_mps.csv", "ln.net", "margin", (0.21, -0.72, 0.97), ("party",)),
+    Analysis("casmez.csv", "index_stateint", "km", (0.98, -0.19, 1.89), ("year", "segm3"),
+             {"cluster": "codistat"}),
+    Analysis("gonzalez_fraud.csv", "vote_comb_ind", "km", (-0.003, -0.090, 0.114),
+             ("half", "segment50"), {"cluster": "segment50"}),
+    Analysis("keele_titiunik.csv", "e2008g", "perp_dist", (0.054, -0.082, 0.218), ("segment",)),
 )
 # fmt: on
 

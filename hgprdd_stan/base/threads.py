@@ -5,7 +5,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -50,6 +50,16 @@ def map_ahead(function: Callable[[Item], Answer], items: Iterable[Item]) -> Iter
             if len(waiting) > threads:
                 yield waiting.popleft().result()
         yield from (future.result() for future in waiting)
+
+
+@contextmanager
+def meanwhile(function: Callable[[], Answer]) -> Iterator[Callable[[], Answer]]:
+    """Runs a function in another thread during the block, which may wait for its answer."""
+    if available_threads() == 1:
+        yield function
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(function).result
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

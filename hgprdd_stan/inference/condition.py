@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.base.threads import map_ahead
 from hgprdd_stan.inference.robust.sandwich import sandwich
 from hgprdd_stan.inference.sample import Posterior
-from hgprdd_stan.likelihood.draw import draw_unknowns
+from hgprdd_stan.likelihood.draw import Sampler, sampler
 from hgprdd_stan.likelihood.equation import Equation
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import gaussian_noise
@@ -18,7 +19,7 @@ from hgprdd_stan.model.layout import cell_of
 
 # Draws of each equation's noise, jointly: from their number to a (draws, J, n) array for each.
 Noise = Callable[[int, np.random.Generator], list[Floats]]
-_NUMBERS_AT_ONCE = 2**22
+_NUMBERS_AT_ONCE = 2**21
 _CUTOFF = Points(np.zeros(1), np.zeros(1, int))
 
 
@@ -40,27 +41,43 @@ def draw_coefficients(
     The L coefficients are followed by the curve's value at the cutoff, on the control side.
     """
     step = 1 + _NUMBERS_AT_ONCE // max(likelihood.cell.size for likelihood, _ in equations)
+    count, seed = len(equations[0][1]), int(rng.integers(2**63))
+    samplers = [curve_sampler(*equation, _CUTOFF) for equation in equations]
+
+    def errors_from(start: int) -> list[Floats]:
+        return noise(min(step, count - start), np.random.default_rng([seed, start]))
+
     parts: list[list[Floats]] = [[] for _ in equations]
-    for start in range(0, count := len(equations[0][1]), step):
-        errors = noise(min(step, count - start), rng)
-        for drawn, (likelihood, theta), error in zip(parts, equations, errors, strict=True):
-            both = draw_curves(likelihood, theta[start:][:step], _CUTOFF, error, rng)
-            drawn.append(np.roll(both, -1, axis=-1))
-    return [(np.vstack([m for m, _ in drawn]), np.vstack([d for _, d in drawn])) for drawn in parts]
+    starts = range(0, count, step)
+    for start, errors in zip(starts, map_ahead(errors_from, starts), strict=True):
+        for drawn, draw, (_, theta), error in zip(parts, samplers, equations, errors, strict=True):
+            drawn.append(np.roll(draw(theta[start:][:step], error, rng), -1, axis=-1))
+    return [(mean, deviation) for mean, deviation in map(np.hstack, parts)]
 
 
-def draw_curves(
-    likelihood: Likelihood, theta: Floats, points: Points, noise: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """As `draw_unknowns`, but each curve includes its group's mean effect of any fixed effects.
+def curve_sampler(likelihood: Likelihood, theta: Floats, points: Points) -> Sampler:
+    """As `sampler`, but each curve includes its group's mean effect of any fixed effects.
 
     They absorb the curves' height, and only that sum is identified.
     """
-    levels, nodes, size = likelihood.compressed.levels, likelihood.points, len(points.z)
-    if not levels:
-        return draw_unknowns(likelihood, theta, points, noise, rng)
+    if not likelihood.compressed.levels:
+        return sampler(likelihood, theta, points)
+    nodes = likelihood.points
     both = Points(np.r_[points.z, nodes.z], np.r_[points.treated, nodes.treated])
-    drawn = np.array(draw_unknowns(likelihood, theta, both, noise, rng))
+    return partial(_with_levels, likelihood, sampler(likelihood, theta, both), len(points.z))
+
+
+def _with_levels(
+    likelihood: Likelihood,
+    draw: Sampler,
+    size: int,
+    theta: Floats,
+    noise: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """`draw` gives the curves at `size` points, and then at the nodes."""
+    levels, drawn = likelihood.compressed.levels, draw(theta, noise, rng)
+    assert levels
     shifts = -(drawn[:, :, 1:, size:] * levels.means[:, :-1]).sum(axis=-1)
     weights = likelihood.equation.cell_weights
     variances = (likelihood.noise_variances(theta)[:, :-1] * weights).reshape(len(theta), -1, 2)
@@ -69,8 +86,7 @@ def draw_curves(
     shifts[1] += rng.normal(0, np.sqrt(variances.sum(axis=-1)) / np.where(totals > 0, totals, 1))
     overall = shifts @ totals[:, None] / totals.sum()
     drawn[..., :size] += np.dstack([overall, np.where(totals > 0, shifts, overall)])[..., None]
-    mean, deviation = np.delete(drawn, np.s_[size : len(both.z)], axis=-1)
-    return mean, deviation
+    return np.delete(drawn, np.s_[size : size + likelihood.nodes], axis=-1)
 
 
 def ignoring(likelihood: Likelihood, columns: slice) -> Likelihood:
@@ -88,9 +104,9 @@ def simulate_responses(
     z, group, treated = rows.z(index), rows.design.group[index], rows.design.treated[index]
     regressors, coefficients, means = np.c_[rows.jump(z, treated), rows.x(index)], [], []
     points = Points(np.r_[z, 0], np.r_[treated.astype(int), 0])
-    silence = np.zeros((1, *prior.cell.shape))
+    silence, draw = np.zeros((1, *prior.cell.shape)), sampler(prior, theta[:1], points)
     for values in theta:
-        drawn = np.add(*draw_unknowns(prior, values[None], points, silence, rng))[0]
+        drawn = draw(values[None], silence, rng).sum(axis=0)[0]
         coefficients.append(np.roll(drawn[:, len(z) :], -1, axis=-1))
         linear = (regressors * coefficients[-1][1:, :-1][group]).sum(axis=1)
         means.append(drawn[1:][group, np.arange(len(z))] + linear)

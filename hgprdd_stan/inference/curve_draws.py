@@ -3,7 +3,7 @@
 import numpy as np
 
 from hgprdd_stan.base.threads import one_blas_thread
-from hgprdd_stan.inference.condition import Noise, draw_curves
+from hgprdd_stan.inference.condition import Noise, curve_sampler
 from hgprdd_stan.inference.result import CurveDraws
 from hgprdd_stan.inference.sample import Posterior
 from hgprdd_stan.likelihood import chebyshev
@@ -33,7 +33,7 @@ def _curve_draws(fit: Posterior, noise: Noise, rng: np.random.Generator) -> Curv
     theta = fit.chains.all_theta
     theta = np.repeat(theta[np.arange(count) * len(theta) // count], pairs, axis=0)
     errors = noise(len(theta), rng)[0]
-    mean, deviation = draw_curves(fit.likelihood, theta, points, errors, rng)
+    mean, deviation = curve_sampler(fit.likelihood, theta, points)(theta, errors, rng)
     # In antithetic pairs, whose mean is exact.
     drawn = np.concatenate([mean + deviation, mean - deviation])
     curves = drawn[..., :size] + drawn[..., [size]] * rows.jump(points.z, points.treated)

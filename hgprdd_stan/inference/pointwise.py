@@ -10,7 +10,7 @@ from hgprdd_stan.inference.result import Result
 from hgprdd_stan.inference.revised_models import rebuilt_likelihood
 from hgprdd_stan.inference.units import leading_coefficients, standard_theta
 from hgprdd_stan.likelihood.at_rows import chunks
-from hgprdd_stan.likelihood.draw import draw_unknowns
+from hgprdd_stan.likelihood.draw import sampler
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import gaussian_noise
 from hgprdd_stan.model.layout import cell_of
@@ -67,8 +67,7 @@ def _completed(
     # Matheron's rule is linear, so their part of the response can be taken off with the noise.
     explained = (likelihood.weights[..., known] @ saved[..., None])[..., 0] / sd
     noise = gaussian_noise(likelihood, len(theta), rng) - explained
-    drawn = np.add(
-        *draw_unknowns(ignoring(likelihood, known), theta, likelihood.points, noise, rng)
-    )
+    draw = sampler(ignoring(likelihood, known), theta, likelihood.points)
+    drawn = draw(theta, noise, rng).sum(axis=0)
     drawn[:, 1:, known] = saved
     return drawn[:, 1:]

@@ -33,19 +33,19 @@ class FixedCurves(Smoother):
         # From a group's whitened residuals to its own unknowns, and last to its jump's score.
         self._gain = np.hstack([own @ white[..., :size].mT, white[:, None, :, likelihood.nodes]])
         self._pull = self._gain @ white
+        self._maps = self._linear_maps()
 
     def draw(self, theta: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
         """(2, D, 1 + J, points + L) the mean and a deviation, for each θ and (J, n) noise."""
         seed, step = int(rng.integers(2**63)), 1 + _NUMBERS_AT_ONCE // noise[0].size
-        maps = self._maps()
 
         def of_batch(start: int) -> Floats:
             own, batch = np.random.default_rng([seed, start]), slice(start, start + step)
-            return self._draw(theta[batch], *self._errors(maps, noise[batch], own), own)
+            return self._draw(theta[batch], *self._errors(noise[batch], own), own)
 
         return np.hstack(map_in_threads(of_batch, range(0, len(theta), step)))
 
-    def _maps(self) -> _Maps:
+    def _linear_maps(self) -> _Maps:
         likelihood, groups = self._likelihood, self._likelihood.equation.groups
         size, loading = likelihood.group_size, self._white[0, ..., :-1]
         root = covariance_root(self._departures[0])
@@ -60,11 +60,9 @@ class FixedCurves(Smoother):
         rest = triangular_factor((score - axes @ reaching).reshape(-1, score.shape[-1]))
         return [((self._gain @ of_noise).mT, of_noise.mT @ loading), (own, reaching)], rest
 
-    def _errors(
-        self, maps: _Maps, noise: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
+    def _errors(self, noise: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """(J, D, wanted + 1) of the groups, and (D, K) of the shared unknowns, if d were known."""
-        (by_group, rest), count = maps, len(noise)
+        (by_group, rest), count = self._maps, len(noise)
         inputs = noise.astype(float), rng.standard_normal((count, *by_group[1][0].shape[:2]))
         own, score = np.zeros(1), rng.standard_normal((count, len(rest))) @ rest
         for values, (to_own, to_score) in zip(inputs, by_group, strict=True):

@@ -3,13 +3,14 @@
 import os
 import platform
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from hgprdd_stan.advice import called_from_command
 from hgprdd_stan.base.atomic import Content
+from hgprdd_stan.base.threads import meanwhile, one_blas_thread
 from hgprdd_stan.inference.result import Result
 from hgprdd_stan.output.archive.curve_draws import CURVE_DRAWS_FILE, curve_draws_bytes
 from hgprdd_stan.output.archive.fitted_model import MODEL_FILE, model_bytes
@@ -25,6 +26,7 @@ from hgprdd_stan.output.archive.parquet import write_parquet
 from hgprdd_stan.output.archive.rows import ROWS_FILE, axis_entries, design_entries, write_rows
 from hgprdd_stan.output.archive.stan_files import job_entries, job_files
 from hgprdd_stan.results.adjusted import adjusted_outcome
+from hgprdd_stan.results.columns import Columns
 from hgprdd_stan.results.curves import curve_columns
 from hgprdd_stan.results.moderators import moderator_columns
 from hgprdd_stan.results.region import joint_test_columns
@@ -46,18 +48,21 @@ def write_archive(
     rows = rows and result.design is not None
     if pointwise:
         require_rows_for_pointwise(rows)
-    entries = _entries(result, rows)
-    return write_folder(ARCHIVE, path, entries, _files(result, rows, pointwise), overwrite)
+    of_curves = partial(curve_columns, result, None, result.settings.level)
+    with one_blas_thread(), meanwhile(of_curves) as curves:
+        files = _files(result, rows, pointwise, curves)
+        return write_folder(ARCHIVE, path, _entries(result, rows), files, overwrite)
 
 
-def _files(result: Result, rows: bool, pointwise: bool) -> Iterator[tuple[str, Content]]:
+def _files(
+    result: Result, rows: bool, pointwise: bool, curves: Callable[[], Columns]
+) -> Iterator[tuple[str, Content]]:
     """The archive's files, made one at a time to save memory."""
     level = result.settings.level
     effects = effect_columns(result, level, False)
     tables = {
         "effects": effects,
         "tests": joint_test_columns(result, level, "sample"),
-        "curves": curve_columns(result, None, level),
         "draws": draw_columns(result.posterior),
     }
     if result.record.moderators:
@@ -66,12 +71,13 @@ def _files(result: Result, rows: bool, pointwise: bool) -> Iterator[tuple[str, C
         yield f"{name}.parquet", partial(write_parquet, [table])
     groups = arviz_groups(result, pointwise) | summary_groups(result, effects)
     yield "posterior.nc", netcdf_bytes(groups)
-    yield CURVE_DRAWS_FILE, curve_draws_bytes(result.curve_draws)
     yield from job_files(result.stan_jobs, with_data=rows)
     if rows and result.design is not None:
         yield ROWS_FILE, partial(write_rows, result.design, adjusted=adjusted_outcome(result))
     if rows and result.models:
         yield MODEL_FILE, model_bytes(result.models)
+    yield "curves.parquet", partial(write_parquet, [curves()])
+    yield CURVE_DRAWS_FILE, curve_draws_bytes(result.curve_draws)
 
 
 def _entries(result: Result, rows: bool) -> dict[str, Any]:
