@@ -1,16 +1,15 @@
 """The engine that runs Stan inside this process, through stanli. It needs no compiler."""
 
 import io
-from contextlib import nullcontext, redirect_stdout, suppress
+from contextlib import nullcontext, redirect_stdout
 from functools import cache
-from threading import Lock, current_thread, main_thread
+from threading import current_thread, main_thread
 from typing import Any
 
 import numpy as np
 
 from hgprdd_stan.base.threads import available_threads
 from hgprdd_stan.engines.iterations import IterationCounter
-from hgprdd_stan.engines.programs import program_source
 from hgprdd_stan.engines.run import STAT_NAMES, Advance, NutsPlan, StanDraws, StanJob
 from hgprdd_stan.errors import EngineError
 
@@ -26,24 +25,10 @@ def load_stanli() -> Any:
     return stanli
 
 
-_TRANSLATING = Lock()
-
-
-def translated(source: str) -> str:
-    """A program in stanli's intermediate form. That takes longer to make than a small fit."""
-    with _TRANSLATING:
-        return _translated(source)
-
-
 @cache
-def _translated(source: str) -> str:
+def translated(source: str) -> str:
+    """A program in stanli's intermediate form, which takes longer to make than a small fit."""
     return str(load_stanli().stan_to_mir(source))
-
-
-def translate_ahead() -> None:
-    """Prepares the program that most fits run. Any error is left to the fit itself."""
-    with suppress(EngineError, RuntimeError):
-        translated(StanJob("compressed", program_source("compressed"), {}).without_effects().source)
 
 
 class EmbeddedEngine:

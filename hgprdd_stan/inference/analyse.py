@@ -3,17 +3,16 @@
 import secrets
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hgprdd_stan.base.threads import meanwhile, one_blas_thread
+from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.plain_arrays import name_arrays
 from hgprdd_stan.data.prepare import prepare
-from hgprdd_stan.engines.embedded import translate_ahead
 from hgprdd_stan.engines.run import StanDraws, StanJob
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.assemble import assemble
@@ -60,9 +59,7 @@ def analyse(design: Design, settings: Settings, progress: bool | None = None) ->
         }
         return draws_from(second, settings)
 
-    embedded = settings.method == "nuts" and settings.engine != "cmdstan"
-    with meanwhile(translate_ahead) if embedded else nullcontext():
-        return _result(design, settings, sampled)
+    return _result(design, settings, sampled)
 
 
 def export_jobs(design: Design, settings: Settings) -> tuple[dict[str, StanJob], dict[str, Any]]:
