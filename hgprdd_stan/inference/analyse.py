@@ -3,7 +3,7 @@
 import secrets
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from hgprdd_stan.base.threads import one_blas_thread
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.plain_arrays import name_arrays
 from hgprdd_stan.data.prepare import prepare
+from hgprdd_stan.engines.embedded import translating_ahead
 from hgprdd_stan.engines.run import StanDraws, StanJob
 from hgprdd_stan.errors import FitWarning, InputError
 from hgprdd_stan.inference.assemble import assemble
@@ -59,7 +60,9 @@ def analyse(design: Design, settings: Settings, progress: bool | None = None) ->
         }
         return draws_from(second, settings)
 
-    return _result(design, settings, sampled)
+    embedded = settings.method == "nuts" and settings.engine != "cmdstan"
+    with translating_ahead() if embedded else nullcontext():
+        return _result(design, settings, sampled)
 
 
 def export_jobs(design: Design, settings: Settings) -> tuple[dict[str, StanJob], dict[str, Any]]:

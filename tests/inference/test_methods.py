@@ -1,3 +1,5 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import arviz as az
@@ -10,7 +12,7 @@ from hgprdd_stan.engines.embedded import EmbeddedEngine
 from hgprdd_stan.inference import laplace, sample
 from hgprdd_stan.inference.weights import pareto_shape
 from tests.reference import Dense, random_table, some_theta
-from tests.simulated import EFFECTS, assert_same_posterior, quick_fit, sharp
+from tests.simulated import EFFECTS, assert_same_posterior, quick_fit, quick_result, sharp
 
 
 @pytest.fixture(scope="module")
@@ -195,3 +197,11 @@ def test_a_long_run_is_announced_before_it_starts(monkeypatch):
     monkeypatch.setattr("hgprdd_stan.inference.diagnose._SLOW_GRADIENT", 100)
     with pytest.warns(hg.FitWarning, match="many minutes"), pytest.raises(ZeroDivisionError):
         quick_fit(sharp(rows=90), method="nuts")
+
+
+def test_one_chain_gives_the_same_draws_in_any_thread():
+    def draws():
+        return quick_result(sharp(rows=200), method="nuts", chains=1, draws=20).posterior["delta"]
+
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(1) as pool:
+        np.testing.assert_array_equal(draws(), pool.submit(draws).result())
