@@ -79,9 +79,11 @@ class Result:
 
 
 def model_was_revised(result: Result) -> str | None:
-    """The version that last changed the model of this older fit, if any did."""
+    """The version in which this older fit's model was revised, if it was."""
     record, settings = result.record, result.settings
     version = (record.versions or {}).get("hgprdd-stan", "")
     robust = settings.model == "robust" or record.takeup is not None
+    if version.startswith("0.3."):
+        return "0.4.0" if robust and len(result.labels) > 1 else None
     changed = robust or settings.robust_errors or settings.deriv or settings.fixed_effects
     return "0.3.0" if changed and version.startswith(("0.1.", "0.2.")) else None

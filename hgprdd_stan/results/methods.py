@@ -196,7 +196,7 @@ def _model(result: Result) -> Iterator[str]:
             "surfaces in the two coordinates, one for the level and one for the effect, with "
             "low-rank Matérn Gaussian process priors."
         )
-    if result.record.takeup and not model_was_revised(result):
+    if result.record.takeup and model_was_revised(result) != "0.3.0":
         yield "The first stage allows for different curves on the two sides, with robust errors."
     if grouped:
         shared = settings.to_options().get("curve_pooling") != "none"

@@ -28,6 +28,10 @@ FITS = {
         "fixed_effects": {"model": "robust", "fixed_effects": "school", "covariates": "x"},
         "gaussian_errors": NUTS | {"model": "robust", "errors": "gaussian"},
     },
+    "0.3.0": {
+        "binomial": {"model": "robust", "outcome": "d", "family": "binomial"},
+        "two_equations": NUTS | {"model": "robust", "treatment": "d", "fixed_effects": "wave"},
+    },
 }
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ VERSIONS = {
     **dict.fromkeys(["robust", "fuzzy", "no_rows"], "0.1.1"),
     **dict.fromkeys(["clustered", "crossed"], "0.2.0"),
     **dict.fromkeys(["repeated", "fixed_effects", "gaussian_errors"], "0.2.1"),
+    **dict.fromkeys(["binomial", "two_equations"], "0.3.0"),
 }
 
 
@@ -86,7 +87,7 @@ def test_draws_that_share_an_iteration_are_all_kept():
     assert len(np.unique(energy[0])) == fit.record["sampler"]["iterations"] == 150
 
 
-@pytest.mark.parametrize("name", [name for name in VERSIONS if name != "no_rows"])
+@pytest.mark.parametrize("name", [name for name in VERSIONS if name not in ("no_rows", "binomial")])
 def test_the_pointwise_likelihood_comes_from_the_saved_rows(name):
     fit = hg.load(ARCHIVES / name)
     robust_errors = fit.record.get("errors", {}).get("kind") == "robust"

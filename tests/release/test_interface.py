@@ -17,7 +17,7 @@ def missing_from(today, file):
 
 def test_nothing_that_was_released_is_gone_or_changed():
     today = facts()
-    for version in ("0.1.1", "0.2.0", "0.2.1"):
+    for version in ("0.1.1", "0.2.0", "0.2.1", "0.3.0"):
         assert missing_from(today, f"{version}.txt") == [], version
 
 
@@ -25,4 +25,5 @@ def test_nothing_that_was_released_is_gone_or_changed():
 def test_nothing_that_was_released_in_r_is_gone_or_changed():
     command = ["Rscript", HERE / "interface.R", HERE.parents[1] / "r"]
     today = subprocess.check_output(command, encoding="utf-8").splitlines()
-    assert missing_from(today, "0.2.1-r.txt") == []
+    for version in ("0.2.1", "0.3.0"):
+        assert missing_from(today, f"{version}-r.txt") == [], version

@@ -82,7 +82,7 @@ def parameters_sheet(result: Result) -> Sheet:
 
 def _meanings(result: Result) -> dict[str, str]:
     settings, meanings = result.settings, dict(MEANINGS)
-    if model_was_revised(result):
+    if model_was_revised(result) == "0.3.0":
         meanings["r_break_f"] = "The prior scale of each group's cubic deviation on each side."
         if result.record.errors is None:
             return meanings | _EARLIER
