@@ -111,7 +111,8 @@ def power_table(pilot: Pilot, question: Question, sizes: list[Size]) -> pd.DataF
 
 def _out_of_reach(pilot: Pilot, question: Question, size: Size, table: pd.DataFrame) -> list[str]:
     """A term whose true value is zero has nothing to detect, and needs no warning."""
-    missed = table[np.isinf(table["rows.needed"]) & (table["effect"].abs() > 0)]
+    effects = table["effect"].abs()
+    missed = table[np.isinf(table["rows.needed"]) & (effects > 1e-9 * effects.max())]
     if missed.empty:
         return []
     goal = f"a power of {question.target:g} for {listed(missed['term'].tolist())}"
