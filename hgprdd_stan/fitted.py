@@ -93,8 +93,8 @@ class Fit:
         """The effect at points of the boundary, in the order given, or by default on a grid.
 
         `points` are pairs of coordinates, a table of them or a file. `conf.low` and `conf.high`
-        bound each point's interval, and `band.low` and `band.high` a band that covers all the
-        points at once. Groups are weighted by their shares of the observations near each point.
+        bound each point's interval, and `band.low` and `band.high` a band that is simultaneous over
+        the points. Groups are weighted by their shares of the observations near each point.
         """
         return along_boundary_table(
             on_scale(self._result, scale), points, checked_level(self._result, level)

@@ -69,7 +69,7 @@ refuse <- function(..., class = "hgprdd_input_error") {
 
 caution <- function(text) warning(warningCondition(text, class = "hgprdd_warning"))
 
-# Sourced as a script, the reader can count on posterior and ncdf4 only.
+# When sourced as a script, the reader can rely only on posterior and ncdf4.
 has_package <- function(package) requireNamespace(package, quietly = TRUE)
 
 as_utf8 <- function(x) {
@@ -272,7 +272,7 @@ as_argument <- function(advice) {
 
 # The weights and draws of average effects. hgprdd_stan/results/averages.py does the same in Python.
 
-# Each group's share of the density at the cutoff. NULL for an older archive without its rows.
+# Each group's share of the density at the cutoff, or NULL for an older archive without its data.
 cutoff_shares <- function(fit) {
   if (length(fit$labels) == 1) return(1)
   saved <- unlist(fit$manifest[["cutoff_shares"]])
@@ -328,7 +328,7 @@ tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ..., scale 
 
 glance.hgprdd <- function(x, ...) x$glance
 
-# A ratio exceeds 1 where the difference exceeds 0, so the p-values stay.
+# A ratio exceeds 1 where the difference exceeds 0, so the p-values are unchanged.
 on_scale <- function(table, fit, component, level, scale) {
   if (!exists("ask_fit")) refuse("Ratios need the package hgprdd. Install it.")
   ratios <- switch(component,
@@ -342,7 +342,7 @@ on_scale <- function(table, fit, component, level, scale) {
   table[names(table) != "unpooled"]
 }
 
-# For the methods that would otherwise pass over it in silence.
+# Refuses `scale` in the methods that would otherwise ignore it silently.
 refuse_scale <- function(...) {
   if ("scale" %in% ...names()) refuse("This is only for differences. For ratios, give scale to tidy().")
 }
@@ -355,7 +355,7 @@ interval_level <- function(fit, level) {
   level
 }
 
-# Those that are ratios in a fuzzy design.
+# The components that are ratios in a fuzzy design.
 ratio_components <- c("effects", "cutoff_average", "average", "moderators")
 
 checked_components <- function(component) {

@@ -93,62 +93,68 @@ def compare(
         outcome: the outcome column (required).
         running: the running variable's column; or two scores, x and y, or longitude and latitude
             (required).
-        group: the group column, or several to cross (default: one group).
-        cutoff: a number, a date as YYYY-MM-DD, or a column of each row's cutoff; or one for each
-            score.
+        group: the group column, or several columns to cross (default: one group).
+        cutoff: the cutoff, or one for each score: a number, a date as YYYY-MM-DD, or a column.
         treated: the side of the cutoff that is treated; or one for each score.
-        at_cutoff: how rows exactly at the cutoff count.
-        rule: whether treatment needs both of two scores to pass their cutoffs, or either.
+        at_cutoff: the side to which observations exactly at the cutoff belong.
+        rule: with two scores, whether both or either must pass the cutoff for treatment.
         side: a column that is 1 on the treated side and 0 on the other.
         boundary: a line or polygon, as GeoJSON or a table of vertices; a polygon's inside is
             treated.
         geographic: the coordinates are degrees, and distances are in km.
-        window: ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff.
-        donut: a hole at the cutoff: a half-width, or the distances LEFT,RIGHT.
-        subset: a condition on the rows to use, as year >= 1950 and region != 'South'.
-        family: the outcome's distribution; binomial and poisson pool on the logit and log scales.
+        window: use only observations near the cutoff: a half-width, the distances LEFT,RIGHT, or ik
+            for the Imbens-Kalyanaraman bandwidth (HGPR-CUT).
+        donut: exclude observations near the cutoff: a half-width, or the distances LEFT,RIGHT.
+        subset: a condition that selects observations, such as year >= 1950 and region != 'South'.
+        family: the outcome's distribution; binomial has a logit link and poisson a log link.
         trials: a column of the numbers of trials, for a binomial count.
         exposure: a column of the exposures, for a Poisson count.
-        treatment: the take-up column of a fuzzy design: 0/1, a share or a dose.
-        covariates: columns, separated by commas.
-        moderators: columns that the effect may depend on, of the rows or of the groups.
-        factors: those covariates or moderators whose numbers are codes of categories.
-        fixed_effects: columns of categories, with any number of levels.
-        weights: a column of precision weights.
-        sampling_weights: a column of survey weights: whom each row stands for.
-        cluster: a column of clusters, within which errors may be dependent, or two columns.
-        coordinate: a column that places each group on a line, for the kernel prior.
-        breaks: cut the group column; each break starts a new group.
-        break_labels: names of the cut groups, one more than the breaks.
+        treatment: the column of treatment received, in a fuzzy design: 0/1, a share or a dose.
+        covariates: the covariate columns, separated by commas.
+        moderators: columns that the effect may depend on, measured on observations or on groups.
+        factors: numeric covariates or moderators to treat as categorical.
+        fixed_effects: categorical columns to absorb as fixed effects, with any number of levels.
+        weights: a column of precision (inverse-variance) weights.
+        sampling_weights: a column of survey sampling weights.
+        cluster: one or two columns of clusters, within which errors may be dependent.
+        coordinate: a column of each group's position on a line, for the kernel prior on the
+            effects.
+        breaks: values at which to cut a numeric group column; each starts a new group.
+        break_labels: names for the groups that the breaks make, one more than there are breaks.
         group_order: all the group labels, in the order wanted.
-        missing: further codes of a missing value, such as -99.
+        missing: further codes for a missing value, such as -99.
         encoding: the file's encoding, such as cp1252.
-        delimiter: what separates a text file's columns: a character, tab or space.
+        delimiter: the delimiter of a text file: a character, tab or space.
         decimal: the decimal mark in text.
-        date_format: how dates are written, such as %d/%m/%Y.
+        date_format: the format of dates, such as %d/%m/%Y.
         sheet: the name of a workbook's sheet.
-        model: hgpr is the paper's; robust lets the two sides differ.
+        model: hgpr is the paper's model; robust also lets the slope and curvature change at the
+            cutoff, and allows for smoothing bias.
         deriv: 0 for a jump, 1 for a kink.
-        errors: gaussian is the paper's; robust allows uneven, skewed or clustered noise, and is the
-            default with the robust model, clusters or sampling weights.
-        roughness: how many times the estimated roughness the robust model allows for.
-        effect_prior: kernel makes effects alike in neighbouring groups; student lets a few stand
-            out; unpooled shares only the curves.
+        errors: gaussian errors are the paper's; robust errors allow for heteroskedasticity,
+            skewness and clustering, and are the default with the robust model, clusters or sampling
+            weights.
+        roughness: the multiple of the estimated roughness that the robust model assumes (default:
+            8).
+        effect_prior: the prior on the effects: independent is normal; kernel correlates
+            neighbouring groups; student allows outlying groups; unpooled shares only the curves.
         effect_correlation: a CSV file of the effects' prior correlations.
         mean_degree: the degree of a polynomial mean for the shared curve.
-        curve_pooling: partial draws the groups' curves towards a shared one; none gives each a
-            curve of its own.
-        covariate_pooling: whether the covariates' coefficients may differ by group.
-        prior_preset: priors scaled by the data, or the paper's.
-        priors: prior medians in the data's units, as r_delta=2,mu=MEAN:SD.
-        fixed: hyperparameters to hold fixed, as l_f=20,sigma=10.
-        method: how to sample.
-        engine: what runs Stan.
-        likelihood: the form of the likelihood.
-        chains: number of chains.
-        warmup: warm-up iterations a chain.
-        draws: draws a chain.
-        seed: random seed.
+        curve_pooling: partial shrinks the groups' curves towards a shared one; none estimates each
+            separately.
+        covariate_pooling: whether the groups share the covariates' coefficients, or these are
+            partially pooled.
+        prior_preset: priors scaled to the data, or the paper's.
+        priors: prior medians in the data's units, such as r_delta=2,mu=MEAN:SD.
+        fixed: hyperparameters to hold fixed, such as l_f=20,sigma=10.
+        method: the sampler: Stan's NUTS, Metropolis within Gibbs, or importance sampling from a
+            Laplace approximation.
+        engine: the engine that runs Stan.
+        likelihood: how the likelihood is computed: compressed on a basis, or dense.
+        chains: the number of chains.
+        warmup: warm-up iterations per chain.
+        draws: draws per chain.
+        seed: the random seed.
         level: probability of the intervals.
     """
     return run_comparison(data, estimators, progress, settings_among(locals()))

@@ -35,7 +35,7 @@ def plan(
     scheduler: Any = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """The table of `Fit.power` for a study that is only described, under the robust model.
+    """The table of `Fit.power` for a study without pilot data, under the robust model.
 
     `sizes` lists the groups' numbers of observations, or maps their names to them. `treated_share`
     is the share on the treated side of the cutoff. `noise` is the outcome's standard deviation
@@ -75,7 +75,7 @@ def plot_power(
     """Power against size, from a table of `Fit.power` or `plan` that has several sizes.
 
     A table that was made without an effect gives the minimum detectable effect instead. `terms`
-    picks the lines, and `target` is the power that is marked. The other arguments are those of
+    selects the lines, and `target` is the power that is marked. The other arguments are those of
     `Fit.plot`.
     """
     from hgprdd_stan.output.figures.draw import drawn_and_saved

@@ -16,9 +16,9 @@ _FIGURE_SIZES = (0.5, 0.7, 1, 1.4, 2, 3, 4.5, 7, 10)
 _FLAGS = {
     "rows": ("NUMBERS", "observations in the whole study (default: the present size)"),
     "clusters": ("NUMBERS", "clusters in the study (default: in proportion to the observations)"),
-    "groups": ("NUMBERS", "groups in the study, like the present ones (default: those alone)"),
-    "spread": ("SD", "standard deviation of the effects among the groups (default: 0)"),
-    "target": ("POWER", "the power for detectable and rows.needed (default: 0.8)"),
+    "groups": ("NUMBERS", "groups in the study, like the present ones (default: only these)"),
+    "spread": ("SD", "the standard deviation of the effects between groups (default: 0)"),
+    "target": ("POWER", "the target power, for detectable and rows.needed (default: 0.8)"),
     "level": ("LEVEL", "probability of the intervals (default: the fit's, or 0.95)"),
     "simulations": ("N", "confirm the power by fitting N simulated studies for each alternative"),
     "seed": ("N", "the seed of the simulations (default: 1)"),

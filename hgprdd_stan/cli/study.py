@@ -80,8 +80,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.by_group or arguments.generator:
         groups = study(by_group=True, overwrite=False)  # every replication is now in the folder
         emit("\n" + _text(groups, ["group", "truth"], _SHOWN_BY_GROUP))
-        emit("power and size are the rates at which a group's interval excludes zero, if it has an")
-        emit("effect and if it has none. rejection is their average over the groups.")
+        emit(
+            "power and size are the rates at which a group's interval excludes zero when it has an"
+        )
+        emit("effect and when it has none. rejection is their average over the groups.")
     emit("Monte Carlo standard errors are in parentheses.")
     if failures := summary["failures"].sum():
         emit(

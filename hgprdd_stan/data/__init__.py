@@ -1,1 +1,1 @@
-"""From a file or table to checked rows."""
+"""Turns a file or table into a validated design."""

@@ -10,7 +10,7 @@ from hgprdd_stan.base.arrays import Floats
 from hgprdd_stan.errors import InputError
 
 _BLOCK_ROWS = 1 << 18
-_REMEDY = "Give the window by hand (a half-width, or LEFT,RIGHT), or use all rows."
+_REMEDY = "Give --window a half-width or LEFT,RIGHT, or use all the observations."
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Bandwidth:
 def ik_bandwidth(y: Any, z: Any, cutoff: float = 0.0) -> float:
     """The Imbens–Kalyanaraman bandwidth for outcome `y`, in the units of `z`.
 
-    Rows at the cutoff count as above it. Missing values are refused.
+    Observations at the cutoff count as above it. Missing values are refused.
     """
     outcome, running = _finite_vector(y, "y"), _finite_vector(z, "z")
     if len(outcome) != len(running):
@@ -39,13 +39,14 @@ def ik_bandwidth(y: Any, z: Any, cutoff: float = 0.0) -> float:
 
 
 def ik_steps(outcome: Floats, distance: Floats, above: np.ndarray) -> Bandwidth:
-    """The selector's five steps. `above` says on which side each row counts."""
+    """The selector's five steps. `above` gives the side of each observation."""
     rows = len(outcome)
     sides = {"below": ~above, "above": above}
     for name, side in sides.items():
         if not side.any():
             raise InputError(
-                f"The IK bandwidth needs rows on both sides; none is {name} the cutoff."
+                f"The IK bandwidth needs observations on both sides, and there is none {name} the "
+                "cutoff."
             )
     # Fourth and seventh powers follow, so work in units in which everything is near 1.
     unit = float(distance.std(ddof=1))
@@ -103,8 +104,8 @@ def ik_steps(outcome: Floats, distance: Floats, above: np.ndarray) -> Bandwidth:
 def _variance(outcome: Floats, side: str, width: float) -> float:
     if len(outcome) < 2:
         raise InputError(
-            f"The data are too sparse {side} the cutoff for the IK bandwidth: it needs 2 rows "
-            f"within {width:.4g} and found {len(outcome)}. {_REMEDY}"
+            f"The data are too sparse {side} the cutoff for the IK bandwidth: it needs 2 "
+            f"observations within {width:.4g} and found {len(outcome)}. {_REMEDY}"
         )
     if outcome.min() == outcome.max():
         raise InputError(
@@ -134,7 +135,7 @@ def _finite_vector(values: Any, name: str) -> Floats:
     try:
         vector = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers, none of them missing.") from None
+        raise InputError(f"{name} must contain numbers, none of them missing.") from None
     if vector.ndim != 1:
         raise InputError(f"{name} must have one dimension, not the shape {vector.shape}.")
     bad = np.flatnonzero(~np.isfinite(vector))

@@ -1,4 +1,4 @@
-"""Finds the covariates that add nothing to the rest of the design, and says why."""
+"""Finds covariates that are collinear with the rest of the design, and names the cause."""
 
 from dataclasses import replace
 
@@ -10,15 +10,15 @@ from hgprdd_stan.data.groups import listed
 from hgprdd_stan.errors import InputError
 
 _BLOCK_ROWS = 1 << 16
-# The share of a column's variance that may be left over when it counts as explained. It lets
-# through the rounding of columns that were stored as float32.
+# A column is collinear if less than this share of its variance is unexplained. The tolerance allows
+# for the rounding of columns that were stored as float32.
 _UNEXPLAINED = 1e-11
 # Positions among the columns [running variable, side, covariates...].
 _RUNNING, _SIDE, _FIRST = 0, 1, 2
 
 
 def drop_collinear(design: Design) -> Design:
-    """The design without the covariates that earlier ones and the design itself determine."""
+    """The design without the covariates that are collinear with it or with earlier ones."""
     if design.covariates is None:
         return design
     overall, in_groups, in_cells = _cross_products(design, design.covariates)
@@ -34,7 +34,7 @@ def drop_collinear(design: Design) -> Design:
             (overall, [_RUNNING, *kept], ""),
             (in_groups, [_RUNNING, *kept], "the groups"),
             (in_groups, [_RUNNING, _SIDE, *kept], ""),
-            (in_cells, [_RUNNING, *kept], "the groups' sides of the cutoff"),
+            (in_cells, [_RUNNING, *kept], "the indicators of group and side"),
         )
         used, means = next(
             (used, means)
@@ -47,11 +47,14 @@ def drop_collinear(design: Design) -> Design:
             company = "".join(f", with {partner}" for partner in partners if partner)
             raise InputError(
                 f"The covariate {names[k]!r} is collinear with the treatment side{company}, so it "
-                "would absorb the effect. Remove it; a column of take-up belongs under treatment."
+                "would absorb the effect. Remove it. A column of take-up belongs under "
+                "--treatment."
             )
         others = " and ".join(filter(None, partners))
         reason = f"collinear with {others}" if others else "constant"
-        cautions.append(f"The covariate {names[k]!r} is left out: it is {reason} in the rows used.")
+        cautions.append(
+            f"The covariate {names[k]!r} is left out: it is {reason} in the observations used."
+        )
     if not cautions:
         return design
     return replace(
@@ -63,7 +66,7 @@ def drop_collinear(design: Design) -> Design:
 
 
 def refuse_collinear_moderators(design: Design) -> None:
-    """Unlike a covariate, a moderator is of interest in itself, and so is never dropped."""
+    """Refuse a collinear moderator, which is of interest in itself and so is never dropped."""
     if design.moderators is None:
         return
     overall, names = _cross_products(design, design.moderators)[0], design.moderator_names
@@ -73,11 +76,13 @@ def refuse_collinear_moderators(design: Design) -> None:
             reason = (
                 "collinear with " + " and ".join(others[j] for j in used) if used else "constant"
             )
-            raise InputError(f"The moderator {name!r} is {reason} in the rows used. Remove it.")
+            raise InputError(
+                f"The moderator {name!r} is {reason} in the observations used. Remove it."
+            )
 
 
 def _cross_products(design: Design, covariates: Floats) -> list[Floats]:
-    """Correlations, and what is left of them within groups and within groups' sides."""
+    """Standardised cross-products: overall, within groups, and within groups and sides."""
     columns = [design.distance, design.treated, *covariates.T]
     centre = np.array([column.mean() for column in columns])
     low, high = np.array([(column.min(), column.max()) for column in columns], float).T
@@ -103,7 +108,7 @@ def _cross_products(design: Design, covariates: Floats) -> list[Floats]:
 
 
 def _explaining(products: Floats, basis: list[int], column: int) -> list[int] | None:
-    """The members of `basis` that it takes to reproduce `column`; None if they cannot."""
+    """The members of `basis` that are needed to reproduce `column`, or None if they cannot."""
     basis = [k for k in basis if products[k, k] > _UNEXPLAINED / 100]
     cross = products[basis, column]
     weights = np.linalg.lstsq(products[np.ix_(basis, basis)], cross, rcond=1e-14)[0]

@@ -52,7 +52,7 @@ def stands_as_value(name: str, condition: Condition) -> bool:
 
 
 def truth(condition: Condition, columns: Columns, notes: list[str]) -> Floats:
-    """For each row 1, 0 or UNKNOWN."""
+    """The condition's value in each row: 1, 0 or UNKNOWN."""
     if isinstance(condition, Comparison):
         return _compared(condition, columns, notes)
     parts = (truth(part, columns, notes) for part in condition.parts)
@@ -117,7 +117,7 @@ def _compared(test: Comparison, columns: Columns, notes: list[str]) -> Floats:
     answers = np.zeros(len(values))
     for operand, other in zip(test.values, others, strict=True):
         answer = np.where(absent | np.isnan(other), UNKNOWN, compare(values, other))
-        # Rounding keeps the order of long numbers, but it makes neighbours equal.
+        # Rounding preserves the order of large numbers, but can make neighbours equal.
         ties = np.flatnonzero((values == other) & (np.abs(values) >= EXACT_BELOW))
         if ties.size and not isinstance(operand, float):
             left, right = (_exact(side, ties, test, columns) for side in (test.column, operand))
@@ -139,8 +139,9 @@ def _exact(operand: Operand, rows: Integers, test: Comparison, columns: Columns)
         cell = cell.as_py() if hasattr(cell, "as_py") else cell
         if isinstance(cell, float) or not (digits := _WHOLE.fullmatch(str(cell).strip())):
             raise InputError(
-                f"The subset needs every digit of {operand.name!r}, but it holds {cell!r}, a "
-                "rounded number that its neighbours share. Store it as integers or as their digits."
+                f"The subset needs every digit of {operand.name!r}, but the column contains "
+                f"{cell!r}, a rounded number that could stand for several values. Store it as "
+                "integers or as text."
             )
         found.append(int(digits[1]))
     return found
@@ -149,11 +150,12 @@ def _exact(operand: Operand, rows: Integers, test: Comparison, columns: Columns)
 def _code(label: str, name: str, column: Labels) -> int:
     label = unicodedata.normalize("NFC", label).strip()
     if label not in column.labels:
-        # With != a misspelt label would quietly keep every row.
+        # With !=, a misspelt label would silently keep every row.
         raise InputError(
-            f"The subset names {label!r}, which is not a value of {name!r}."
-            f"{suggestion(label, column.labels[:2000])} Its values are "
-            f"{listed(list(column.labels), 10) or 'none'}. For a gap, write {name} is missing."
+            f"The subset names {label!r}, which is not a value of "
+            f"{name!r}.{suggestion(label, column.labels[:2000])} Its values are "
+            f"{listed(list(column.labels), 10) or 'none'}. To select missing values, write {name} "
+            "is missing."
         )
     return column.labels.index(label)
 
@@ -172,5 +174,5 @@ def _number(value: Operand, test: Comparison, columns: Columns, notes: list[str]
         return days_in_zone(moment, "subset's date", name, column.zone, notes)
     raise InputError(
         f"The subset compares {name!r} with {getattr(value, 'name', value)!r}, but only one of "
-        "them is a date, or has a time zone. Compare like with like."
+        "them is a date, or has a time zone. Compare values of the same kind."
     )

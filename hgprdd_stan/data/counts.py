@@ -14,7 +14,7 @@ from hgprdd_stan.settings.data import DataSettings
 def check_counts(
     name: str, counts: Floats, sizes: Floats | None, settings: DataSettings, place: Place
 ) -> None:
-    """`sizes` are the trials or the exposure. Missing values pass."""
+    """Refuse invalid counts, other than missing ones. `sizes` are the trials or the exposure."""
     if settings.family == "gaussian":
         return
     faults = [
@@ -27,7 +27,7 @@ def check_counts(
         )
         faults.append(((counts > 0) & (counts != 1), advice))
     elif settings.family == "binomial" and sizes is not None:
-        advice = "which is no whole number. Give the number of successes, and not their share."
+        advice = "which is not a whole number. Give the number of successes, not their share."
         faults.append((np.abs(counts - np.rint(counts)) > 1e-6, advice))
         advice = f"which is more than its trials in {settings.trials!r}. Correct one of the two."
         faults.append((counts > sizes, advice))
@@ -39,7 +39,7 @@ def check_counts(
 
 
 def per_unit(design: Design, sizes: Floats | None) -> Design:
-    """The outcome for each trial or unit of exposure, whose number multiplies any weights."""
+    """The design with the outcome per trial or unit of exposure, weighted by their number."""
     if sizes is None:
         return design
     design = replace(design, outcome=design.outcome / sizes)

@@ -10,7 +10,7 @@ from hgprdd_stan.data.reading.column import Labels, Numbers
 from hgprdd_stan.errors import InputError
 
 MOST_COLUMNS = 50
-MOST_MODERATORS = 12  # each brings eleven regressors
+MOST_MODERATORS = 12  # each adds eleven regressors
 _MOST_CODES = 20
 
 
@@ -57,7 +57,7 @@ def factor_levels(columns: Mapping[str, Numbers | Labels]) -> dict[str, list[str
 
 
 def _codes_note(name: str, column: Numbers, role: str) -> list[str]:
-    """A note on a few whole numbers that repeat. With two, a dummy would give the same fit."""
+    """A note if a numeric column looks like category codes. With two values it is harmless."""
     # The first rows rule out most columns without sorting them whole.
     if column.dates or len(np.unique(column.values[:1000])) > _MOST_CODES:
         return []
@@ -80,6 +80,6 @@ def _check_size(widths: dict[str, int], role: str) -> None:
     )
     instead = "--fixed-effects" if role == "covariate" else "--group"
     raise InputError(
-        f"The {role}s make {sum(widths.values())} columns{detail}. The limit is "
-        f"{most}: use fewer {role}s, or give columns with many levels as {instead}."
+        f"The {role}s make {sum(widths.values())} columns{detail}. The limit is {most}: use fewer "
+        f"{role}s, or give columns with many levels as {instead}."
     )

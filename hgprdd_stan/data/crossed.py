@@ -14,12 +14,12 @@ from hgprdd_stan.settings.fields import items
 
 SEPARATOR = " / "
 _LISTED = 10
-# A slash that starts a word is doubled, so that no part can be taken for two.
+# A slash that starts a word is doubled, so that it cannot be mistaken for the separator.
 _WORD_START = r"(?<![^ ])"
 
 
 def readings(group: str | Sequence[str] | None) -> list[tuple[str, ...]]:
-    """The columns that the setting may mean: its names whole, or else cut at their commas."""
+    """The column names that the setting may mean: as given, or else split at commas."""
     whole = (group,) if isinstance(group, str) else tuple(group or ())
     return list(dict.fromkeys([whole, tuple(part for name in whole for part in items(name))]))
 
@@ -67,4 +67,7 @@ def empty_cell_notes(group: str | Sequence[str] | None, labels: Sequence[str]) -
     empty = islice((cell for cell in product(*levels) if cell not in present), _LISTED)
     names = ", ".join(repr(SEPARATOR.join(cell)) for cell in empty)
     more = f" and {count - _LISTED:,} more" * (count > _LISTED)
-    return [f"Empty cells ({count:,} of {cells:,}) are in no table or average: {names}{more}."]
+    return [
+        f"Empty cells ({count:,} of {cells:,}) are omitted from all tables and averages: "
+        f"{names}{more}."
+    ]

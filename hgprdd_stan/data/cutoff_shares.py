@@ -9,12 +9,12 @@ from hgprdd_stan.data.design import Design
 
 
 def shares_at_cutoff(design: Design) -> Floats:
-    """(J,) each group's density at the cutoff, as a share of the total, with sampling weights.
+    """Each group's share of the density at the cutoff, with any sampling weights.
 
     This is the nearest-neighbour estimate from N^(4/5) observations, the rate that minimises its
-    mean squared error, together with all that tie with the last. Distances are measured from the
-    nearest observation on the same side, so that both sides count alike when the score is discrete
-    or has a donut hole. A group with none of these observations has a share of zero.
+    mean squared error, together with any ties. Distances are measured from the nearest observation
+    on the same side, so that both sides count equally when the running variable is discrete or has
+    a donut hole. A group with none of these observations has a share of zero.
     """
     near = nearest_to_cutoff(design)
     weights = None if design.sampling_weights is None else design.sampling_weights[near]

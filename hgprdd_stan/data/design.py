@@ -1,4 +1,4 @@
-"""The checked rows of an analysis, in the user's units."""
+"""The validated observations of an analysis, in the user's units."""
 
 from dataclasses import dataclass, field
 
@@ -12,7 +12,7 @@ from hgprdd_stan.data.boundary.line import Boundary
 class Axis:
     """How distances from the cutoff map back to the running variable."""
 
-    cutoff: float | None = 0.0  # None where rows have their own cutoffs
+    cutoff: float | None = 0.0  # None if observations have their own cutoffs
     dates: bool = False  # if so, the cutoff is in days since 1970 and distances are in days
     window: tuple[float, float] | None = None  # the distances kept below and above the cutoff
     boundary: Boundary | None = None  # if so, the running variable is the signed distance to it
@@ -24,11 +24,11 @@ class Design:
     distance: Floats  # (N,) running variable minus cutoff, whichever side is treated
     treated: Flags  # (N,)
     group: Integers  # (N,) positions in `labels`
-    labels: tuple[str, ...]  # (J,) a group may have no rows
+    labels: tuple[str, ...]  # (J,) a group may have no observations
     axis: Axis = Axis()
     row_cutoffs: Floats | None = None  # (N,) where `axis.cutoff` is None
     weights: Floats | None = None  # (N,) positive precisions
-    sampling_weights: Floats | None = None  # (N,) positive; never beside `weights`
+    sampling_weights: Floats | None = None  # (N,) positive; never given with `weights`
     cluster: Integers | None = None  # (N,) codes from 0, perhaps with gaps
     second_cluster: Integers | None = None  # (N,) likewise, where errors are clustered two ways
     takeup: Floats | None = None  # (N,) zeros and ones, a share or a dose
@@ -42,7 +42,7 @@ class Design:
     places: Floats | None = None  # (N, 2) in the plane of the boundary
     along: Floats | None = None  # (N,) the position of the nearest point of the boundary
     coordinate: Floats | None = None  # (J,)
-    left_out: dict[str, int] = field(default_factory=dict)  # rows not used, by reason
+    left_out: dict[str, int] = field(default_factory=dict)  # excluded observations, by reason
     notes: tuple[str, ...] = ()  # facts to print with the results
     warnings: tuple[str, ...] = ()
 
@@ -52,7 +52,7 @@ class Design:
 
     @property
     def given_weights(self) -> Floats | None:
-        """Of either kind."""
+        """The precision weights or the sampling weights, whichever were given."""
         return self.weights if self.sampling_weights is None else self.sampling_weights
 
     @property
@@ -64,14 +64,14 @@ class Design:
         return cluster_terms(self.clusterings)
 
     def group_weights(self) -> Floats:
-        """(J,) each group's rows, or the population that they stand for."""
+        """Each group's number of observations, or the total of their sampling weights."""
         return np.bincount(self.group, self.sampling_weights, len(self.labels)).astype(float)
 
     def group_shares(self) -> Floats:
         return (weights := self.group_weights()) / weights.sum()
 
     def counts(self) -> Integers:
-        """(J, 2) rows of each group: control, treated."""
+        """The (J, 2) numbers of observations in each group: control, then treated."""
         sides = (totals_by(self.group, side, len(self.labels)) for side in (None, self.treated))
         both, treated = (counts.astype(int) for counts in sides)
         return np.c_[both - treated, treated]

@@ -1,4 +1,4 @@
-"""The first stage of a take-up or dose that follows a rule exactly, and so is known."""
+"""The first stage of a take-up or dose that follows a deterministic rule."""
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
@@ -11,10 +11,10 @@ _ROUNDING = 1e-6  # as a share of the dose's range
 
 
 def known_first_stage(design: Design, deriv: int) -> Floats | None:
-    """(J,) the jump or kink in take-up, which is 1 in a sharp design. None if it is uncertain.
+    """Each group's jump or kink in take-up, or None if it must be estimated.
 
-    It is known if take-up is a polynomial in each group and side. A group with too few distinct
-    scores to show its polynomials gets the mean of the others.
+    It is 1 in a sharp design, and is known if take-up is exactly a polynomial in each group and
+    side. A group with too few distinct values to determine its polynomials gets the others' mean.
     """
     if design.takeup is None:
         return np.ones(len(design.labels))
@@ -30,7 +30,7 @@ def known_first_stage(design: Design, deriv: int) -> Floats | None:
             degrees[:, cell] = len(rule) - 1, len(np.unique(z[:100])) - 1
     shown = (degrees[1] >= np.maximum(degrees[0].max(), deriv)) & (counts > 0)
     if 2 * counts[degrees[1] > degrees[0] + 1].sum() < counts.sum() and degrees[0].any():
-        return None  # so few scores would lie on polynomials by chance
+        return None  # so few values could lie on polynomials by chance
     changes = np.diff(np.where(shown, limits, np.nan).reshape(-1, 2))[:, 0]
     if np.isnan(changes).all():
         changes[:] = np.diff(np.nanmean(limits.reshape(-1, 2), axis=0))
@@ -40,7 +40,7 @@ def known_first_stage(design: Design, deriv: int) -> Floats | None:
 
 
 def _exact_polynomial(z: Floats, dose: Floats, spread: float) -> Floats | None:
-    """The coefficients of the one of lowest degree."""
+    """The coefficients of the lowest-degree polynomial that fits exactly, if there is one."""
     if dose.min() == dose.max():
         return dose[:1]
     unit, sample = np.abs(z).max() or 1.0, slice(None, None, 1 + len(z) // 1000)

@@ -1,4 +1,4 @@
-"""Adds fixed effects to a design, and leaves out what they make uninformative.
+"""Adds fixed effects to a design, and drops the data that they make uninformative.
 
 The model absorbs them in `likelihood/levels.py`. SciPy's sparse matrices are slow to import, so
 `within.py` is imported only by a design that has fixed effects.
@@ -19,13 +19,13 @@ from hgprdd_stan.errors import InputError
 
 ALONE = "alone in a level of the fixed effects"
 ABSORBED = "the fixed effects absorb the group's jump"
-_LEFT_OVER = 1e-10  # the share of a column's variance under which the levels explain it
+_LEFT_OVER = 1e-10  # a column is absorbed if a smaller share of its variance remains
 
 
 def net_of_levels(design: Design) -> Design:
-    """The outcome, take-up and covariates less least-squares estimates of the levels' effects.
+    """The outcome, take-up and covariates net of least-squares estimates of the fixed effects.
 
-    The overall means are kept. Figures and other estimators see these columns. The model starts
+    The overall means are kept. Figures and other estimators use these columns. The model starts
     from them too, which changes only its units, since it gives the levels a diffuse prior.
     """
     if design.levels is None:
@@ -37,23 +37,24 @@ def net_of_levels(design: Design) -> Design:
 
 
 def with_fixed_effects(design: Design, factors: Mapping[str, Integers], deriv: int) -> Design:
-    """`factors` holds each column's codes."""
+    """The design with fixed effects. `factors` holds each column's codes."""
     names = listed(list(factors))
     design = replace(design, levels=np.column_stack(list(factors.values())).astype(np.int32))
     while True:
         design = subset(design, _in_company(design), ALONE)
         if not design.counts().all(axis=1).any():
             raise InputError(
-                f"The fixed effects of {names} leave nothing to estimate a jump from. They "
-                "need levels with several rows, on both sides of the cutoff. If the running "
-                "variable is set for a whole level, give that column as cluster instead."
+                f"The fixed effects of {names} leave no variation from which to estimate a jump. "
+                "They need levels with several observations, on both sides of the cutoff. If the "
+                "running variable is constant within a level, give that column as --cluster "
+                "instead."
             )
         if not (lost := _absorbed_jumps(design, deriv)):
             break
         caution = (
-            f"Within the levels of {names}, nothing shows the jump of "
-            f"{listed([design.labels[j] for j in lost])}. Those rows are left "
-            "out, and those effects rest on the other groups."
+            f"The fixed effects of {names} absorb the jump of "
+            f"{listed([design.labels[j] for j in lost])}. Those observations are excluded, and "
+            "those effects are inferred from the other groups."
         )
         design = replace(design, warnings=(*design.warnings, caution))
         design = subset(design, ~np.isin(design.group, lost), ABSORBED)
@@ -61,17 +62,17 @@ def with_fixed_effects(design: Design, factors: Mapping[str, Integers], deriv: i
         if column is not None and np.ptp(column) and _explained(design, column[:, None]).all():
             raise InputError(
                 f"The {role} does not vary within the levels of {names}. Leave those fixed "
-                "effects out, or give the column as cluster."
+                "effects out, or give the column as --cluster."
             )
     assert design.levels is not None
     counts = (len(np.unique(codes)) for codes in design.levels.T)
     levels = ", ".join(f"{name!r} ({count:,})" for name, count in zip(factors, counts, strict=True))
-    note = f"The model absorbs the levels of {levels}. Figures show the data net of them."
+    note = f"The model absorbs the fixed effects of {levels}. Figures show the data net of them."
     return replace(design, notes=(*design.notes, note))
 
 
 def drop_absorbed_covariates(design: Design) -> Design:
-    """The design without the covariates that the levels determine, with the rest of it or alone."""
+    """The design without the covariates that become collinear given the fixed effects."""
     if design.levels is None or design.covariates is None:
         return design
     names = np.array(design.covariate_names, object)
@@ -93,7 +94,7 @@ def _keeping(design: Design, kept: Flags) -> Design:
 
 
 def _in_company(design: Design) -> Flags:
-    """A row that is alone in a level is fitted exactly. Its going may leave another alone."""
+    """Which observations remain after singletons, which are fitted exactly, are dropped in turn."""
     assert design.levels is not None
     kept = np.ones(len(design.levels), bool)
     while True:
@@ -104,7 +105,7 @@ def _in_company(design: Design) -> Flags:
 
 
 def _explained(design: Design, columns: Floats) -> Flags:
-    """Which of the columns are sums of effects of the levels."""
+    """Which of the columns the fixed effects explain exactly."""
     from hgprdd_stan.data.within import SparseRegression, dummies
 
     centred = columns - columns.mean(axis=0)
@@ -114,7 +115,7 @@ def _explained(design: Design, columns: Floats) -> Flags:
 
 
 def _absorbed_jumps(design: Design, deriv: int) -> list[int]:
-    """The groups whose jump, or kink, is a sum of effects of the levels."""
+    """The groups whose jump, or kink, is collinear with the fixed effects."""
     from hgprdd_stan.data.within import LEVEL_RIDGE, SparseRegression, dummies, indicators
 
     jump = design.treated * np.abs(design.distance / np.abs(design.distance).max()) ** deriv

@@ -1,4 +1,4 @@
-"""The groups: their labels, their order and their places on a line."""
+"""The groups' labels, order and coordinates."""
 
 from itertools import pairwise
 
@@ -41,7 +41,7 @@ def make_groups(
     warnings: list[str],
     notes: list[str],
 ) -> Labels:
-    """The groups that have complete rows, in their final order."""
+    """The groups that have complete observations, in their final order."""
     if column is None:
         return Labels(np.zeros(rows, np.int32), (ONE_GROUP,))
     groups = _cut(column.values, settings) if isinstance(column, Numbers) else column
@@ -50,7 +50,8 @@ def make_groups(
     if empty := [label for label, count in zip(groups.labels, counts, strict=True) if not count]:
         remarks, where = (notes, " in the subset") if settings.subset else (warnings, "")
         remarks.append(
-            f"Groups with no complete row{where} are not in the results: {listed(empty)}."
+            f"Groups with no complete observation{where} are omitted from the results: "
+            f"{listed(empty)}."
         )
     if len(order) >= 5 and len(order) > rows / 2:
         raise InputError(
@@ -61,7 +62,7 @@ def make_groups(
     for k in order:
         if counts[k] == 1 and groups.labels[k].lower() in _SUMMARY_ROWS:
             warnings.append(
-                f"The group {groups.labels[k]!r} has one row. If that row sums up the others, "
+                f"The group {groups.labels[k]!r} has one row. If that row summarises the others, "
                 "remove it."
             )
     return recoded(groups, order)
@@ -97,7 +98,7 @@ def _order(labels: tuple[str, ...], counts: np.ndarray, settings: DataSettings) 
 
 
 def group_coordinates(groups: Labels, values: Floats, name: str) -> Floats:
-    """Each group's one value of the coordinate column, which need not be on each of its rows."""
+    """Each group's single value of the coordinate, which may be missing in some of its rows."""
     low, high = np.full((2, len(groups.labels)), np.nan)
     np.fmin.at(low, groups.codes, values)
     np.fmax.at(high, groups.codes, values)

@@ -1,4 +1,4 @@
-"""Places a date that the user typed on the scale of a column of dates."""
+"""Converts a date that the user typed to the scale of a column of dates."""
 
 from datetime import datetime, tzinfo
 from zoneinfo import ZoneInfo

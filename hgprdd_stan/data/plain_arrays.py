@@ -1,4 +1,4 @@
-"""Lets arrays stand where the settings expect column names."""
+"""Lets the user give arrays in place of column names."""
 
 from typing import Any
 
@@ -18,9 +18,9 @@ _ROLES = (
     "cluster",
     "coordinate",
 )
-# Roles of several columns, and how those without a name are called.
+# The roles with several columns, and the prefix for columns that have no name.
 _SEVERAL = {"covariates": "x", "fixed_effects": "factor"}
-_LONGEST_LIST = 20  # beside a table, a longer one is taken for a column
+_LONGEST_LIST = 20  # with a table, a longer list is treated as a column
 
 
 def name_arrays(data: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -64,7 +64,7 @@ def _is_array(value: Any) -> bool:
 
 
 def _is_list(role: str, value: Any) -> bool:
-    """Whether it lists names or values for a setting, and is not a column."""
+    """Whether the value is a list of names or values for a setting, rather than a column."""
     if hasattr(value, "columns") or isinstance(value, dict):
         return False
     if all(isinstance(name, str) for name in value) and _few_names(value):

@@ -1,4 +1,4 @@
-"""From a file or table to a checked design."""
+"""Turns a file or table into a validated design."""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -55,7 +55,7 @@ def prepare(data: Any, settings: DataSettings, positions: bool = False) -> Desig
 
 
 def prepare_outcomes(data: Any, settings: Sequence[DataSettings]) -> list[Design]:
-    """From one reading of the data, a design for each of settings that differ in the outcome."""
+    """A design for each of several settings that differ in the outcome, reading the data once."""
     wanted, table = _read(data, settings[0], [own.outcome for own in settings[1:]])
     outcomes = [table.columns.pop("outcome")]
     outcomes += [table.columns.pop(_OTHER_OUTCOME + own.outcome) for own in settings[1:]]
@@ -151,7 +151,7 @@ def _read(
 
 
 class _Rows:
-    """The columns by role. They shrink one at a time, so a large table is never held twice."""
+    """The columns by role. They are filtered one at a time, so a table is never held twice."""
 
     def __init__(
         self,
@@ -171,7 +171,7 @@ class _Rows:
         for role, column in self.columns.items():
             if isinstance(column, Numbers):
                 if chosen is not None:
-                    # Blanked and not yet dropped, so that messages name the right row.
+                    # Blank these rows but keep them for now, so that messages give the right row.
                     column.values[~chosen] = np.nan
                 check_values(role, self.names[role], column.values, table.place)
         counts = self.columns["outcome"].values
@@ -190,7 +190,9 @@ class _Rows:
             if count := int(np.count_nonzero(answers == answer)):
                 self.left_out[reason] = count
         if answers.max() < 1:
-            raise InputError(f"No row is in the subset: {_counted(self.left_out)}. Widen it.")
+            raise InputError(
+                f"No observation is in the subset: {_counted(self.left_out)}. Change --subset."
+            )
         return np.asarray(answers == 1)
 
     @property
@@ -216,7 +218,7 @@ class _Rows:
         return window.axis
 
     def drop_incomplete(self) -> None:
-        """A row is counted once, under the first column that it lacks."""
+        """Drop incomplete rows, counting each under the first column in which it is missing."""
         total = self.count
         complete, gaps = np.ones(total, bool), {}
         where = " in the subset" if self.left_out else ""
@@ -234,11 +236,13 @@ class _Rows:
         self.left_out |= gaps
         counts = _counted(gaps)
         if lost == total:
-            raise InputError(f"No row is complete: {counts}. Use columns with fewer gaps.")
+            raise InputError(
+                f"No observation is complete: {counts}. Use columns with fewer missing values."
+            )
         if lost > _MUCH_MISSING * total:
             self.warnings.append(
-                f"{lost / total:.0%} of the rows are left out ({counts}). The effects are those "
-                "of the complete rows."
+                f"{lost / total:.0%} of the observations are excluded ({counts}). The estimates "
+                "refer to the complete cases."
             )
         self.keep(complete)
         for role in self.columns.keys() & {"weights", "sampling_weights", *_SIZES}:

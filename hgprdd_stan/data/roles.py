@@ -11,8 +11,8 @@ from hgprdd_stan.settings.data import NO_ASSIGNMENT, DataSettings
 COVARIATE, MODERATOR, FIXED_EFFECT, GROUP = "covariate ", "moderator ", "fixed_effect ", "group "
 CLUSTER = "cluster "
 SCORE_ROLES = (("running", "cutoff"), ("running 2", "cutoff 2"))
-# Pairs of roles that one column can sensibly fill. Any covariate that repeats another role but
-# the outcome or the take-up is left to the check for collinear columns.
+# The pairs of roles that one column may fill. A covariate that repeats any role other than the
+# outcome or take-up is left to the check for collinearity.
 _MAY_SHARE = (
     {"group", "cutoff"},
     {"group", "coordinate"},
@@ -48,7 +48,7 @@ def cutoff_date(settings: DataSettings) -> datetime | None:
 def wanted_columns(
     settings: DataSettings, groups: tuple[str, ...], clusters: tuple[str, ...]
 ) -> dict[str, tuple[str, Kind]]:
-    """For each role, its column and how to read it. Roles of several columns end in the name."""
+    """Each role's column and how to read it. Keys of multi-column roles end in the name."""
     for setting, named in (("group", groups), ("cluster", clusters)):
         if len(set(named)) < len(named):
             raise InputError(f"{setting} names a column twice. Name each once.")

@@ -1,4 +1,4 @@
-"""The rows of one regression in standard units, read a chunk at a time to spare memory."""
+"""The observations of one regression in standard units, read in chunks to save memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,20 +13,20 @@ from hgprdd_stan.data.fixed_effects import net_of_levels
 from hgprdd_stan.data.surface import Surface, choose_surface
 
 CHUNK = 2**13
-# Standardised values are rounded to this grid, so that neither the units nor the order of the rows
-# reach the last bits, from which a Markov chain would soon go its own way.
+# Standardised values are rounded to this grid, so that their last bits depend on neither the units
+# nor the order of the rows. A Markov chain would soon amplify any such difference.
 _GRID = 2.0**-30
-# Beyond this distance, whatever grows with it in the model grows only with its logarithm.
+# Beyond this distance, the model's terms grow with the logarithm of the distance.
 _FAR = 3.0
 # The half-width of the kernel with which moderators are averaged at the cutoff.
 _NEAR = 0.15
-# The quickest bend in a moderator's curve levels off over this distance, at this size. A larger
-# one was found by simulation to cost precision, and none at all to lose coverage.
+# The sharpest term in a moderator's curve levels off over this distance, at this size. In
+# simulation, a larger size lost precision, and omitting the term lost coverage.
 _BEND_REACH, _BEND_SIZE = 0.15, 0.4
 
 
 def tamed(z: Floats) -> Floats:
-    """z, but that the powers of a wild value would be beyond double precision."""
+    """z, compressed logarithmically in the tails so that powers of an outlier stay computable."""
     size = np.abs(z)
     return np.sign(z) * (np.minimum(size, _FAR) + np.log1p(np.maximum(size - _FAR, 0)))
 
@@ -43,10 +43,14 @@ def triangular_factor(table: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Moderators:
-    """They are centred so that the groups' effects, averaged by rows, do not depend on them."""
+    """The moderators' centring and scaling.
+
+    They are centred so that the size-weighted average of the groups' effects does not depend on
+    them.
+    """
 
     at_cutoff: Floats  # (J, Q) each group's mean near the cutoff
-    centre: Floats  # (Q,) the average of those, by rows
+    centre: Floats  # (Q,) the average of those, weighted by the groups' sizes
     whitener: Floats  # (Q, Q)
 
     def standard(self, values: Floats) -> Floats:
@@ -63,12 +67,12 @@ class Rows:
     weight_unit: float
     regressor_mean: Floats  # (P,)
     whitener: Floats  # (P, P) gives centred regressors unit variance
-    sides: tuple[int, ...]  # whose rows are used: 0 control, 1 treated
+    sides: tuple[int, ...]  # the sides that are used: 0 control, 1 treated
     deriv: int  # 0 for a jump, 1 for a kink
     moderators: Moderators | None
     working_weights: Floats | None = None  # (N,) by which robust errors multiply the given ones
-    binary: bool = False  # whether the response had two values, before any fixed effects left it
-    family: str = "gaussian"  # with any other, `response` is a working one on the link's scale
+    binary: bool = False  # whether the response had two values before fixed effects were removed
+    family: str = "gaussian"  # otherwise `response` is a working response on the link's scale
     surface: Surface | None = None  # with a boundary
 
     def z(self, index: Integers | Flags | slice) -> Floats:
@@ -80,7 +84,7 @@ class Rows:
 
     @property
     def effect_unit(self) -> float:
-        """Takes an effect to the user's units. A kink's changes sign with the distance's."""
+        """The factor from an effect to the user's units. For a kink it has the distance's sign."""
         return self.unit / self.distance_unit**self.deriv
 
     def jump(self, z: Floats, treated: Any) -> Floats:
@@ -117,7 +121,7 @@ class Rows:
         ]
 
     def moderator_terms(self, z: Floats, treated: Any) -> Floats:
-        """What each moderator multiplies: the effect, a level, a slope, then bends on each side."""
+        """The terms that each moderator multiplies: effect, level, slope and nonlinear terms."""
         line = tamed(z)
         quick = (_BEND_SIZE * np.expm1(-np.abs(z) / _BEND_REACH)) ** (1 + self.deriv)
         shapes = [*(line**k for k in range(1 + self.deriv, 4)), quick]
@@ -154,7 +158,7 @@ def standardise(
     sides: tuple[int, ...] = (0, 1),
     surface: Surface | None = None,
 ) -> Rows:
-    """With one side only, the response is centred on its constant value on the other."""
+    """Standardise a regression. With one side only, it is centred on the other's constant."""
     binary = bool(((response == response.min()) | (response == response.max())).all())
     design, response = net_regression(design, response)
     weights = design.given_weights
@@ -187,9 +191,10 @@ def standardise(
 
 
 def near_cutoff(design: Design, reach: float) -> Floats:
-    """(N,) weights for a mean at the cutoff.
+    """Each observation's weight in a mean at the cutoff.
 
-    The kernel's tails are heavy, so that a group with no row near the cutoff still has a mean.
+    The kernel has heavy tails, so that a group with no observation near the cutoff still has a
+    mean.
     """
     kernel = (1 + np.square(design.distance / reach / _NEAR)) ** -2.0
     return kernel if design.sampling_weights is None else kernel * design.sampling_weights
@@ -218,7 +223,7 @@ def _column_means(block: Floats, weights: Floats | None) -> Floats:
 
 
 def _whitener(block: Floats, mean: Floats, weights: Floats | None) -> Floats:
-    """Makes the prior the same however the columns are scaled or a factor is coded."""
+    """A whitening matrix, which makes the prior invariant to scaling and to a factor's coding."""
     # QR neither squares the condition number nor overflows with huge units.
     factor: Floats = np.empty((0, len(mean)))
     for part, share in _shares(len(block), weights):
@@ -233,6 +238,6 @@ def _mean_and_sd(values: Floats, weights: Floats | None) -> tuple[float, float]:
 
 
 def _reach(distance: Floats) -> float:
-    """The distance from the cutoff within which nine rows in ten lie; no wild value moves it."""
+    """The 90% quantile of the distance from the cutoff, a scale that is robust to outliers."""
     size = np.abs(distance)
     return float(np.quantile(size, 0.9, overwrite_input=True)) or float(size.max())

@@ -1,4 +1,4 @@
-"""Takes some of a design's rows."""
+"""Subsets of a design's observations."""
 
 from dataclasses import replace
 from typing import Any
@@ -29,7 +29,7 @@ ROW_FIELDS = (
 
 
 def subset(design: Design, keep: Flags, reason: str | None = None) -> Design:
-    """The rows that `keep` marks. All labels stay; the rest are counted under `reason`."""
+    """The observations that `keep` marks, with all labels. The rest are counted under `reason`."""
     keep = np.asarray(keep)
     if keep.dtype != np.bool_ or keep.shape != design.outcome.shape:
         raise ValueError("keep must hold one Boolean for each row of the design")
@@ -46,7 +46,7 @@ def subset(design: Design, keep: Flags, reason: str | None = None) -> Design:
 
 
 def above_cutoff(design: Design) -> Flags:
-    """The rows that count as above the cutoff. Rows at it go with the side that they join."""
+    """Which observations count as above the cutoff, including any at it that join that side."""
     above = design.distance > 0
     at = design.distance == 0
     if at.any() and not at.all():

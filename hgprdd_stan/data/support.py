@@ -1,4 +1,4 @@
-"""Checks that the rows can say something about a jump."""
+"""Checks that the data can identify a jump."""
 
 from dataclasses import replace
 
@@ -22,7 +22,7 @@ def check_support(
     The other arguments are the columns' names, for messages.
     """
     windowed = design.axis.window is not None
-    rows = "within the window" if windowed else "in the rows used"
+    rows = "within the window" if windowed else "in the observations used"
     remedy = "Widen the window." if windowed else "Check that it is the right column."
     if design.outcome.min() == design.outcome.max():
         raise InputError(
@@ -35,26 +35,27 @@ def check_support(
         scores = f"{_called('The running variable', running)} has only"
         if count < 2:
             raise InputError(
-                f"{scores} one distinct value on the {side} side {rows}, too few to tell a jump "
-                f"from a slope. {'Widen the window.' if windowed else 'Use a finer score.'}"
+                f"{scores} one distinct value on the {side} side {rows}, too few to distinguish a "
+                "jump from a slope. "
+                f"{'Widen the window.' if windowed else 'Use a finer running variable.'}"
             )
         if count < FEW_SCORES:
             cautions.append(
-                f"{scores} {count} distinct values on the {side} side {rows}. The effect then "
-                "rests on the assumed shape of the curve between them and the cutoff."
+                f"{scores} {count} distinct values on the {side} side {rows}. The estimate "
+                "therefore depends on the assumed shape of the curve between them and the cutoff."
             )
     if design.takeup is not None:
         name = _called("The take-up", treatment)
         if design.takeup.min() == design.takeup.max():
             raise InputError(
-                f"{name} is constant ({design.takeup[0]:.12g}) {rows}, so the cutoff changes "
-                f"nobody's treatment. {remedy}"
+                f"{name} is constant ({design.takeup[0]:.12g}) {rows}, so there is no first "
+                f"stage. {remedy}"
             )
         cautions += _takeup_warnings(design.takeup, design.treated, name)
     if not design.counts().all(axis=1).any():
         cautions.append(
-            "No group has rows on both sides of the cutoff, so the effects cannot be told from "
-            "differences between the groups. Choose a coarser group column."
+            "No group has observations on both sides of the cutoff, so the effects are "
+            "confounded with differences between the groups. Choose a coarser --group."
         )
     refuse_collinear_moderators(design)
     fresh = [caution for caution in cautions if caution not in design.warnings]
@@ -67,7 +68,7 @@ def _called(role: str, name: str) -> str:
 
 
 def _distinct(distance: Floats, side: Flags) -> int:
-    """The number of distinct values on a side, counted only until it is enough."""
+    """The number of distinct values on a side, counted only until it reaches `FEW_SCORES`."""
     seen = np.empty(0)
     for start in range(0, len(distance), _BLOCK_ROWS):
         part = slice(start, start + _BLOCK_ROWS)
@@ -81,13 +82,13 @@ def _takeup_warnings(takeup: Floats, treated: Flags, name: str) -> list[str]:
     low, high = takeup.min(), takeup.max()
     if (low, high) != (0, 1) and ((takeup == low) | (takeup == high)).all():
         return [
-            f"{name} has the two values {low:.12g} and {high:.12g}, and is taken as a dose: the "
-            "effects are for each unit of it. If they are codes, recode them as 0 and 1."
+            f"{name} has the two values {low:.12g} and {high:.12g}, and is treated as a dose, so "
+            "the effects are per unit of it. If they are codes, recode them as 0 and 1."
         ]
     offered, not_offered = takeup.mean(where=treated), takeup.mean(where=~treated)
-    if offered >= not_offered or low < 0 or high > 1:  # a dose may well fall
+    if offered >= not_offered or low < 0 or high > 1:  # a dose can legitimately fall
         return []
     return [
         f"{name} is lower on the treated side ({offered:.0%}) than on the control side "
-        f"({not_offered:.0%}). Check the setting treated, and that 1 means taking the treatment."
+        f"({not_offered:.0%}). Check --treated, and that 1 means that the treatment was received."
     ]

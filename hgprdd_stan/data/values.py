@@ -16,14 +16,14 @@ _USUAL_CODES = frozenset(sign * (10**nines - 1) for sign in (-1, 1) for nines in
 def refuse_values(name: str, values: Floats, wrong: Flags, problem: str, place: Place) -> None:
     if count := np.count_nonzero(wrong):
         row = int(np.argmax(wrong))
-        more = f" ({count:,} rows are like it)" if count > 1 else ""
+        more = f" ({count:,} rows have this problem)" if count > 1 else ""
         raise InputError(
-            f"The column {name!r} holds {values[row]:.15g} in {place(row)}{more}, {problem}"
+            f"The column {name!r} contains {values[row]:.15g} in {place(row)}{more}, {problem}"
         )
 
 
 def check_values(role: str, name: str, values: Floats, place: Place) -> None:
-    """Refuse values that the role cannot have. Missing ones pass."""
+    """Refuse values that are invalid for the role. Missing values are allowed."""
     refuse = partial(refuse_values, name, values, place=place)
     refuse(np.isinf(values), "which is infinite. Correct it, or make it a missing value.")
     refuse(
@@ -51,6 +51,7 @@ def code_warnings(name: str, values: Floats) -> list[str]:
         if low < high and max(low - extreme, extreme - high) > high - low:
             found.append(
                 f"In {name!r}, {extreme:.0f} was used as a number, though all other values lie "
-                f"from {low:.6g} to {high:.6g}. If it means no value, list it under --missing."
+                f"from {low:.6g} to {high:.6g}. If it denotes a missing value, list it under "
+                "--missing."
             )
     return found

@@ -1,4 +1,4 @@
-"""Picks rows by their distance from the cutoff: HGPR-CUT, a window given by hand, a donut."""
+"""Selects observations by their distance from the cutoff: windows and donut holes."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,8 +12,8 @@ from hgprdd_stan.data.subsets import above_cutoff
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.data import window_setting
 
-# A side is sparse if it holds less than this share of the rows. It lies halfway between the
-# paper's skewed design (19% treated) and its balanced ones.
+# A side is sparse if it has less than this share of the observations. The share is halfway between
+# those of the paper's skewed design (19% treated) and its balanced ones.
 SPARSE_SHARE = 1 / 3
 OUTSIDE, IN_DONUT = "outside the window", "in the donut hole"
 
@@ -46,29 +46,31 @@ def choose_window(design: Design, window: Any) -> Window:
         if not (keep & rows).any():
             nearest = np.abs(design.distance[rows]).min(initial=np.inf)
             raise InputError(
-                f"The window holds no row {side} the cutoff: it reaches {width:.6g}, and the "
-                f"nearest row is {nearest:.6g} away. Widen it, or use all rows."
+                f"The window contains no observation {side} the cutoff: it extends {width:.6g}, "
+                f"and the nearest observation is {nearest:.6g} away. Widen --window, or leave it "
+                "out."
             )
     unit = " days" if design.axis.dates else ""
-    note = f"The window reaches {left:.6g}{unit} below the cutoff and {right:.6g} above{origin}."
+    note = f"The window extends {left:.6g}{unit} below the cutoff and {right:.6g} above{origin}."
     earlier = design.axis.window or (np.inf, np.inf)
     axis = replace(design.axis, window=(min(left, earlier[0]), min(right, earlier[1])))
     return Window(keep, axis, (note,), cautions)
 
 
 def choose_donut(design: Design, donut: float | tuple[float, float]) -> Window:
-    """The rows outside the hole. Its edges belong to it."""
+    """The observations outside the donut hole, which includes its edges."""
     left, right = donut if isinstance(donut, tuple) else (donut, donut)
     keep, above = ~_inside(design, abs(left), right), above_cutoff(design)
     for side, rows in (("below", ~above), ("above", above)):
         if not (keep & rows).any():
             raise InputError(
-                f"The donut leaves no row {side} the cutoff, where the rows in use reach "
-                f"{np.abs(design.distance[rows]).max(initial=0):.6g} from it. Make it smaller."
+                f"The donut hole leaves no observation {side} the cutoff, where the data extend "
+                f"only {np.abs(design.distance[rows]).max(initial=0):.6g} from it. Make --donut "
+                "smaller."
             )
     cautions = _mistaken_for_bounds(design, "donut", left, right) if donut == (left, right) else ()
     unit = " days" if design.axis.dates else ""
-    note = f"The donut hole reaches {abs(left):.6g}{unit} below the cutoff and {right:.6g} above."
+    note = f"The donut hole extends {abs(left):.6g}{unit} below the cutoff and {right:.6g} above."
     return Window(keep, design.axis, (note,), cautions)
 
 
@@ -79,7 +81,7 @@ def _ik_window(design: Design, above: np.ndarray) -> tuple[float, float, str]:
     if min(share, 1 - share) >= SPARSE_SHARE:
         return width, width, origin
     side = "above" if share < 0.5 else "below"
-    origin += f", doubled {side}, where {min(share, 1 - share):.0%} of the rows lie"
+    origin += f", doubled {side}, where {min(share, 1 - share):.0%} of the observations lie"
     return (width, 2 * width, origin) if side == "above" else (2 * width, width, origin)
 
 
@@ -94,7 +96,7 @@ def _inside(design: Design, left: float, right: float) -> np.ndarray:
 
 
 def _mistaken_for_bounds(design: Design, name: str, left: float, right: float) -> tuple[str, ...]:
-    """A caution if LEFT,RIGHT could be the ends on the running variable's own scale."""
+    """A warning if LEFT,RIGHT may have been meant as values of the running variable."""
     cutoff = design.axis.cutoff
     if not cutoff or not left < cutoff < right:
         return ()

@@ -11,8 +11,8 @@ from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.data.design import Design
 
 _MOST_SPLINES = 20
-# Ridges, on columns of length 1, that only settle what the rows leave open. The levels' is the
-# larger, so that whatever curves and levels could both explain stays with the curves.
+# Ridge penalties, for columns of unit length, that only resolve what the data do not identify. The
+# levels' is the larger, so that variation that both could explain is attributed to the curves.
 _CURVE_RIDGE, LEVEL_RIDGE = 1e-10, 1e-7
 
 
@@ -31,7 +31,7 @@ class SparseRegression:
 
     def coefficients(self, columns: Floats) -> Floats:
         first = self.solve(self.weighted @ columns)
-        # The second pass takes back the ridge's shrinkage.
+        # A second pass undoes the ridge's shrinkage.
         return first + self.solve(self.weighted @ (columns - self.matrix @ first))
 
     def fitted(self, columns: Floats) -> Floats:
@@ -42,7 +42,7 @@ class Solver:
     """Solves a sparse positive definite system."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        # With the sparsest columns first, the factors fill in least.
+        # Ordering the sparsest columns first reduces fill-in.
         self._order = np.argsort(np.diff(matrix.indptr), kind="stable")
         ordered = matrix[self._order][:, self._order].tocsc()
         self._factors = splu(ordered, permc_spec="NATURAL", diag_pivot_thresh=0)
@@ -54,7 +54,7 @@ class Solver:
 
 
 def net_columns(design: Design) -> Design:
-    """See `net_of_levels`. The splines keep the levels from taking anything from the jumps."""
+    """See `net_of_levels`. The splines prevent the levels from absorbing part of the jumps."""
     curves, levels, weights = _curve_basis(design), dummies(design), row_weights(design)
     ridge = np.repeat([_CURVE_RIDGE, LEVEL_RIDGE], [curves.shape[1], levels.shape[1]])
     regression = SparseRegression(sparse.hstack([curves, levels], format="csr"), weights, ridge)
@@ -77,7 +77,7 @@ def row_weights(design: Design) -> Floats:
 
 
 def dummies(design: Design) -> sparse.csr_array:
-    """(N, levels) of all the fixed effects."""
+    """The (N, levels) indicators of all the fixed effects."""
     assert design.levels is not None
     return sparse.hstack([indicators(codes) for codes in design.levels.T], format="csr")
 
@@ -89,7 +89,7 @@ def indicators(codes: Integers) -> sparse.csr_array:
 
 
 def _curve_basis(design: Design) -> sparse.csr_array:
-    """Splines on each side of the cutoff: for all the rows, each group and each moderator."""
+    """Splines on each side of the cutoff: for the whole sample, each group and each moderator."""
     sets: list[Integers] = [design.treated.astype(np.intp)]
     if len(design.labels) > 1:
         sets.append(2 * design.group + design.treated)
@@ -107,7 +107,7 @@ def _curve_basis(design: Design) -> sparse.csr_array:
 
 
 def _splines(distance: Floats) -> sparse.csr_array:
-    """As many B-splines as the cube root of the rows, with knots at quantiles."""
+    """B-splines with knots at quantiles, about as many as the cube root of the sample size."""
     values = np.unique(distance)
     count = min(round(len(distance) ** (1 / 3)), len(values), _MOST_SPLINES)
     if count == 1:

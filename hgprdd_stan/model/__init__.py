@@ -1,1 +1,1 @@
-"""The statistics, as the paper has it: curves, effects, errors and priors."""
+"""The statistical model, in the paper's terms: curves, effects, errors and priors."""

@@ -1,4 +1,4 @@
-"""The default priors, scaled by the data, and the user's own in their place."""
+"""The default priors, which are scaled to the data, and the user's overrides."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,9 +13,9 @@ from hgprdd_stan.model.errors import Errors
 from hgprdd_stan.model.layout import FACTOR_NAMES, NOISE_NAMES, Layout, side_of
 from hgprdd_stan.model.priors import Priors
 
-# The prior standard deviation of what is meant to be left to the data, in those of the outcome.
+# The standard deviation of a diffuse prior, in standard deviations of the outcome.
 DIFFUSE = 10.0
-# A user's own prior on a length scale reaches at least this many times below its median.
+# A user's prior on a length scale extends at least this factor below its median.
 _BELOW_MEDIAN = 3
 
 
@@ -27,12 +27,12 @@ class DefaultPrior:
     unit: float
     is_length: bool = False
     free: bool = True
-    least: float = 0.0  # where a length scale's prior is cut off
+    least: float = 0.0  # the lower truncation point of a length scale's prior
 
 
 @dataclass(frozen=True)
 class PriorOverrides:
-    """What the user asked of one equation's priors, in the user's units."""
+    """The user's changes to one equation's priors, in the user's units."""
 
     paper: bool
     priors: Mapping[str, Any]
@@ -122,7 +122,7 @@ def _mu_prior(overrides: PriorOverrides, unit: float) -> tuple[float, float]:
 
 
 def describe(priors: Priors, effect_unit: float) -> dict[str, Any]:
-    """For the manifest, in the user's units. A noise prior lists its groups."""
+    """The priors for the manifest, in the user's units. Those of the noise are by group."""
     medians = priors.median * priors.unit
     free = np.isin(np.arange(len(medians)), priors.free)
     described: dict[str, Any] = {}

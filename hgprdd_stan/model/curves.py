@@ -22,24 +22,26 @@ from hgprdd_stan.model.kernels import (
 from hgprdd_stan.model.layout import FACTOR_NAMES, OWN_ROUGHNESS, ROUGH_NAMES
 from hgprdd_stan.settings import Settings
 
-# The shortest length scales that the priors allow, as shares of the longer side. The paper's is
-# what the largest basis resolves. A shorter one in the robust model would take up a group's bend,
-# which would then get no allowance.
+# The shortest length scales that the priors allow, as shares of the longer side. In the paper's
+# model it is the shortest that the largest basis resolves. In the robust model, a shorter one would
+# absorb a group's curvature near the cutoff, which would then get no allowance for bias.
 SHORTEST_LENGTH = {"hgpr": 1 / 16, "robust": 1.0}
-# The robust model allows for this many times the estimated roughness. Its implied bandwidth goes as
-# the amplitude to the power -1/3, so 8 halves it, and divides the bias by about 8. The factor and
-# the amplitude's prior medians, in sd(y) and on the scale of a link, were chosen by simulation.
+# The robust model assumes this multiple of the estimated roughness. Its implied bandwidth is
+# proportional to the amplitude to the power -1/3, so 8 halves the bandwidth and divides the bias by
+# about 8. The factor and the amplitude's prior medians, in sd(y) and on the scale of a link, were
+# chosen by simulation.
 ROUGHNESS, _ROUGHNESS_MEDIAN, _LINK_ROUGHNESS_MEDIAN = 8.0, 5.0, 1.5
-# A group's own curve gets that factor to this power, so 4 by default. Its slope and curvature on a
-# side are multiples of its roughness: with variances of their own they would absorb a bend, and
-# hide it from the estimate. All these were chosen by simulation.
+# A group's own curve gets that factor to this power, which is 4 by default. Its slope and curvature
+# on a side are multiples of its roughness: with separate variances they would absorb local
+# curvature and bias the estimated roughness downwards. All these were chosen by simulation.
 OWN_POWER, _OWN_MEDIAN = 2 / 3, 1.0
 _OWN_REACH, _OWN_SLOPE, _OWN_CURVATURE = 0.2, 0.1, 0.3
-# With robust errors the paper's curves get a line, as steep as this share of the noise. A slope
-# that the noise hides would otherwise be flattened, and taken up by the jump. A diffuse line would
-# also take the place of the steeper curves, and straighten them. The share was set by simulation.
+# With robust errors, the paper's curves get a linear trend whose scale is this share of the noise.
+# Otherwise a slope that is small relative to the noise would be shrunk to zero and absorbed by the
+# jump. A diffuse trend would replace steeper curves too, and straighten them. The share was chosen
+# by simulation.
 _HIDDEN_SLOPE = 0.25
-# Wider than DIFFUSE, since a quadratic's terms can be far larger than the curve that they make.
+# This exceeds DIFFUSE, since a quadratic's terms can be far larger than their sum.
 _DIFFUSE_QUADRATIC = 30.0
 
 
@@ -49,14 +51,14 @@ class Curves:
     group: tuple[Kernel, ...]  # K_j, of a group's departure from g
     default_priors: dict[str, DefaultPrior]
     robust: bool
-    # The rest of that departure, by side, which each group multiplies by a factor of its own.
+    # The rest of that departure, by side, which each group multiplies by its own factor.
     own: tuple[LocalBend, ...] = ()
-    # The allowance for bias in their amplitudes. The marginal likelihood of the hyperparameters
-    # leaves it out, since it would explain away real differences between the effects.
+    # The factor on their amplitudes that allows for bias. The marginal likelihood of the
+    # hyperparameters omits it, since it would absorb real differences between the effects.
     allowance: float = 1.0
 
     def own_variances(self, theta: dict[str, Floats]) -> Floats:
-        """(B, J, own kernels) the squares of their amplitudes. One group has no factors."""
+        """The (B, J, own kernels) squared amplitudes. A model of one group has no factors."""
         factors = [theta.get(FACTOR_NAMES[kernel.side], np.ones((1, 1))) for kernel in self.own]
         return np.square(theta[OWN_ROUGHNESS][:, None, None] * np.stack(factors, axis=-1))
 
@@ -67,7 +69,7 @@ class Curves:
 
 def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: float) -> Curves:
     robust, sides = settings.model == "robust", rows.sides
-    # Where the other side is a known constant, the level of this one is all jump.
+    # If the other side is a known constant, this side's level is entirely part of the jump.
     side = sides[0] if len(sides) == 1 else None
     shared: list[Kernel] = [SquaredExponential("r_g", "l_g", side)]
     group: list[Kernel] = [SquaredExponential("r_f", "l_f", side)]
@@ -87,7 +89,7 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
         shared.append(Line("r_mean", sides))
         priors["r_mean"] = DefaultPrior(_HIDDEN_SLOPE * noise, rows.unit, free=False)
     several, own = len(rows.design.labels) > 1, []
-    if rows.deriv:  # any jump is a nuisance, which would otherwise be taken for a change of slope
+    if rows.deriv:  # a jump is a nuisance that would otherwise bias the change in slope
         group.append(SidePolynomial("r_jump", (0,), (1,)))
         priors["r_jump"] = DefaultPrior(noise, rows.unit) if several else absent
     if rows.deriv and not robust:
@@ -96,7 +98,7 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
     if robust:
         # In a kink design the change of slope is the effect, and a jump is a nuisance.
         shared.append(SidePolynomial("r_mean", (0, 2) if rows.deriv else (1, 2), sides))
-        # Each side has its own roughness, lest a smooth one hide the other's.
+        # Each side has its own roughness, so that a smooth side cannot mask a rough one.
         rough = dict(zip(ROUGH_NAMES, reversed(sides), strict=False))
         shared += [IntegratedWiener(name, (one,)) for name, one in rough.items()]
         shared.append(SidePolynomial("r_bias", (0,), sides[-1:]))
@@ -111,7 +113,7 @@ def choose_curves(rows: Rows, settings: Settings, noise: float, longer_side: flo
             OWN_ROUGHNESS: DefaultPrior(_OWN_MEDIAN, rows.unit),
             "r_bias": absent,
         }
-        if not several:  # its own curve would hide the shared one's roughness
+        if not several:  # a single group's curve would mask the shared curve's roughness
             priors |= {"r_f": absent, "l_f": unused, OWN_ROUGHNESS: absent}
     if settings.curve_pooling == "none" and several:
         shared, group = shared[:1], group + shared[1:]

@@ -20,11 +20,11 @@ from hgprdd_stan.model.kernels import squared_exponential
 from hgprdd_stan.model.layout import T_SCALE
 from hgprdd_stan.settings import Settings
 
-# The terms cost the cube of their number in every gradient.
+# The cost of each gradient is cubic in the number of terms.
 MOST_TERMS = 300
 # Allows for a matrix printed to six decimals.
 _SLACK = 1e-5
-_UNSHRUNK_TERMS = 3  # of a moderator's: the effect, the level and the slope
+_UNSHRUNK_TERMS = 3  # for each moderator: the effect, the level and the slope
 # With a boundary, the amplitudes of the surfaces of the effect, the level and the bends. Their
 # priors' medians are these multiples of the noise, which were chosen by simulation.
 SURFACE_MEDIANS = {"r_boundary": 0.2, "r_surface": 1.0, "r_surface_bend": 0.2}
@@ -34,9 +34,9 @@ SURFACE_MEDIANS = {"r_boundary": 0.2, "r_surface": 1.0, "r_surface_bend": 0.2}
 class Effects:
     """Each of the L coefficients, the jump first, is a shared value plus a group's departure."""
 
-    # For each coefficient, the hyperparameter that spreads independent departures, if it has any,
+    # For each coefficient, the hyperparameter that is the scale of independent departures, if any,
     spreads: tuple[str | None, ...]
-    # and the one that shrinks its shared value, if that is not left to the data.
+    # and the one that is the prior scale of its shared value, unless that prior is diffuse.
     shrinkers: tuple[str | None, ...]
     default_priors: dict[str, DefaultPrior]
     offsets: (
@@ -54,18 +54,18 @@ class Effects:
         return len(self.term_spreads)
 
     def departure_sd(self, theta: dict[str, Floats]) -> Floats:
-        """(B, L) of the independent departures."""
+        """The (B, L) standard deviations of the independent departures."""
         return _picked(theta, self.spreads)
 
     def shared_sd(self, theta: dict[str, Floats], mu_sd: float) -> Floats:
-        """(B, L) of μ and the other shared coefficients."""
+        """The (B, L) prior standard deviations of μ and the other shared coefficients."""
         return _picked(theta, self.shrinkers) + self.unshrunk_sd(mu_sd)
 
     def unshrunk_sd(self, mu_sd: float) -> Floats:
         return np.array([mu_sd] + [0 if name else DIFFUSE for name in self.shrinkers[1:]])
 
     def covariance(self, theta: dict[str, Floats]) -> Floats:
-        """(B, terms, terms) of b."""
+        """The (B, terms, terms) prior covariance of b."""
         sd = _picked(theta, self.term_spreads)
         if self.student:
             sd[:, -len(self.loadings) :] *= theta[T_SCALE]
@@ -75,7 +75,7 @@ class Effects:
         return sd[:, :, None] * correlation * sd[:, None]
 
     def independent(self) -> "Effects":
-        """With no terms, and r_delta for the spread of independent departures."""
+        """The same model with independent effects only, whose standard deviation is r_delta."""
         spreads = ("r_delta", *self.spreads[1:])
         return Effects(
             spreads, self.shrinkers, self.default_priors, self.offsets, self.loadings[:, :0]
@@ -98,8 +98,9 @@ def choose_effects(rows: Rows, settings: Settings, noise: float) -> Effects:
     if settings.effect_prior != "independent" or settings.effect_correlation is not None:
         if settings.effect_prior != "student" and indicators:
             raise InputError(
-                "Several group columns have main effects and interactions, so they take no kernel "
-                "or effect_correlation. Give one group column, or leave that out."
+                "Several group columns are modelled by main effects and interactions, so they "
+                "cannot be combined with --effect-prior kernel or --effect-correlation. Give one "
+                "group column, or leave that option out."
             )
         indicators["r_delta"] = np.eye(groups)
         effects = replace(effects, spreads=(None, *effects.spreads[1:]))
@@ -124,14 +125,14 @@ def choose_effects(rows: Rows, settings: Settings, noise: float) -> Effects:
 
 
 def _coefficients(rows: Rows, settings: Settings, noise: float) -> Effects:
-    """With independent effects."""
+    """The prior of the coefficients, with independent effects."""
     design, covariates = rows.design, len(rows.design.covariate_names)
-    # Effects are sized by the noise, since a steep curve says nothing of how much they differ.
+    # Scale the prior by the noise, since a steep curve does not imply that the effects differ.
     priors = {"r_delta": DefaultPrior(noise, abs(rows.effect_unit))}
     by_group = "r_beta" if settings.covariate_pooling == "partial" and covariates else None
     if by_group:
         priors[by_group] = DefaultPrior(noise / np.sqrt(covariates), rows.unit)
-    if design.takeup is not None:  # it has no part in the model, but scripts may name it
+    if design.takeup is not None:  # unused, but users' scripts may name it
         priors["r_selection"] = DefaultPrior(0.0, rows.unit, free=False)
     spreads = ["r_delta", *[by_group] * covariates]
     shrinkers: list[str | None] = [None] * len(spreads)
@@ -201,7 +202,7 @@ def _correlation(setting: dict[str, Any], labels: tuple[str, ...]) -> Floats:
     values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
     if values[0] < -_SLACK:
         raise InputError(
-            f"effect_correlation has the negative eigenvalue {values[0]:.3g}, so no effects can "
-            "have these correlations. Give a positive semi-definite matrix."
+            f"effect_correlation has the negative eigenvalue {values[0]:.3g}, so it is not a "
+            "valid correlation matrix. Give a positive semi-definite matrix."
         )
     return (vectors * np.maximum(values, 0)) @ vectors.T

@@ -60,7 +60,7 @@ FAMILIES = {
     "binomial": Family("binomial", "logit", "risk", logit, _expit, _logistic_moments),
     "poisson": Family("Poisson", "log", "rate", np.log, _exp, _lognormal_moments),
 }
-# What each scale compares, between the means with and without treatment.
+# The transformation under which each scale is a difference of the treated and control means.
 SCALES: dict[str, Callable[[Floats], Floats]] = {
     "difference": np.positive,
     "ratio": np.log,

@@ -33,7 +33,7 @@ class SquaredExponential:
     side: int | None = None
 
     def shape(self, points: Points, length: Floats) -> Floats:
-        """(B, n, n) for B length scales."""
+        """The (B, n, n) correlation matrices for B length scales."""
         kernel = squared_exponential(points.z, length)
         if self.side is None:
             return kernel
@@ -50,13 +50,13 @@ def squared_exponential(inputs: Floats, length: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class FixedShape(ABC):
-    """A kernel with no length scale. Stan gets its shape as data, so it needs no Stan code."""
+    """A kernel with no length scale. Its matrix is passed as data, so it needs no Stan code."""
 
     amplitude: str
 
     @abstractmethod
     def shape(self, points: Points) -> Floats:
-        """(n, n)"""
+        """The (n, n) covariance at unit amplitude."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class IntegratedWiener(FixedShape):
 
 @dataclass(frozen=True)
 class LocalBend(FixedShape):
-    """On one side, a slope, a curvature and a twice-integrated Wiener process.
+    """A linear term, a quadratic term and a twice-integrated Wiener process on one side.
 
     All three are in the distance log(1 + |z| / reach), so the curve bends most near the cutoff.
     """
@@ -136,7 +136,7 @@ def _same_side(points: Points, sides: tuple[int, ...]) -> np.ndarray:
 
 
 def covariance(kernels: tuple[Kernel, ...], theta: dict[str, Floats], points: Points) -> Floats:
-    """(B, n, n) of a sum of kernels. The B values of θ may be complex, to carry derivatives."""
+    """The (B, n, n) covariance of a sum of kernels. θ may be complex, to carry derivatives."""
     total: Floats = np.zeros((len(theta[kernels[0].amplitude]), len(points.z), len(points.z)))
     for kernel in kernels:
         if not theta[kernel.amplitude].any():

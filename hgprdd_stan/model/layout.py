@@ -1,4 +1,4 @@
-"""Where each hyperparameter sits in the vector θ (section 3 of the paper), here and in Stan.
+"""The position of each hyperparameter in the vector θ (section 3 of the paper), as in Stan.
 
 The kernels' amplitudes and length scales come first, and with Student effects each group's scale.
 Then come, for each cell, the robust model's factor on its roughness, and the noise σ. A cell is one
@@ -44,7 +44,7 @@ class Layout:
 
     @property
     def kernel_count(self) -> int:
-        """All that is not noise."""
+        """The number of hyperparameters other than the noise."""
         return len(self.kernel_names) + len(self.t_scales) + self.cells * self.own_roughness
 
     @property
@@ -53,7 +53,7 @@ class Layout:
 
     @property
     def factors(self) -> Integers:
-        """By cell, if the groups have a roughness of their own."""
+        """The positions of the cells' roughness factors, if the groups have their own roughness."""
         return np.arange(len(self.kernel_names) + len(self.t_scales), self.kernel_count)
 
     @property
@@ -76,7 +76,7 @@ class Layout:
         return self.kernel_names.index(name)
 
     def stan_position(self, name: str | None) -> int:
-        """From 1, with 0 for none."""
+        """A hyperparameter's position counted from 1, or 0 for none."""
         return 0 if name is None else self.position(name) + 1
 
     def noise_position(self, cell: Any) -> Any:
@@ -86,14 +86,17 @@ class Layout:
         return position - self.kernel_count
 
     def positions(self) -> dict[str, Integers]:
-        """By every name that users may give. `sigma` and `r_break_g` stand for both sides."""
+        """The positions for each name that users may give.
+
+        `sigma` and `r_break_g` cover both sides.
+        """
         kernels = {name: np.array([k]) for k, name in enumerate(self.kernel_names)}
         if ROUGH_NAMES[1] in kernels:
             kernels[ROUGH_NAMES[0]] = np.array(list(map(self.position, ROUGH_NAMES)))
         return kernels | {"sigma": self.noise_position(np.arange(self.cells))} | self._by_side
 
     def named(self, theta: Floats) -> dict[str, Floats]:
-        """The last axis by name. What differs by group keeps an axis for the groups."""
+        """θ split by name along its last axis. Group-level hyperparameters keep a group axis."""
         return {name: theta[..., where] for name, where in self.places.items()}
 
     def packed(self, named: dict[str, Floats]) -> Floats:
@@ -105,7 +108,7 @@ class Layout:
 
     @cached_property
     def places(self) -> dict[str, int | Integers]:
-        """By the names of the draws."""
+        """The positions in θ, keyed by the names of the draws."""
         places: dict[str, int | Integers] = {n: k for k, n in enumerate(self.kernel_names)}
         return places | ({T_SCALE: self.t_scales} if self.student else {}) | self._by_side
 

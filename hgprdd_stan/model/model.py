@@ -25,7 +25,7 @@ class Model:
 
     @cached_property
     def curve_positions(self) -> Integers:
-        """Those in θ of all the hyperparameters but the ones of the jumps' prior."""
+        """The positions in θ of all the hyperparameters except those of the jumps' prior."""
         layout = self.priors.layout
         names = {"r_delta", "l_delta", *self.effects.term_spreads} & set(layout.kernel_names)
         of_jumps = np.r_[list(map(layout.position, names)), layout.t_scales]
@@ -51,7 +51,7 @@ class Model:
     def identified(self, theta: Floats) -> Floats:
         """With one group, θ relabelled so that the shared curve has the longer length scale.
 
-        Its two curves are then exchangeable, so chains could settle in mirror images of one mode.
+        The two curves are then exchangeable, so the chains could otherwise switch labels.
         """
         priors = self.priors
         pairs = [list(map(priors.layout.position, p)) for p in (("r_g", "l_g"), ("r_f", "l_f"))]
@@ -63,7 +63,7 @@ class Model:
         return np.where(theta[..., pairs[0][1:]] < theta[..., pairs[1][1:]], swapped, theta)
 
     def with_noiseless(self, cells: Integers) -> "Model":
-        """With σ fixed at the pooled value in these cells too."""
+        """The model with σ also fixed at the pooled value in these cells."""
         noiseless = self.errors.noiseless.copy()
         noiseless[cells] = True
         positions = self.priors.layout.noise_position(cells)
@@ -83,7 +83,7 @@ def choose_model(
 ) -> Model:
     curves = choose_curves(rows, settings, errors.pooled_sd, longer_side)
     effects = choose_effects(rows, settings, errors.pooled_sd)
-    # The order of the draws' columns: the effects' own first, and the regressors' last.
+    # This orders the draws' columns: the effects' hyperparameters first, the regressors' last.
     first = {name: prior for name, prior in effects.default_priors.items() if "delta" in name}
     defaults = first | curves.default_priors | effects.default_priors
     own = bool(curves.own) and len(rows.design.labels) > 1

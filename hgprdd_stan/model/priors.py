@@ -3,8 +3,8 @@
 (θ / median)^power is standard half-Cauchy, so w = power × log(θ / median) has the density
 sech(w) / π. Samplers see u, with w = stretch(u), whose prior is close to standard normal.
 
-A curve's length scale l has a least value. The angle arctan((median / l)²) is uniform under the
-half-Cauchy prior, so scaling that angle down cuts the prior off exactly. That angle also gives
+A curve's length scale l has a lower bound. The angle arctan((median / l)²) is uniform under the
+half-Cauchy prior, so scaling that angle down truncates the prior exactly. That angle also gives
 the scales of Student effects, with 2 degrees of freedom: exp(-1 / scale²) is uniform.
 """
 
@@ -34,7 +34,7 @@ def log_sech(w: Floats) -> Floats:
 
 
 def log_prior(u: Floats) -> Floats:
-    """Of each element."""
+    """The log prior density of each element of u."""
     return log_sech(stretch(u)) - np.log(np.pi) + np.log(stretch_slope(u))
 
 
@@ -44,14 +44,14 @@ def log_prior_slope(u: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Priors:
-    """Each array has an element for each hyperparameter, in the order of the layout."""
+    """The priors of θ. Each array has one element per hyperparameter, in the layout's order."""
 
     layout: Layout
-    unit: Floats  # takes a hyperparameter to the user's units
-    median: Floats  # where a hyperparameter is not free, its value
+    unit: Floats  # the factor from a hyperparameter to the user's units
+    median: Floats  # the prior median, or the value of a fixed hyperparameter
     power: Floats
-    least: Floats  # where the prior is cut off; 0 but for the curves' length scales
-    free: Integers  # rising
+    least: Floats  # the lower truncation point; 0 except for the curves' length scales
+    free: Integers  # the positions of the free hyperparameters, in increasing order
     mu_mean: float
     mu_sd: float
 
@@ -61,7 +61,7 @@ class Priors:
 
     @property
     def joint_count(self) -> int:
-        """Of the free hyperparameters that belong to no one group. They come first."""
+        """The number of free hyperparameters that are common to all groups. They come first."""
         return self.free_kernel_count - len(self.layout.t_scales)
 
     @property
@@ -70,7 +70,7 @@ class Priors:
 
     def theta_at(self, u: Floats) -> Floats:
         theta = np.tile(self.median, (*u.shape[:-1], 1))
-        # Far beyond any posterior, and short of overflow.
+        # The bounds lie far outside any posterior, and prevent overflow.
         theta[..., self.free] *= np.exp(np.clip(stretch(u) / self.power[self.free], -60, 60))
         cut = self.truncated
         theta[..., cut] = self.median[cut] / np.sqrt(np.tan(self.kept * self._angle(theta)))
@@ -85,7 +85,7 @@ class Priors:
         return unstretch(self.power[self.free] * np.log(ratio))
 
     def log_slope(self, u: Floats) -> Floats:
-        """(..., free) the derivative of log θ by u."""
+        """The derivative of log θ with respect to u, of shape (..., free)."""
         theta, scales = self.theta_at(u), self.layout.t_scales
         factor = np.ones_like(theta)
         factor[..., self.truncated] = (
@@ -97,7 +97,7 @@ class Priors:
         return (factor / self.power)[..., self.free] * stretch_slope(u)
 
     def _half_cauchy(self, theta: Floats) -> Floats:
-        """θ at the same quantiles of the whole half-Cauchy priors."""
+        """θ mapped to the same quantiles of the untruncated half-Cauchy priors."""
         theta, cut, scales = theta.copy(), self.truncated, self.layout.t_scales
         theta[..., cut] = self.median[cut] / np.sqrt(np.tan(self._whole_angle(theta)))
         theta[..., scales] = 1 / np.tan(-np.pi / 2 * np.expm1(-(theta[..., scales] ** -2.0)))
@@ -109,7 +109,7 @@ class Priors:
 
     @cached_property
     def kept(self) -> Floats:
-        """The share of each truncated prior that lies above its least value."""
+        """The mass of each truncated prior that lies above its lower bound."""
         return self._angle(self.least) * 2 / np.pi
 
     def _angle(self, theta: Floats) -> Floats:

@@ -9,10 +9,10 @@ class Role(StrEnum):
 
     @property
     def prefix(self) -> str:
-        """What precedes the names of this equation's parameters."""
+        """The prefix of the names of this equation's parameters."""
         return "takeup_" if self is Role.TAKEUP else ""
 
     @property
     def subject(self) -> str:
-        """The response, as a sentence would begin with it."""
+        """The name of the response, capitalised to begin a sentence."""
         return "Take-up" if self is Role.TAKEUP else "The outcome"

@@ -88,7 +88,7 @@ def _positions(result: Result, given: Floats) -> Floats:
     low, high = np.transpose(record.support)
     outside = np.maximum(low - along[:, None], along[:, None] - high).min(axis=1)
     if (sparse := outside > _MARGIN * record.radius).any():
-        others = f", and so do {sparse.sum() - 1} more" * bool(sparse.sum() > 1)
+        others = f", as do {sparse.sum() - 1} more" * bool(sparse.sum() > 1)
         warnings.warn(
             f"{first(sparse)} has few observations nearby{others}. The effect there is "
             "extrapolated.",
@@ -99,7 +99,7 @@ def _positions(result: Result, given: Floats) -> Floats:
 
 
 def columns_along(result: Result, along: Floats, level: float) -> Columns:
-    """The effect at these positions. The band covers all of them at once."""
+    """The effect at these positions, with a band that is simultaneous over them."""
     boundary, record = _parts(result)
     places = boundary.point_at(along)
     weights = interpolation(boundary.point_at(np.array(record.sites)), places, record.radius)

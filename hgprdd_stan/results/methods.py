@@ -114,8 +114,8 @@ def _boundary_assignment(result: Result) -> str:
     distance = "The running variable is the signed distance to the boundary"
     if boundary.kind == "scores":
         return (
-            f"units are on the treated side if {boundary.rule}. {distance}, with each score in its "
-            "standard deviations"
+            f"units are on the treated side if {boundary.rule}. {distance}, with each score "
+            "divided by its standard deviation"
         )
     treated = (
         f"{settings.side} marks the treated side of"

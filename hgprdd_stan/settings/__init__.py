@@ -15,7 +15,7 @@ from hgprdd_stan.settings.rdrobust_names import translation
 class Settings(ModelSettings, DataSettings):
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> Self:
-        """Checked settings from keywords, flags or a manifest. None stands for the default."""
+        """Validated settings from keywords, flags or a manifest. None selects the default."""
         known = {field.name: field for field in dataclasses.fields(cls)}
         values = {}
         for name, value in options.items():
@@ -46,11 +46,11 @@ class Settings(ModelSettings, DataSettings):
                 "running variable."
             )
         if self.coordinate is not None and self.effect_prior != "kernel":
-            raise InputError(
-                "A coordinate has no meaning without --effect-prior kernel. Give both."
-            )
+            raise InputError("--coordinate applies only with --effect-prior kernel. Give both.")
         if self.covariate_pooling == "partial" and not self.covariates:
-            raise InputError("Partial pooling has no meaning without --covariates. Give both.")
+            raise InputError(
+                "--covariate-pooling partial applies only with --covariates. Give both."
+            )
         for name in ("cluster", "sampling_weights"):
             if self.errors == "gaussian" and getattr(self, name) is not None:
                 raise InputError(f"{name} needs robust errors. Give --errors robust.")
@@ -83,7 +83,7 @@ class Settings(ModelSettings, DataSettings):
 
 
 def saved_options(entries: Mapping[str, Any]) -> dict[str, Any]:
-    """The options in `Settings.to_entries`. Older archives count as having named their model."""
+    """The options saved by `Settings.to_entries`. In older archives the model counts as named."""
     return entries["settings"] | ({} if entries.get("model_named", True) else {"model": None})
 
 

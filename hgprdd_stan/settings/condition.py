@@ -1,4 +1,4 @@
-"""Parses the condition of `subset` into a tree. Nothing in it is ever run."""
+"""Parses the condition of `subset` into a tree. The text is never executed."""
 
 import re
 from dataclasses import dataclass
@@ -170,6 +170,6 @@ class _Parser:
         rest = self._text[self._starts[self._at - back] :]
         raise InputError(
             f"The subset cannot be read at {repr(rest[:30]) if rest else 'its end'}: it needs "
-            f"{wanted} there. Write it like {_EXAMPLE}, with no arithmetic or functions, and with "
-            "`backticks` round a column's name that holds spaces or signs."
+            f"{wanted} there. Write it like {_EXAMPLE}, with no arithmetic or functions, and put "
+            "`backticks` around a column name that contains spaces or punctuation."
         )

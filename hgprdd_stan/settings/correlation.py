@@ -16,7 +16,7 @@ _EXPECTED = "a square matrix of numbers, a data frame labelled by group, or a CS
 
 
 def correlation_setting(value: Any) -> dict[str, Any]:
-    """`labels` (None where the matrix follows the order of the groups) and `matrix`."""
+    """The setting as `matrix` and `labels`, which is None if the matrix is in group order."""
     if isinstance(value, str | os.PathLike):
         return _from_file(Path(value))
     try:
@@ -59,7 +59,7 @@ def _from_file(path: Path) -> dict[str, Any]:
     rows = [row[:-1] if row[-1] == "" else row for row in rows if "".join(row).strip()]
     if len(rows) < 2 or any(len(row) != len(rows) for row in rows):
         raise InputError(
-            f"{path} is not square. It must hold only the matrix, with the group labels across "
+            f"{path} is not square. It must contain only the matrix, with the group labels across "
             "the top and down the first column."
         )
     matrix = [[_entry(path, row[0], cell) for cell in row[1:]] for row in rows[1:]]
@@ -71,4 +71,6 @@ def _entry(path: Path, label: str, cell: str) -> float:
         # No correlation has thousands, so a comma is a decimal mark.
         return number(cell.replace(",", ".").replace("−", "-"))
     except ValueError:
-        raise InputError(f"{path} holds {cell!r} in row {label!r}. Write a number there.") from None
+        raise InputError(
+            f"{path} contains {cell!r} in row {label!r}. Write a number there."
+        ) from None

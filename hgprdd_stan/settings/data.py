@@ -36,7 +36,7 @@ def _donut(value: Any) -> Any:
 
 
 def _widths(value: Any) -> tuple[float, ...]:
-    """One or two numbers, or else none."""
+    """One or two numbers, or an empty tuple if the value is not that."""
     try:
         widths = tuple(number(width) for width in items(value))
     except (TypeError, ValueError):
@@ -73,7 +73,7 @@ def _cutoff(value: Any) -> float | str:
     if kind.startswith("datetime64"):
         return str(value)
     try:
-        # The decimal that a float32 prints is the one that its user meant.
+        # Use the decimal that a float32 prints as, which is what the user meant.
         return number(str(value) if kind == "float32" else value)
     except ValueError:
         if not isinstance(value, str):
@@ -93,7 +93,7 @@ def _columns(value: Any) -> tuple[str, ...] | None:
 
 
 def _names(value: Any) -> str | tuple[str, ...] | None:
-    """Text stays whole, since only the table can tell whether a comma is part of a name."""
+    """Column names. Text is not split, since only the table shows if a name has a comma."""
     names = (value,) if isinstance(value, str) else tuple(map(text, items(value)))
     return names[0] if len(names) == 1 else names or None
 
@@ -115,7 +115,7 @@ def _breaks(value: Any) -> tuple[float, ...]:
     except ValueError:
         breaks = ()
     if not breaks or any(low >= high for low, high in pairwise(breaks)):
-        raise ValueError("finite numbers in rising order")
+        raise ValueError("finite numbers in increasing order")
     return breaks
 
 
@@ -163,14 +163,14 @@ class DataSettings:
     )
     group: str | tuple[str, ...] | None = option(
         _names,
-        "the group column, or several to cross (default: one group)",
+        "the group column, or several columns to cross (default: one group)",
         None,
         "COLUMNS",
         accepts="str | Sequence[str] | ArrayLike",
     )
     cutoff: float | str | tuple[float | str, ...] = option(
         _cutoffs,
-        "a number, a date as YYYY-MM-DD, or a column of each row's cutoff; or one for each score",
+        "the cutoff, or one for each score: a number, a date as YYYY-MM-DD, or a column",
         0.0,
         accepts="float | str | date | ArrayLike",
     )
@@ -181,9 +181,11 @@ class DataSettings:
         "{above,below}",
         accepts='Literal["above", "below"] | Sequence[str]',
     )
-    at_cutoff: str = choice("how rows exactly at the cutoff count", "treated", "control")
+    at_cutoff: str = choice(
+        "the side to which observations exactly at the cutoff belong", "treated", "control"
+    )
     rule: str | None = choice(
-        "whether treatment needs both of two scores to pass their cutoffs, or either",
+        "with two scores, whether both or either must pass the cutoff for treatment",
         "both",
         "either",
         optional=True,
@@ -199,79 +201,82 @@ class DataSettings:
     geographic: bool = switch("the coordinates are degrees, and distances are in km")
     window: str | float | tuple[float, float] | None = option(
         window_setting,
-        "ik (HGPR-CUT), a half-width, or the distances LEFT,RIGHT from the cutoff",
+        "use only observations near the cutoff: a half-width, the distances LEFT,RIGHT, or ik "
+        "for the Imbens-Kalyanaraman bandwidth (HGPR-CUT)",
         accepts="str | float | Sequence[float]",
     )
     donut: float | tuple[float, float] | None = option(
         _donut,
-        "a hole at the cutoff: a half-width, or the distances LEFT,RIGHT",
+        "exclude observations near the cutoff: a half-width, or the distances LEFT,RIGHT",
         accepts="str | float | Sequence[float]",
     )
     subset: str | None = option(
         condition_setting,
-        "a condition on the rows to use, as year >= 1950 and region != 'South'",
+        "a condition that selects observations, such as year >= 1950 and region != 'South'",
         None,
         "CONDITION",
     )
     family: str = choice(
-        "the outcome's distribution; binomial and poisson pool on the logit and log scales",
+        "the outcome's distribution; binomial has a logit link and poisson a log link",
         "gaussian",
         "binomial",
         "poisson",
     )
     trials: str | None = column("a column of the numbers of trials, for a binomial count")
     exposure: str | None = column("a column of the exposures, for a Poisson count")
-    treatment: str | None = column("the take-up column of a fuzzy design: 0/1, a share or a dose")
+    treatment: str | None = column(
+        "the column of treatment received, in a fuzzy design: 0/1, a share or a dose"
+    )
     covariates: tuple[str, ...] | None = option(
         _columns,
-        "columns, separated by commas",
+        "the covariate columns, separated by commas",
         None,
         "COLUMNS",
         accepts="str | Iterable[str] | ArrayLike",
     )
     moderators: tuple[str, ...] | None = option(
         _columns,
-        "columns that the effect may depend on, of the rows or of the groups",
+        "columns that the effect may depend on, measured on observations or on groups",
         None,
         "COLUMNS",
         accepts="str | Iterable[str]",
     )
     factors: tuple[str, ...] | None = option(
         _columns,
-        "those covariates or moderators whose numbers are codes of categories",
+        "numeric covariates or moderators to treat as categorical",
         None,
         "COLUMNS",
         accepts="str | Iterable[str]",
     )
     fixed_effects: tuple[str, ...] | None = option(
         _columns,
-        "columns of categories, with any number of levels",
+        "categorical columns to absorb as fixed effects, with any number of levels",
         None,
         "COLUMNS",
         accepts="str | Iterable[str] | ArrayLike",
     )
-    weights: str | None = column("a column of precision weights")
-    sampling_weights: str | None = column("a column of survey weights: whom each row stands for")
+    weights: str | None = column("a column of precision (inverse-variance) weights")
+    sampling_weights: str | None = column("a column of survey sampling weights")
     cluster: str | tuple[str, ...] | None = option(
         _names,
-        "a column of clusters, within which errors may be dependent, or two columns",
+        "one or two columns of clusters, within which errors may be dependent",
         None,
         "COLUMNS",
         accepts="str | Sequence[str] | ArrayLike",
     )
     coordinate: str | None = column(
-        "a column that places each group on a line, for the kernel prior"
+        "a column of each group's position on a line, for the kernel prior on the effects"
     )
     breaks: tuple[float, ...] | None = option(
         _breaks,
-        "cut the group column; each break starts a new group",
+        "values at which to cut a numeric group column; each starts a new group",
         None,
         "NUMBERS",
         accepts="str | ArrayLike",
     )
     break_labels: tuple[str, ...] | None = option(
         _distinct_texts,
-        "names of the cut groups, one more than the breaks",
+        "names for the groups that the breaks make, one more than there are breaks",
         None,
         "LABELS",
         accepts=LABELS,
@@ -281,18 +286,18 @@ class DataSettings:
     )
     missing: tuple[str, ...] | None = option(
         _missing,
-        "further codes of a missing value, such as -99",
+        "further codes for a missing value, such as -99",
         None,
         "CODES",
         accepts="float | " + LABELS,
     )
     encoding: str | None = option(_encoding, "the file's encoding, such as cp1252", None, "NAME")
     delimiter: str | None = option(
-        _delimiter, "what separates a text file's columns: a character, tab or space", None, "MARK"
+        _delimiter, "the delimiter of a text file: a character, tab or space", None, "MARK"
     )
     decimal: str | None = option(_decimal, "the decimal mark in text", None, "{point,comma}")
     date_format: str | None = option(
-        _date_format, "how dates are written, such as %d/%m/%Y", None, "PATTERN"
+        _date_format, "the format of dates, such as %d/%m/%Y", None, "PATTERN"
     )
     sheet: str | None = option(text, "the name of a workbook's sheet", None, "NAME")
 
@@ -336,8 +341,8 @@ class DataSettings:
 
     @property
     def window_advice(self) -> str:
-        """How a message names a window as a remedy."""
-        return "--window" if self.window is None else "a narrower window"
+        """The words with which a message advises a narrower window."""
+        return "--window" if self.window is None else "a narrower --window"
 
     def check(self) -> None:
         """Raise InputError if the settings contradict each other."""
@@ -350,10 +355,12 @@ class DataSettings:
         }
         for name, needed in needs.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
-                raise InputError(f"{name} has no meaning without {needed}. Give --{needed} too.")
+                raise InputError(
+                    f"--{name.replace('_', '-')} applies only with --{needed}. Give both."
+                )
         for name, family in (("trials", "binomial"), ("exposure", "poisson")):
             if getattr(self, name) is not None and self.family != family:
-                raise InputError(f"--{name} has no meaning without --family {family}. Give both.")
+                raise InputError(f"--{name} applies only with --family {family}. Give both.")
         if self.weights is not None and self.sampling_weights is not None:
             raise InputError(
                 "Give --weights or --sampling-weights, not both. With sampling weights, the "
@@ -361,14 +368,14 @@ class DataSettings:
             )
         if self.breaks and self.break_labels and len(self.break_labels) != len(self.breaks) + 1:
             raise InputError(
-                f"{len(self.breaks)} breaks make {len(self.breaks) + 1} groups, but break_labels "
-                f"names {len(self.break_labels)}."
+                f"{len(self.breaks)} breaks make {len(self.breaks) + 1} groups, but "
+                f"--break-labels names {len(self.break_labels)}."
             )
         for name in self.factors or ():
             if name not in (*(self.covariates or ()), *(self.moderators or ())):
                 raise InputError(
-                    f"{name!r} is among the factors. Add it to the covariates too, or to the "
-                    "moderators."
+                    f"{name!r} is listed under --factors. Add it to --covariates or --moderators "
+                    "too."
                 )
 
     def _check_boundary(self) -> None:

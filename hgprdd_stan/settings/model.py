@@ -8,12 +8,12 @@ from hgprdd_stan.errors import InputError
 from hgprdd_stan.settings.correlation import correlation_setting
 from hgprdd_stan.settings.fields import NAMED_NUMBERS, choice, items, number, option, whole_number
 
-# The most chains × draws × effects. A fit needs about 200 bytes for each.
+# The limit on chains × draws × effects. A fit needs about 200 bytes for each.
 MOST_DRAWN = 20_000_000
 
 
 class DefaultModel(str):
-    """The model of a fit that names none. Only its type tells it from the same model by name."""
+    """The default model's name, whose type shows that the user did not choose it."""
 
 
 DEFAULT_MODEL: Any = DefaultModel("hgpr")
@@ -44,7 +44,7 @@ def _named_numbers(value: Any) -> dict[str, float | tuple[float, ...]] | None:
             raise ValueError
         named = {}
         for name, entry in value.items():
-            if hasattr(entry, "keys"):  # its labels would be lost without a sign
+            if hasattr(entry, "keys"):  # its labels would silently be lost
                 raise ValueError
             named[str(name)] = tuple(number(item) for item in items(entry))
     except ValueError:
@@ -57,25 +57,28 @@ def _named_numbers(value: Any) -> dict[str, float | tuple[float, ...]] | None:
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
     model: str = choice(
-        "hgpr is the paper's; robust lets the two sides differ", DEFAULT_MODEL, "robust"
+        "hgpr is the paper's model; robust also lets the slope and curvature change at the "
+        "cutoff, and allows for smoothing bias",
+        DEFAULT_MODEL,
+        "robust",
     )
     deriv: int = option(whole_number(0, 1), "0 for a jump, 1 for a kink", 0, "{0,1}")
     errors: str | None = choice(
-        "gaussian is the paper's; robust allows uneven, skewed or clustered noise, and is the "
-        "default with the robust model, clusters or sampling weights",
+        "gaussian errors are the paper's; robust errors allow for heteroskedasticity, skewness "
+        "and clustering, and are the default with the robust model, clusters or sampling weights",
         "gaussian",
         "robust",
         optional=True,
     )
     roughness: float | None = option(
         _roughness,
-        "how many times the estimated roughness the robust model allows for",
+        "the multiple of the estimated roughness that the robust model assumes (default: 8)",
         None,
         "NUMBER",
     )
     effect_prior: str = choice(
-        "kernel makes effects alike in neighbouring groups; student lets a few stand out; "
-        "unpooled shares only the curves",
+        "the prior on the effects: independent is normal; kernel correlates neighbouring groups; "
+        "student allows outlying groups; unpooled shares only the curves",
         "independent",
         "kernel",
         "student",
@@ -92,48 +95,63 @@ class ModelSettings:
         whole_number(0, 5), "the degree of a polynomial mean for the shared curve", None, "N"
     )
     curve_pooling: str = choice(
-        "partial draws the groups' curves towards a shared one; none gives each a curve of its own",
+        "partial shrinks the groups' curves towards a shared one; none estimates each separately",
         "partial",
         "none",
     )
     covariate_pooling: str = choice(
-        "whether the covariates' coefficients may differ by group", "shared", "partial"
+        "whether the groups share the covariates' coefficients, or these are partially pooled",
+        "shared",
+        "partial",
     )
-    prior_preset: str = choice("priors scaled by the data, or the paper's", "scaled", "paper")
+    prior_preset: str = choice("priors scaled to the data, or the paper's", "scaled", "paper")
     priors: dict[str, Any] | None = option(
         _named_numbers,
-        "prior medians in the data's units, as r_delta=2,mu=MEAN:SD",
+        "prior medians in the data's units, such as r_delta=2,mu=MEAN:SD",
         None,
         "LIST",
         accepts=NAMED_NUMBERS,
     )
     fixed: dict[str, Any] | None = option(
         _named_numbers,
-        "hyperparameters to hold fixed, as l_f=20,sigma=10",
+        "hyperparameters to hold fixed, such as l_f=20,sigma=10",
         None,
         "LIST",
         accepts=NAMED_NUMBERS,
     )
-    method: str = choice("how to sample", "nuts", "gibbs", "laplace")
-    engine: str = choice("what runs Stan", "auto", "cmdstan", "embedded")
-    likelihood: str = choice("the form of the likelihood", "auto", "compressed", "dense")
-    chains: int = option(whole_number(1, 64), "number of chains", 4, "N")
-    warmup: int | None = option(whole_number(0, 10**6), "warm-up iterations a chain", None, "N")
-    draws: int | None = option(whole_number(10, 10**6), "draws a chain", None, "N")
-    seed: int | None = option(whole_number(0, 2**32 - 1), "random seed", None, "N")
+    method: str = choice(
+        "the sampler: Stan's NUTS, Metropolis within Gibbs, or importance sampling from a "
+        "Laplace approximation",
+        "nuts",
+        "gibbs",
+        "laplace",
+    )
+    engine: str = choice("the engine that runs Stan", "auto", "cmdstan", "embedded")
+    likelihood: str = choice(
+        "how the likelihood is computed: compressed on a basis, or dense",
+        "auto",
+        "compressed",
+        "dense",
+    )
+    chains: int = option(whole_number(1, 64), "the number of chains", 4, "N")
+    warmup: int | None = option(whole_number(0, 10**6), "warm-up iterations per chain", None, "N")
+    draws: int | None = option(whole_number(10, 10**6), "draws per chain", None, "N")
+    seed: int | None = option(whole_number(0, 2**32 - 1), "the random seed", None, "N")
     level: float = option(_level, "probability of the intervals", 0.95)
 
     def check(self) -> None:
         """Raise InputError if the settings contradict each other."""
         if self.effect_prior != "independent" and self.effect_correlation is not None:
             raise InputError(
-                f"Give effect_prior {self.effect_prior} or an effect_correlation, not both."
+                f"Give --effect-prior {self.effect_prior} or --effect-correlation, not both."
             )
         if self.roughness is not None and self.model != "robust":
-            raise InputError("roughness has no meaning without model robust. Give both.")
+            raise InputError("--roughness applies only with --model robust. Give both.")
         priors, fixed = _by_side(self.priors), _by_side(self.fixed)
         if self.roughness is not None and "r_break_g" in fixed:
-            raise InputError("roughness sets r_break_g, which is also fixed. Give one of them.")
+            raise InputError(
+                "--roughness sets r_break_g, which is also given under --fixed. Give one of them."
+            )
         if both := sorted(priors & fixed):
             raise InputError(f"{both[0]} has both a prior and a fixed value. Give one of them.")
 
@@ -142,7 +160,8 @@ class ModelSettings:
         if self.chains * (self.draws or 0) > most:
             raise InputError(
                 f"{self.chains} chains of {self.draws:,} draws would take too much memory. With "
-                f"these groups, chains times draws may be {most:,} at most. Ask for fewer."
+                f"these groups, chains times draws may be {most:,} at most. Reduce --draws or "
+                "--chains."
             )
 
 

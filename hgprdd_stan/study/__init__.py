@@ -1,4 +1,4 @@
-"""Simulation studies: the paper's, or one on generators of your own."""
+"""Simulation studies, with the paper's designs or with generators of your own."""
 
 from hgprdd_stan.workflows.study.generators import GENERATORS, simulate
 from hgprdd_stan.workflows.study.measures import summarise

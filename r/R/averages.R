@@ -1,6 +1,6 @@
 # The weights and draws of average effects. hgprdd_stan/results/averages.py does the same in Python.
 
-# Each group's share of the density at the cutoff. NULL for an older archive without its rows.
+# Each group's share of the density at the cutoff, or NULL for an older archive without its data.
 cutoff_shares <- function(fit) {
   if (length(fit$labels) == 1) return(1)
   saved <- unlist(fit$manifest[["cutoff_shares"]])

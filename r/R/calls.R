@@ -1,15 +1,15 @@
 #' Further results, from the Python package
 #'
 #' Each function runs the Python call of the same name, and so needs the `hgprdd` command (see
-#' [hgprdd()]). It works on any fit, also one from [read_hgprdd()] or [readRDS()].
+#' [hgprdd()]). It works on any fit, including one from [read_hgprdd()] or [readRDS()].
 #'
-#' * `hgprdd_effects()`: the effects, also with `simultaneous = TRUE` or another `scale`.
-#' * `hgprdd_difference()`: one level of a group column less another. Two columns give a difference
-#'   of differences, and `by` names group columns to keep apart.
+#' * `hgprdd_effects()`: the effects, optionally with `simultaneous = TRUE` or another `scale`.
+#' * `hgprdd_difference()`: one level of a group column minus another. Two columns give a difference
+#'   of differences, and `by` gives a difference for each level of other group columns.
 #' * `hgprdd_moderators()`, `hgprdd_effect_at()`: the effect's slopes on the moderators, and the
 #'   effect at given values of them, on average or in `groups`.
 #' * `hgprdd_tests()`, `hgprdd_region()`: the joint tests, and the simultaneous credible ellipsoid.
-#' * `hgprdd_heterogeneity()`: the effects' standard deviation, and the effect in a new group.
+#' * `hgprdd_heterogeneity()`: the effects' standard deviation, and the prediction for a new group.
 #' * `hgprdd_along_boundary()`: the effect at points of a boundary, with a simultaneous band.
 #' * `hgprdd_ranks()`: each group's rank, with its interval and the probability of being largest.
 #' * `hgprdd_stages()`: a fuzzy design's first stage, reduced form and effect.
@@ -35,7 +35,7 @@
 #' @param only The names of checks.
 #' @param kind The kind of figure.
 #' @param path The file or folder to write.
-#' @param ... The other keywords of the Python call, such as `level` and `overwrite`.
+#' @param ... Other keyword arguments of the Python call, such as `level` and `overwrite`.
 #' @returns A data frame for a table, the path for a file, a ggplot for a figure, and otherwise an
 #'   [hgprdd_result].
 #' @name hgprdd-results
@@ -125,7 +125,7 @@ hgprdd_save <- function(fit, path, ...) invisible(ask_fit(fit, "save", path = pa
 #' [hgprdd()]).
 #'
 #' * `hgprdd_fit_outcomes()`: several `outcomes`, or `cbind(y1, y2) ~ ...`, as one table with its `fits`.
-#' * `hgprdd_compare()`: other `estimators` beside this one.
+#' * `hgprdd_compare()`: a comparison with other `estimators`.
 #' * `hgprdd_prior_predictive()`: draws from the prior.
 #' * `hgprdd_export_stan()`, `hgprdd_import_stan_csv()`: a Stan program and its data in the folder
 #'   `out`, and the fit from the `export` and the `files` that CmdStan sampled.
@@ -205,9 +205,9 @@ hgprdd_summarise <- function(...) ask(NULL, "summarise", ...)
 #' `comparison$table`, `checks$summary()`, `checks$plot("window", "window.pdf")`,
 #' `table$save("table.tex")`, `region$contains(effects)`. `names()` lists them.
 #'
-#' [saveRDS()] keeps a result, for use with the same release. Its methods run what the object holds,
-#' in R and in Python, so do not call those of a file that you do not trust. To share a fit, share its
-#' archive.
+#' [saveRDS()] saves a result, for use with the same release. Its methods execute code stored in the
+#' object, in R and in Python, so do not call those of a file that you do not trust. To share a fit,
+#' share its archive.
 #'
 #' @param x,object A result.
 #' @param ... The arguments of the result's own method.

@@ -39,9 +39,9 @@ run_file <- function(command, verb, file, progress) {
     )
   }
   text <- paste(done$lines[start:length(done$lines)], collapse = "\n")
-  # The user never saw the file.
+  # The file is internal, so remove its name from the message.
   text <- sub(paste0("^Error: (.*", basename(file), ": )?"), "", text)
-  # What an engine said is quoted as it stands.
+  # An engine's own output is quoted unchanged.
   ours <- sub("(?s)It said:.*", "", text, perl = TRUE)
   text <- paste0(in_r_syntax(ours), substring(text, nchar(ours) + 1))
   refuse(text, class = if (done$status == 2) "hgprdd_input_error" else "hgprdd_run_error")
@@ -64,11 +64,11 @@ run_command <- function(command, arguments, progress) {
       )
     }
   )
-  # After an interrupt, the sampler's own processes must not run on.
+  # After an interrupt, stop the sampler's own processes too.
   on.exit(if (process$is_alive()) process$kill_tree())
   output <- read_output(process, terminal)
   process$wait()
-  # A carriage return within a line is the bar, wiped.
+  # Text before a carriage return within a line is the erased progress bar.
   lines <- sub("^.*\r", "", strsplit(output, "\r*\n")[[1]])
   list(status = process$get_exit_status(), lines = lines)
 }

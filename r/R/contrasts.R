@@ -1,21 +1,23 @@
 #' Contrasts and averages of the effects
 #'
-#' These work on the joint draws. Two intervals that overlap do not show that two effects are alike:
-#' ask for their difference.
+#' These functions use the joint draws. Overlapping intervals do not show that two effects are
+#' equal, so compare two groups by their difference.
 #'
 #' @param fit A fit, from [hgprdd()] or [read_hgprdd()].
-#' @param first,second Two groups, for the effect in `first` less that in `second`. A number is taken
-#'   as a label, never as a position. Or `first` alone: coefficients named by group.
-#' @param weights `"cutoff"`, for each group's density at the cutoff, which estimates what an analysis
-#'   without groups does; `"equal"`; `"rows"`, for each group's number of rows; or numbers named by
-#'   group, which are scaled to add up to 1. `"cutoff"` and `"rows"` count any sampling weights. In a
-#'   fuzzy design, `"cutoff"` gives the average reduced form over the average first stage, and
-#'   `"compliers"` does the same by rows.
+#' @param first,second Two groups, for the effect in `first` minus that in `second`. A number is
+#'   taken as a label, never as a position. For any weighted sum, give only `first`, as coefficients
+#'   named by group.
+#' @param weights `"equal"`; `"cutoff"`, for each group's density at the cutoff, which has the same
+#'   estimand as an analysis without groups; `"rows"`, for each group's sample size; or numbers
+#'   named by group, which are scaled to sum to 1. `"cutoff"` and `"rows"` take account of any
+#'   sampling weights. In a fuzzy design, `"cutoff"` gives the average reduced form divided by the
+#'   average first stage, and `"compliers"` gives that ratio with the groups weighted by sample
+#'   size.
 #' @param by Names of group columns, for an average within each of their levels.
-#' @param simultaneous Whether the intervals hold all the differences at once.
+#' @param simultaneous Whether the intervals are simultaneous over all the differences.
 #' @param level The probability of the intervals. The default is the fit's.
-#' @param ... Other keywords of the Python call, such as `scale = "ratio"`. With any,
-#'   the `hgprdd` command does the work.
+#' @param ... Other keyword arguments of the Python call, such as `scale = "ratio"`. Any of them
+#'   needs the `hgprdd` command.
 #' @returns A data frame with `term`, `estimate`, `std.error`, `conf.low` and `conf.high`, as in
 #'   [tidy.hgprdd()], and `prob.positive`: the posterior probability that the term exceeds zero,
 #'   which is never adjusted for the number of pairs. An average also has its `control.mean`, and
@@ -61,7 +63,7 @@ hgprdd_average <- function(fit, weights = "equal", level = NULL, by = NULL, ...)
   sizes <- sizes * outer(terms, stats::setNames(nm = unique(terms)), "==")
   if (any(empty <- colSums(sizes) == 0)) {
     remedy <- if (is.character(weights)) {
-      'None of their observations is near the cutoff. Weight by "rows" instead.'
+      'None of their observations is near the cutoff. Use the weights "rows" instead.'
     } else {
       "Give it one."
     }
@@ -126,14 +128,14 @@ check_fit <- function(fit) {
 group_sizes <- function(fit) {
   if (is.null(fit$manifest)) {
     refuse(
-      "Only manifest.json tells whether the rows had sampling weights. Open the whole archive, ",
+      "Only manifest.json records whether there were sampling weights. Open the whole archive, ",
       "or give weights named by group."
     )
   }
   unlist(fit$manifest[["errors"]][["group_weights"]]) %||% (fit$tidy$n.control + fit$tidy$n.treated)
 }
 
-# As the command spells them.
+# Values as labels, spelled as the command spells them.
 as_labels <- function(values) {
   if (is.logical(values)) return(ifelse(values, "True", "False"))
   if (!is.numeric(values)) return(as.character(values))
@@ -184,7 +186,7 @@ contrasts_table <- function(fit, draws, level) {
   table
 }
 
-# Every interval grows by the same factor, so skewed ones keep their shape.
+# Every interval is widened by the same factor, which preserves any asymmetry.
 stretched_to_hold_all <- function(table, draws, level) {
   below <- table$conf.low - table$estimate
   above <- table$conf.high - table$estimate

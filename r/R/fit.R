@@ -7,7 +7,7 @@
 #' @section Formula:
 #' `hgprdd(earnings ~ score + income | region, pupils, cutoff = 60)` names the outcome, the running
 #' variable, any covariates after it, and the groups after a bar. `| period * sex` crosses two columns.
-#' The formula holds only columns. Give `treatment`, `moderators` and `fixed_effects` as arguments.
+#' Its terms must be plain columns. Give `treatment`, `moderators` and `fixed_effects` as arguments.
 #'
 #' @section Boundaries:
 #' `hgprdd(wage ~ cbind(maths, reading), pupils, cutoff = c(60, 50), rule = "both")` fits a rule on
@@ -19,8 +19,8 @@
 #' [hgprdd_along_boundary()] gives the effect at points of the boundary.
 #'
 #' @section Finding the command:
-#' It is looked for on the `PATH`. Otherwise set the environment variable `HGPRDD_COMMAND` to its
-#' path, or to a command line such as `python3 -m hgprdd_stan`.
+#' The command is searched for on the `PATH`. Otherwise set the environment variable `HGPRDD_COMMAND`
+#' to its path, or to a command line such as `python3 -m hgprdd_stan`.
 #'
 #' @section Data:
 #' A factor keeps the order of its levels. Rows with `NA` in a column that is used are left out and
@@ -33,15 +33,15 @@
 #' * `group = c("period", "sex")` crosses the columns, and pools main effects and interactions.
 #' * `moderators` names columns that the effect may depend on. `tidy(fit, component = "moderators")`
 #'   gives its slope on each.
-#' * `effect_prior = "student"` lets a few groups stand out, and `"unpooled"` shares only the curves.
+#' * `effect_prior = "student"` allows for outlying groups, and `"unpooled"` shares only the curves.
 #'   The columns `unpooled`, `shrinkage` and `borrowing` of `tidy(fit)` show what each group borrows.
 #' * `family = "binomial"` or `"poisson"`, with any `trials` or `exposure`, pools on the scale of the
 #'   link. Give `scale = "ratio"` to [tidy.hgprdd()] and the like for ratios.
-#' * `deriv = 1` fits a kink: the slope on the treated side less that on the control side.
+#' * `deriv = 1` fits a kink: the slope on the treated side minus that on the control side.
 #'
 #' @section Conditions:
 #' Warnings have the class `hgprdd_warning`, and errors `hgprdd_error`. An error is also an
-#' `hgprdd_input_error` if the data or the settings must be mended, an `hgprdd_command_error` if the
+#' `hgprdd_input_error` if the data or the settings must be corrected, an `hgprdd_command_error` if the
 #' command cannot be started, and an `hgprdd_run_error` otherwise.
 #'
 #' @param data A data frame, or the path of a file that the command reads.
@@ -86,7 +86,7 @@
 #' plot(fit)
 #' plot(fit, "forest")
 #'
-#' # Beside a fit to the pupils near the cutoff.
+#' # Compare with a fit to the pupils near the cutoff.
 #' near <- update(fit, window = 15)
 #' if (requireNamespace("modelsummary", quietly = TRUE)) {
 #'   modelsummary::modelsummary(list(All = fit, Near = near), stars = TRUE, output = "markdown")
@@ -113,7 +113,7 @@ hgprdd <- function(data, outcome, running, ..., seed = NULL, out = NULL, overwri
   if (progress) message("Fitting...")
   warnings <- run_file(command, "run", file, progress)
   fit <- suppressWarnings(read_hgprdd(settings$out), classes = "hgprdd_warning")
-  # The archive has the fit's warnings whole. The command printed them too, among any of its own.
+  # The archive has the fit's warnings in full. The command printed them too, with any of its own.
   is_archived <- vapply(warnings, function(text) any(startsWith(fit$warnings, text)), NA)
   for (text in c(fit$warnings, warnings[!is_archived])) caution(text)
   fit$origin <- source

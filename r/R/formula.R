@@ -25,7 +25,7 @@ formula_columns <- function(term, joiners) {
   joined <- is.call(term) && deparse1(term[[1]]) %in% joiners && length(term) > 2
   if (joined) return(unname(unlist(lapply(as.list(term)[-1], formula_columns, joiners))))
   refuse(
-    "The formula cannot hold ", deparse1(term), ". Write it as outcome ~ running + covariates | group, ",
+    "The formula cannot contain ", deparse1(term), ". Write it as outcome ~ running + covariates | group, ",
     "with * between crossed groups. Make any transformation a column of the data, and give treatment, ",
     "moderators, factors and fixed_effects as arguments."
   )

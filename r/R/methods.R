@@ -1,17 +1,17 @@
-#' The usual methods of a model
+#' Standard model methods
 #'
 #' `coef()`, `confint()` and `vcov()` are named by group, and agree with [tidy.hgprdd()].
 #'
 #' `vcov()` is the posterior covariance. The effects of a fuzzy design may have none, so there it
-#' joins `std.error` with the correlations of the draws' normal scores. To compare or average
-#' effects, use [hgprdd_contrast()], which works on the draws themselves.
+#' combines `std.error` with the correlations of the draws' normal scores. To compare or average
+#' effects, use [hgprdd_contrast()], which uses the draws themselves.
 #'
 #' @param object,x A fit, from [hgprdd()] or [read_hgprdd()].
 #' @inheritParams tidy.hgprdd
 #' @param parm Labels, or positions, of the terms wanted. The default is all.
 #' @param level The probability of the intervals. The default is the fit's.
 #' @returns A named vector from `coef()`, matrices from `confint()` and `vcov()`, and the number of
-#'   rows used from `nobs()`. `as_draws_df()` gives the draws, where `delta[k]` belongs to
+#'   observations from `nobs()`. `as_draws_df()` gives the draws, where `delta[k]` belongs to
 #'   `x$labels[k]` and `beta[k]` to `x$covariates[k]`.
 #' @seealso [hgprdd()] for a worked example.
 #' @name hgprdd-methods

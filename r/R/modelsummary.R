@@ -1,5 +1,5 @@
-# modelsummary asks parameters and performance before broom, which it does not install. Answering
-# them spares users broom, and gives a footer apart from the diagnostics in glance().
+# modelsummary tries parameters and performance before broom, which it does not install. These
+# methods remove the need for broom, and give a footer without the diagnostics in glance().
 
 #' @exportS3Method parameters::model_parameters
 model_parameters.hgprdd <- function(model, ci = NULL, component = "effects", ...,

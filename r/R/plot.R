@@ -4,19 +4,19 @@
 #' the groups in one panel. `"takeup"` and `"pooled_takeup"` do the same for the first stage of a fuzzy
 #' design. The dots are adjusted for the covariates, and are means in bins if a panel has over 500
 #' observations or the outcome is binary. `"forest"` draws the effects and their average at the cutoff.
-#' Groups stand in the order of the fit, which for a factor is that of its levels.
+#' Groups appear in the order of the fit, which for a factor is that of its levels.
 #'
 #' For a fit with a boundary, `"map"` draws the observations and the boundary, coloured by its
 #' effect, and `"boundary"` draws the effect along it. Both take `xlim` and `ylim`.
 #'
-#' `"moderators"` and `"traces"` are drawn by Python, and come as a picture. [hgprdd_plot()] saves
+#' `"moderators"` and `"traces"` are drawn by Python, and returned as an image. [hgprdd_plot()] saves
 #' Python's version of any figure as a vector file.
 #'
-#' The forest plot needs no Python, nor do the curves at the fit's level without `...`.
+#' The forest plot does not need Python. Nor do the curves, at the fit's level and without `...`.
 #'
 #' @param x,object A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param kind The figure, as above.
-#' @param groups Labels that pick the groups and their order.
+#' @param groups Labels that select the groups and their order.
 #' @param level The probability of the intervals. The default is the fit's.
 #' @param rows Whether to draw the data behind the curves, where the archive has them.
 #' @param ... For the curves: `xlim`, `ylim`, `zoom` (a half-width), `bins` (on each side), `binning`
@@ -103,7 +103,7 @@ forest_figure <- function(fit, labels, level, ..., sort = FALSE, xlim = NULL, sc
       if (several) {
         sprintf("The dashed line and its band are the average of all groups, %s.", weighting[weights])
       },
-      if (any(effects$borrowed)) "Open circles: no observations on one side of the cutoff."
+      if (any(effects$borrowed)) "Open circles denote groups with no observations on one side of the cutoff."
     ))
 }
 
@@ -159,7 +159,7 @@ curve_layers <- function() {
   )
 }
 
-# Beside curves the dots are grey. Alone, they show the sides.
+# The dots are grey if there are curves, and are otherwise coloured by side.
 dot_layers <- function(dots, binned, has_curves) {
   layer <- function(geom, mapping, ...) {
     if (has_curves) return(geom(mapping, dots, colour = "grey25", ...))

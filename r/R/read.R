@@ -5,14 +5,14 @@
 #' the class `hgprdd_warning`.
 #'
 #' @param path The folder, or its `posterior.nc` alone.
-#' @param parquet Whether to read the Parquet files. Without them there are no tests, curves or rows.
-#' @returns A list of class `hgprdd`. It refers to no file, so [saveRDS()] keeps it whole.
+#' @param parquet Whether to read the Parquet files. Without them the fit has no tests, curves or data.
+#' @returns A list of class `hgprdd`. It refers to no file, so [saveRDS()] saves all of it.
 #'
 #' * `draws`: a [posterior::draws_df].
 #' * `labels`: the groups, always as text. `delta[k]` belongs to `labels[k]`.
 #' * `covariates`: the covariates' names. `beta[k]` belongs to `covariates[k]`.
 #' * `moderator_terms`: `gamma[k]` is the effect's slope on `moderator_terms[k]`.
-#' * `tidy`: the effects as they were saved, one row a group.
+#' * `tidy`: the effects as they were saved, one row per group.
 #' * `glance`: one row for the fit.
 #' * `warnings`: the fit's warnings.
 #' * `tests`, `curves`, `data`, `moderators`: those Parquet files, or `NULL`.
@@ -79,7 +79,7 @@ refuse <- function(..., class = "hgprdd_input_error") {
 
 caution <- function(text) warning(warningCondition(text, class = "hgprdd_warning"))
 
-# Sourced as a script, the reader can count on posterior and ncdf4 only.
+# When sourced as a script, the reader can rely only on posterior and ncdf4.
 has_package <- function(package) requireNamespace(package, quietly = TRUE)
 
 as_utf8 <- function(x) {

@@ -1,4 +1,4 @@
-# Hands a data frame to the command as an .rds file, so that one reader serves frames and files.
+# Passes a data frame to the command as an .rds file, so that frames and files share one reader.
 
 write_rows <- function(data, settings, file) {
   if (nrow(data) == 0) refuse("The data have no rows.")
@@ -8,7 +8,7 @@ write_rows <- function(data, settings, file) {
   if (length(per_row) > 0 && nrow(data) > 20) {
     refuse(per_row[1], " has one value for each row. Make it a column, and give its name in quotes.")
   }
-  # Every name goes, so that the command can suggest one for a misspelling.
+  # All the names are passed, so that the command can suggest one for a misspelling.
   columns <- rep(list(list()), length(data))
   names(columns) <- to_utf8(names(data))
   used <- may_be_named(names(columns), settings)
@@ -18,8 +18,8 @@ write_rows <- function(data, settings, file) {
   file
 }
 
-# Only the command knows which settings name columns, and it overlooks case, spaces and the form of
-# accents. So a column is kept if its plain letters and digits occur in any setting.
+# Only the command knows which settings name columns, and it ignores case, spaces and the encoding
+# of accents. A column is therefore kept if its plain letters and digits occur in any setting.
 may_be_named <- function(names, settings) {
   text <- to_utf8(paste(unlist(lapply(settings, as.character)), collapse = ""))
   is_ascii <- function(text) !grepl("[^ -~]", text, useBytes = TRUE)
@@ -51,7 +51,7 @@ portable_column <- function(column) {
   column
 }
 
-# In the C locale, as under cron, enc2utf8 would spoil text that is UTF-8 already.
+# In the C locale, as under cron, enc2utf8 would corrupt text that is already UTF-8.
 to_utf8 <- function(text) {
   if (!l10n_info()[["Latin-1"]]) {
     unmarked <- Encoding(text) == "unknown" & validUTF8(text)
@@ -60,7 +60,7 @@ to_utf8 <- function(text) {
   enc2utf8(text)
 }
 
-# A difftime among the settings counts in the unit of the running variable, which is a day for dates.
+# A difftime setting is converted to the unit of the running variable, which is days for dates.
 with_plain_durations <- function(settings, data) {
   durations <- vapply(settings, inherits, NA, "difftime")
   if (!any(durations)) return(settings)

@@ -1,4 +1,4 @@
-# What the figure of the curves holds, from the archive alone, so that it needs no Python.
+# The contents of the figure of the curves, from the archive alone, so that it needs no Python.
 
 saved_curve_parts <- function(fit, labels, rows) {
   if (is.null(fit$curves)) {
@@ -22,7 +22,7 @@ saved_curve_parts <- function(fit, labels, rows) {
     binned = isTRUE(attr(dots, "binned")),
     span = span,
     limits = limits,
-    xlabel = paste0(fit$glance$running, if (has_own_cutoffs(fit)) ", less its cutoff",
+    xlabel = paste0(fit$glance$running, if (has_own_cutoffs(fit)) " minus its cutoff",
                     if (nzchar(distance_unit(fit))) sprintf(" (%s)", distance_unit(fit))),
     ylabel = paste(c(fit$glance$outcome, setting(fit, "trials"), setting(fit, "exposure")), collapse = " / "),
     notes = c(
@@ -31,20 +31,22 @@ saved_curve_parts <- function(fit, labels, rows) {
         if (linked) "medians" else "means", 100 * fit$glance$conf.level
       ),
       if (isTRUE(attr(dots, "binned"))) "Dots are means in bins; larger dots represent more observations.",
-      if (off_axes > 0) sprintf("Dots beyond the axes: %s.", with_commas(off_axes)),
+      if (off_axes > 0) sprintf("Dots outside the plotted range: %s.", with_commas(off_axes)),
       if (cropped) "The far tails of the running variable are not shown.",
       if (length(fit$covariates) > 0) {
         subject <- if (is.null(dots) || is.null(fit$data[["adjusted_outcome"]])) "" else " and dots"
         sprintf("The curves%s are adjusted to the covariates' overall means.", subject)
       },
-      if (length(fit$moderator_terms) > 0) "Moderators are at each group's means near the cutoff.",
+      if (length(fit$moderator_terms) > 0) {
+        "The curves are evaluated at each group's means of the moderators near the cutoff."
+      },
       if (!is.null(setting(fit, "fixed_effects"))) "The data are net of the fixed effects.",
       if ("first.stage" %in% names(fit$tidy)) "The curves are the reduced form."
     )
   )
 }
 
-# Each curve from the cutoff to its group's farthest observation on that side.
+# Each curve, cut off at its group's farthest observation on that side.
 within_the_data <- function(curves, fit) {
   side <- function(table) 2 * match(table$group, fit$labels) - 1 + table$treated
   reach <- ifelse(rbind(fit$tidy$n.control, fit$tidy$n.treated) > 0, Inf, -1)
@@ -67,7 +69,7 @@ short_of_the_tails <- function(curves, data) {
   near
 }
 
-# The rows within `span`, or their means in bins, none of which crosses the cutoff.
+# The observations within `span`, or their means in bins, none of which crosses the cutoff.
 data_dots <- function(data, labels, span, binned = FALSE, bins = 20) {
   binned <- binned || length(unique(data$outcome)) <= 2
   span <- span * (1 + 1e-6)
@@ -91,8 +93,8 @@ data_dots <- function(data, labels, span, binned = FALSE, bins = 20) {
   structure(dots, binned = binned)
 }
 
-# Bands far from a group's rows can be very wide, so only those at the cutoff must fit. Wild
-# outcomes are left off.
+# Limits for the vertical axis. They may crop outlying outcomes, and the wide bands far from the
+# cutoff.
 outcome_limits <- function(curves, outcomes) {
   bands <- cbind(curves$conf.low, curves$conf.high)
   if (length(outcomes) > 0) {

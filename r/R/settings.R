@@ -1,4 +1,4 @@
-# Writes settings as TOML for the command, which alone knows and checks them.
+# Writes settings as TOML for the command, which validates them.
 
 # The data and the settings of an analysis, from a formula or from the columns' names. `out` is
 # named so that R does not take it for `outcome`.
@@ -93,7 +93,7 @@ toml_value <- function(value, name) {
   tolower(if (is.logical(value)) value else sprintf("%.17g", as.numeric(value)))
 }
 
-# With its offset from UTC. format() truncates, so half a microsecond is added.
+# A time as text with its offset from UTC. format() truncates, so half a microsecond is added.
 time_text <- function(times) {
   text <- format(as.POSIXct(times) + 5e-7, "%Y-%m-%d %H:%M:%OS6%z")
   sub(".000000", "", text, fixed = TRUE)

@@ -1,30 +1,30 @@
 #' Estimates as tables
 #'
-#' `tidy()` gives one row a term, and `glance()` one row for the fit.
+#' `tidy()` gives one row per term, and `glance()` one row for the fit.
 #'
 #' `estimate` and `std.error` are the posterior mean and standard deviation, and the interval has
 #' equal tails. In a fuzzy design the effect is a ratio, which may have no mean: `estimate` is then
 #' its median, and `std.error` half its central 68% interval.
 #'
 #' `p.value` is twice the posterior probability of the less likely sign. It falls below 0.05 where
-#' the 95% interval leaves out zero, to within one draw. It is never less than 1 divided by the
+#' the 95% interval excludes zero, to within one draw. It is never less than 1 divided by the
 #' number of draws, and is not adjusted for the number of groups.
 #'
 #' @section Tables of several fits:
 #' `modelsummary::modelsummary(list(first, second), stars = TRUE)` takes its stars from `p.value`,
-#' and passes `component` and `scale` on. Its footer gives the rows, model and errors, and whichever of the
-#' clusters, window, covariates and the like a fit has.
+#' and passes `component` and `scale` on. Its footer gives the sample size, model and errors, and any
+#' clusters, window, covariates and similar settings.
 #'
 #' @param x A fit, from [hgprdd()] or [read_hgprdd()].
 #' @param conf.level The probability of the intervals. The default is the fit's.
 #' @param component One or more of `"effects"`, `"cutoff_average"` (the average effect, with each
 #'   group weighted by its density at the cutoff), `"average"` (with equal weights),
-#'   `"moderators"` (the change in the effect for one unit more, or from a factor's first level),
+#'   `"moderators"` (the change in the effect per unit, or from a factor's reference level),
 #'   `"covariates"`, and `"group_covariates"` (each group's coefficients, under partial pooling).
 #' @param ... Ignored.
 #' @param scale `"difference"`, or with the `hgprdd` command `"ratio"` or `"odds_ratio"`. A ratio's
 #'   `std.error` is that of its logarithm.
-#' @returns A data frame under broom's names.
+#' @returns A data frame with broom's column names.
 #' @seealso [hgprdd()] for a worked example.
 #' @exportS3Method generics::tidy
 tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ..., scale = "difference") {
@@ -48,7 +48,7 @@ tidy.hgprdd <- function(x, conf.level = NULL, component = "effects", ..., scale 
 #' @exportS3Method generics::glance
 glance.hgprdd <- function(x, ...) x$glance
 
-# A ratio exceeds 1 where the difference exceeds 0, so the p-values stay.
+# A ratio exceeds 1 where the difference exceeds 0, so the p-values are unchanged.
 on_scale <- function(table, fit, component, level, scale) {
   if (!exists("ask_fit")) refuse("Ratios need the package hgprdd. Install it.")
   ratios <- switch(component,
@@ -62,7 +62,7 @@ on_scale <- function(table, fit, component, level, scale) {
   table[names(table) != "unpooled"]
 }
 
-# For the methods that would otherwise pass over it in silence.
+# Refuses `scale` in the methods that would otherwise ignore it silently.
 refuse_scale <- function(...) {
   if ("scale" %in% ...names()) refuse("This is only for differences. For ratios, give scale to tidy().")
 }
@@ -75,7 +75,7 @@ interval_level <- function(fit, level) {
   level
 }
 
-# Those that are ratios in a fuzzy design.
+# The components that are ratios in a fuzzy design.
 ratio_components <- c("effects", "cutoff_average", "average", "moderators")
 
 checked_components <- function(component) {

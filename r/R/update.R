@@ -1,7 +1,7 @@
 #' Fit again with other settings, and predict from the curves
 #'
-#' `update()` keeps the fit's settings and seed, but for those given. `NULL` restores a default. The
-#' new fit is not written to the old one's `out`.
+#' `update()` keeps the fit's settings and seed, except for those given. `NULL` restores a default.
+#' The new fit is not written to the old one's `out`.
 #'
 #' `predict()` gives each group's fitted mean outcome along the running variable. As in the figures,
 #' the covariates are held at their overall means, and the moderators at the group's means near the
@@ -17,7 +17,7 @@
 #' @param level The probability of the intervals. The default is the fit's.
 #' @param ... For `update()`, arguments of [hgprdd()].
 #' @returns `update()` returns a fit. `predict()` returns a data frame with `estimate`, `conf.low` and
-#'   `conf.high`, a row for each of `newdata`. The intervals are for the mean.
+#'   `conf.high`, with one row per row of `newdata`. The intervals are for the mean.
 #' @export
 update.hgprdd <- function(object, formula. = NULL, ..., data = NULL) {
   changes <- list(...)
@@ -25,7 +25,7 @@ update.hgprdd <- function(object, formula. = NULL, ..., data = NULL) {
   if (is.null(data)) {
     data <- tryCatch(eval(source, parent.frame()), error = function(error) NULL)
     if (!is.data.frame(data) && !is_text(data)) {
-      refuse("The data of this fit are not at hand. Give them, as in update(fit, data = pupils).")
+      refuse("The data of this fit are not available. Give them, as in update(fit, data = pupils).")
     }
   }
   settings <- Filter(Negate(is.null), ask_fit(object, "settings"))

@@ -60,7 +60,7 @@ Each function runs the Python call of the same name, and so needs the \code{hgpr
 \details{
 \itemize{
 \item \code{hgprdd_fit_outcomes()}: several \code{outcomes}, or \code{cbind(y1, y2) ~ ...}, as one table with its \code{fits}.
-\item \code{hgprdd_compare()}: other \code{estimators} beside this one.
+\item \code{hgprdd_compare()}: a comparison with other \code{estimators}.
 \item \code{hgprdd_prior_predictive()}: draws from the prior.
 \item \code{hgprdd_export_stan()}, \code{hgprdd_import_stan_csv()}: a Stan program and its data in the folder
 \code{out}, and the fit from the \code{export} and the \code{files} that CmdStan sampled.

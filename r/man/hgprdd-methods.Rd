@@ -8,7 +8,7 @@
 \alias{nobs.hgprdd}
 \alias{as_draws_df.hgprdd}
 \alias{as_draws.hgprdd}
-\title{The usual methods of a model}
+\title{Standard model methods}
 \usage{
 \method{coef}{hgprdd}(object, component = "effects", ..., scale = "difference")
 
@@ -34,7 +34,7 @@
 
 \item{component}{One or more of \code{"effects"}, \code{"cutoff_average"} (the average effect, with each
 group weighted by its density at the cutoff), \code{"average"} (with equal weights),
-\code{"moderators"} (the change in the effect for one unit more, or from a factor's first level),
+\code{"moderators"} (the change in the effect per unit, or from a factor's reference level),
 \code{"covariates"}, and \code{"group_covariates"} (each group's coefficients, under partial pooling).}
 
 \item{...}{Ignored.}
@@ -48,7 +48,7 @@ group weighted by its density at the cutoff), \code{"average"} (with equal weigh
 }
 \value{
 A named vector from \code{coef()}, matrices from \code{confint()} and \code{vcov()}, and the number of
-rows used from \code{nobs()}. \code{as_draws_df()} gives the draws, where \code{delta[k]} belongs to
+observations from \code{nobs()}. \code{as_draws_df()} gives the draws, where \code{delta[k]} belongs to
 \code{x$labels[k]} and \code{beta[k]} to \code{x$covariates[k]}.
 }
 \description{
@@ -56,8 +56,8 @@ rows used from \code{nobs()}. \code{as_draws_df()} gives the draws, where \code{
 }
 \details{
 \code{vcov()} is the posterior covariance. The effects of a fuzzy design may have none, so there it
-joins \code{std.error} with the correlations of the draws' normal scores. To compare or average
-effects, use \code{\link[=hgprdd_contrast]{hgprdd_contrast()}}, which works on the draws themselves.
+combines \code{std.error} with the correlations of the draws' normal scores. To compare or average
+effects, use \code{\link[=hgprdd_contrast]{hgprdd_contrast()}}, which uses the draws themselves.
 }
 \seealso{
 \code{\link[=hgprdd]{hgprdd()}} for a worked example.

@@ -61,7 +61,7 @@ hgprdd_save(fit, path, ...)
 \arguments{
 \item{fit}{A fit, from \code{\link[=hgprdd]{hgprdd()}} or \code{\link[=read_hgprdd]{read_hgprdd()}}.}
 
-\item{...}{The other keywords of the Python call, such as \code{level} and \code{overwrite}.}
+\item{...}{Other keyword arguments of the Python call, such as \code{level} and \code{overwrite}.}
 
 \item{between}{Two levels for each group column, as in \code{list(period = c("after", "before"))}.}
 
@@ -88,17 +88,17 @@ A data frame for a table, the path for a file, a ggplot for a figure, and otherw
 }
 \description{
 Each function runs the Python call of the same name, and so needs the \code{hgprdd} command (see
-\code{\link[=hgprdd]{hgprdd()}}). It works on any fit, also one from \code{\link[=read_hgprdd]{read_hgprdd()}} or \code{\link[=readRDS]{readRDS()}}.
+\code{\link[=hgprdd]{hgprdd()}}). It works on any fit, including one from \code{\link[=read_hgprdd]{read_hgprdd()}} or \code{\link[=readRDS]{readRDS()}}.
 }
 \details{
 \itemize{
-\item \code{hgprdd_effects()}: the effects, also with \code{simultaneous = TRUE} or another \code{scale}.
-\item \code{hgprdd_difference()}: one level of a group column less another. Two columns give a difference
-of differences, and \code{by} names group columns to keep apart.
+\item \code{hgprdd_effects()}: the effects, optionally with \code{simultaneous = TRUE} or another \code{scale}.
+\item \code{hgprdd_difference()}: one level of a group column minus another. Two columns give a difference
+of differences, and \code{by} gives a difference for each level of other group columns.
 \item \code{hgprdd_moderators()}, \code{hgprdd_effect_at()}: the effect's slopes on the moderators, and the
 effect at given values of them, on average or in \code{groups}.
 \item \code{hgprdd_tests()}, \code{hgprdd_region()}: the joint tests, and the simultaneous credible ellipsoid.
-\item \code{hgprdd_heterogeneity()}: the effects' standard deviation, and the effect in a new group.
+\item \code{hgprdd_heterogeneity()}: the effects' standard deviation, and the prediction for a new group.
 \item \code{hgprdd_along_boundary()}: the effect at points of a boundary, with a simultaneous band.
 \item \code{hgprdd_ranks()}: each group's rank, with its interval and the probability of being largest.
 \item \code{hgprdd_stages()}: a fuzzy design's first stage, reduced form and effect.

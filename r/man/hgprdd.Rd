@@ -48,7 +48,7 @@ package hgprdd-stan.
 
 \code{hgprdd(earnings ~ score + income | region, pupils, cutoff = 60)} names the outcome, the running
 variable, any covariates after it, and the groups after a bar. \verb{| period * sex} crosses two columns.
-The formula holds only columns. Give \code{treatment}, \code{moderators} and \code{fixed_effects} as arguments.
+Its terms must be plain columns. Give \code{treatment}, \code{moderators} and \code{fixed_effects} as arguments.
 }
 
 \section{Boundaries}{
@@ -64,8 +64,8 @@ transformed to the data's coordinate system, and \code{geographic} follows from 
 
 \section{Finding the command}{
 
-It is looked for on the \code{PATH}. Otherwise set the environment variable \code{HGPRDD_COMMAND} to its
-path, or to a command line such as \verb{python3 -m hgprdd_stan}.
+The command is searched for on the \code{PATH}. Otherwise set the environment variable \code{HGPRDD_COMMAND}
+to its path, or to a command line such as \verb{python3 -m hgprdd_stan}.
 }
 
 \section{Data}{
@@ -83,18 +83,18 @@ As an outcome or a treatment, the labels yes and no mean 1 and 0.
 \item \code{group = c("period", "sex")} crosses the columns, and pools main effects and interactions.
 \item \code{moderators} names columns that the effect may depend on. \code{tidy(fit, component = "moderators")}
 gives its slope on each.
-\item \code{effect_prior = "student"} lets a few groups stand out, and \code{"unpooled"} shares only the curves.
+\item \code{effect_prior = "student"} allows for outlying groups, and \code{"unpooled"} shares only the curves.
 The columns \code{unpooled}, \code{shrinkage} and \code{borrowing} of \code{tidy(fit)} show what each group borrows.
 \item \code{family = "binomial"} or \code{"poisson"}, with any \code{trials} or \code{exposure}, pools on the scale of the
 link. Give \code{scale = "ratio"} to \code{\link[=tidy.hgprdd]{tidy.hgprdd()}} and the like for ratios.
-\item \code{deriv = 1} fits a kink: the slope on the treated side less that on the control side.
+\item \code{deriv = 1} fits a kink: the slope on the treated side minus that on the control side.
 }
 }
 
 \section{Conditions}{
 
 Warnings have the class \code{hgprdd_warning}, and errors \code{hgprdd_error}. An error is also an
-\code{hgprdd_input_error} if the data or the settings must be mended, an \code{hgprdd_command_error} if the
+\code{hgprdd_input_error} if the data or the settings must be corrected, an \code{hgprdd_command_error} if the
 command cannot be started, and an \code{hgprdd_run_error} otherwise.
 }
 
@@ -123,7 +123,7 @@ hgprdd_average(fit, "cutoff")
 plot(fit)
 plot(fit, "forest")
 
-# Beside a fit to the pupils near the cutoff.
+# Compare with a fit to the pupils near the cutoff.
 near <- update(fit, window = 15)
 if (requireNamespace("modelsummary", quietly = TRUE)) {
   modelsummary::modelsummary(list(All = fit, Near = near), stars = TRUE, output = "markdown")

@@ -15,21 +15,23 @@ hgprdd_average(fit, weights = "equal", level = NULL, by = NULL, ...)
 \arguments{
 \item{fit}{A fit, from \code{\link[=hgprdd]{hgprdd()}} or \code{\link[=read_hgprdd]{read_hgprdd()}}.}
 
-\item{first, second}{Two groups, for the effect in \code{first} less that in \code{second}. A number is taken
-as a label, never as a position. Or \code{first} alone: coefficients named by group.}
+\item{first, second}{Two groups, for the effect in \code{first} minus that in \code{second}. A number is
+taken as a label, never as a position. For any weighted sum, give only \code{first}, as coefficients
+named by group.}
 
 \item{level}{The probability of the intervals. The default is the fit's.}
 
-\item{...}{Other keywords of the Python call, such as \code{scale = "ratio"}. With any,
-the \code{hgprdd} command does the work.}
+\item{...}{Other keyword arguments of the Python call, such as \code{scale = "ratio"}. Any of them
+needs the \code{hgprdd} command.}
 
-\item{simultaneous}{Whether the intervals hold all the differences at once.}
+\item{simultaneous}{Whether the intervals are simultaneous over all the differences.}
 
-\item{weights}{\code{"cutoff"}, for each group's density at the cutoff, which estimates what an analysis
-without groups does; \code{"equal"}; \code{"rows"}, for each group's number of rows; or numbers named by
-group, which are scaled to add up to 1. \code{"cutoff"} and \code{"rows"} count any sampling weights. In a
-fuzzy design, \code{"cutoff"} gives the average reduced form over the average first stage, and
-\code{"compliers"} does the same by rows.}
+\item{weights}{\code{"equal"}; \code{"cutoff"}, for each group's density at the cutoff, which has the same
+estimand as an analysis without groups; \code{"rows"}, for each group's sample size; or numbers
+named by group, which are scaled to sum to 1. \code{"cutoff"} and \code{"rows"} take account of any
+sampling weights. In a fuzzy design, \code{"cutoff"} gives the average reduced form divided by the
+average first stage, and \code{"compliers"} gives that ratio with the groups weighted by sample
+size.}
 
 \item{by}{Names of group columns, for an average within each of their levels.}
 }
@@ -40,8 +42,8 @@ which is never adjusted for the number of pairs. An average also has its \code{c
 that at the cutoff \code{n.effective} and \code{bandwidth}.
 }
 \description{
-These work on the joint draws. Two intervals that overlap do not show that two effects are alike:
-ask for their difference.
+These functions use the joint draws. Overlapping intervals do not show that two effects are
+equal, so compare two groups by their difference.
 }
 \seealso{
 \code{\link[=hgprdd]{hgprdd()}} for a worked example.

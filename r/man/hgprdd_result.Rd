@@ -31,7 +31,7 @@ A result is a list with the attributes and the methods of the Python object, und
 \code{table$save("table.tex")}, \code{region$contains(effects)}. \code{names()} lists them.
 }
 \details{
-\code{\link[=saveRDS]{saveRDS()}} keeps a result, for use with the same release. Its methods run what the object holds,
-in R and in Python, so do not call those of a file that you do not trust. To share a fit, share its
-archive.
+\code{\link[=saveRDS]{saveRDS()}} saves a result, for use with the same release. Its methods execute code stored in the
+object, in R and in Python, so do not call those of a file that you do not trust. To share a fit,
+share its archive.
 }

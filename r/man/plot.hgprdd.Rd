@@ -24,7 +24,7 @@
 
 \item{kind}{The figure, as above.}
 
-\item{groups}{Labels that pick the groups and their order.}
+\item{groups}{Labels that select the groups and their order.}
 
 \item{level}{The probability of the intervals. The default is the fit's.}
 
@@ -45,16 +45,16 @@ A ggplot, to print, add to, or pass to \code{\link[ggplot2:ggsave]{ggplot2::ggsa
 the groups in one panel. \code{"takeup"} and \code{"pooled_takeup"} do the same for the first stage of a fuzzy
 design. The dots are adjusted for the covariates, and are means in bins if a panel has over 500
 observations or the outcome is binary. \code{"forest"} draws the effects and their average at the cutoff.
-Groups stand in the order of the fit, which for a factor is that of its levels.
+Groups appear in the order of the fit, which for a factor is that of its levels.
 }
 \details{
 For a fit with a boundary, \code{"map"} draws the observations and the boundary, coloured by its
 effect, and \code{"boundary"} draws the effect along it. Both take \code{xlim} and \code{ylim}.
 
-\code{"moderators"} and \code{"traces"} are drawn by Python, and come as a picture. \code{\link[=hgprdd_plot]{hgprdd_plot()}} saves
+\code{"moderators"} and \code{"traces"} are drawn by Python, and returned as an image. \code{\link[=hgprdd_plot]{hgprdd_plot()}} saves
 Python's version of any figure as a vector file.
 
-The forest plot needs no Python, nor do the curves at the fit's level without \code{...}.
+The forest plot does not need Python. Nor do the curves, at the fit's level and without \code{...}.
 }
 \seealso{
 \code{\link[=hgprdd]{hgprdd()}} for a worked example.

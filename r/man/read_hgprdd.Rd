@@ -9,16 +9,16 @@ read_hgprdd(path, parquet = TRUE)
 \arguments{
 \item{path}{The folder, or its \code{posterior.nc} alone.}
 
-\item{parquet}{Whether to read the Parquet files. Without them there are no tests, curves or rows.}
+\item{parquet}{Whether to read the Parquet files. Without them the fit has no tests, curves or data.}
 }
 \value{
-A list of class \code{hgprdd}. It refers to no file, so \code{\link[=saveRDS]{saveRDS()}} keeps it whole.
+A list of class \code{hgprdd}. It refers to no file, so \code{\link[=saveRDS]{saveRDS()}} saves all of it.
 \itemize{
 \item \code{draws}: a \link[posterior:draws_df]{posterior::draws_df}.
 \item \code{labels}: the groups, always as text. \code{delta[k]} belongs to \code{labels[k]}.
 \item \code{covariates}: the covariates' names. \code{beta[k]} belongs to \code{covariates[k]}.
 \item \code{moderator_terms}: \code{gamma[k]} is the effect's slope on \code{moderator_terms[k]}.
-\item \code{tidy}: the effects as they were saved, one row a group.
+\item \code{tidy}: the effects as they were saved, one row per group.
 \item \code{glance}: one row for the fit.
 \item \code{warnings}: the fit's warnings.
 \item \code{tests}, \code{curves}, \code{data}, \code{moderators}: those Parquet files, or \code{NULL}.

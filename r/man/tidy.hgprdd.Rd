@@ -16,7 +16,7 @@
 
 \item{component}{One or more of \code{"effects"}, \code{"cutoff_average"} (the average effect, with each
 group weighted by its density at the cutoff), \code{"average"} (with equal weights),
-\code{"moderators"} (the change in the effect for one unit more, or from a factor's first level),
+\code{"moderators"} (the change in the effect per unit, or from a factor's reference level),
 \code{"covariates"}, and \code{"group_covariates"} (each group's coefficients, under partial pooling).}
 
 \item{...}{Ignored.}
@@ -25,10 +25,10 @@ group weighted by its density at the cutoff), \code{"average"} (with equal weigh
 \code{std.error} is that of its logarithm.}
 }
 \value{
-A data frame under broom's names.
+A data frame with broom's column names.
 }
 \description{
-\code{tidy()} gives one row a term, and \code{glance()} one row for the fit.
+\code{tidy()} gives one row per term, and \code{glance()} one row for the fit.
 }
 \details{
 \code{estimate} and \code{std.error} are the posterior mean and standard deviation, and the interval has
@@ -36,14 +36,14 @@ equal tails. In a fuzzy design the effect is a ratio, which may have no mean: \c
 its median, and \code{std.error} half its central 68\% interval.
 
 \code{p.value} is twice the posterior probability of the less likely sign. It falls below 0.05 where
-the 95\% interval leaves out zero, to within one draw. It is never less than 1 divided by the
+the 95\% interval excludes zero, to within one draw. It is never less than 1 divided by the
 number of draws, and is not adjusted for the number of groups.
 }
 \section{Tables of several fits}{
 
 \code{modelsummary::modelsummary(list(first, second), stars = TRUE)} takes its stars from \code{p.value},
-and passes \code{component} and \code{scale} on. Its footer gives the rows, model and errors, and whichever of the
-clusters, window, covariates and the like a fit has.
+and passes \code{component} and \code{scale} on. Its footer gives the sample size, model and errors, and any
+clusters, window, covariates and similar settings.
 }
 
 \seealso{

@@ -30,11 +30,11 @@ to it. Without \code{newdata}, the curves are given on a grid.}
 }
 \value{
 \code{update()} returns a fit. \code{predict()} returns a data frame with \code{estimate}, \code{conf.low} and
-\code{conf.high}, a row for each of \code{newdata}. The intervals are for the mean.
+\code{conf.high}, with one row per row of \code{newdata}. The intervals are for the mean.
 }
 \description{
-\code{update()} keeps the fit's settings and seed, but for those given. \code{NULL} restores a default. The
-new fit is not written to the old one's \code{out}.
+\code{update()} keeps the fit's settings and seed, except for those given. \code{NULL} restores a default.
+The new fit is not written to the old one's \code{out}.
 }
 \details{
 \code{predict()} gives each group's fitted mean outcome along the running variable. As in the figures,

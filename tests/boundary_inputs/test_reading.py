@@ -130,12 +130,12 @@ BAD = {
     "invalid ring": ({"boundary": np.array(BOW_TIE.exterior.coords)}, "invalid: self-intersection"),
     "contradicted": ({"boundary": LINE + np.array([0, 0.1])}, "contradicts the boundary for"),
     "take-up as side": ({"data": MINGLED}, "contradicts the boundary.*treatment="),
-    "mingled": ({"data": MINGLED, "boundary": None}, "mingled in space"),
+    "mingled": ({"data": MINGLED, "boundary": None}, "interspersed in space"),
     "open": ({"side": None}, "open line.*side="),
     "points": ({"boundary": shapely.MultiPoint(LINE)}, "holds points"),
     "mixed": ({"boundary": [shapely.LineString(LINE), shapely.box(0, 0, 1, 1)]}, "both lines and"),
     "one vertex": ({"boundary": LINE[:1]}, "no two successive vertices"),
-    "unordered": ({"boundary": HOMES[["lon", "lat"]]}, "not in their order"),
+    "unordered": ({"boundary": HOMES[["lon", "lat"]]}, "not in order along"),
     "no length": ({"boundary": LINE[[0, 0]]}, "no length"),
     "empty": ({"boundary": shapely.LineString()}, "no vertices"),
     "half a vertex": ({"boundary": TABLE.assign(lat=[40, None, 41])}, "Vertex 2 .* lacks"),
@@ -198,7 +198,7 @@ def test_a_few_contradicted_sides_are_kept_with_a_warning_unless_rounding_explai
 def test_doubtful_geometry_is_warned_of():
     assert "look like degrees" in design_of(geographic=False).warnings[0]
     stretched = {"data": METRES.assign(y=METRES["y"] / 1000), "boundary": None}
-    assert "share a unit" in design_of(**PLANAR | stretched).warnings[0]
+    assert "have the same unit" in design_of(**PLANAR | stretched).warnings[0]
     assert "'EAST'" in design_of(boundary=TABLE.assign(name=["East", "EAST", "East"])).warnings[0]
     coastal = design_of(boundary=shapely.box(-75, 40.5, -74, 41), side=None)
     assert "of the treated observations nearest the boundary have no" in coastal.warnings[0]

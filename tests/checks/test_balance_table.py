@@ -35,7 +35,7 @@ def test_the_joint_test_uses_the_correlation_of_the_columns():
     assert joint["p.value"] == pytest.approx(
         stats.f.sf(joint["statistic"], 2, joint["df.residual"])
     )
-    assert "Joint test of all the columns: F(2, " in str(checks)
+    assert "Joint test of all the variables: F(2, " in str(checks)
 
 
 def test_the_command_gives_the_table_of_a_balanced_design(tmp_path, capsys):

@@ -54,7 +54,7 @@ def test_a_placebo_uses_one_side_and_the_scale_of_the_running_variable(table):
     checks = fit(moved, cutoff=60, treated="below").check("placebo", placebos="60.4,59.01,70")
     assert_same_effects(checks, fit(moved[moved.z > 60], cutoff=60.4, treated="below"))
     assert "Skipped cutoff at 59.01: too little data below" in str(checks)
-    assert "Skipped cutoff at 70: too little data above its cutoff (rows: 0," in str(checks)
+    assert "Skipped cutoff at 70: too little data above its cutoff (0 observations" in str(checks)
     assert checks.summary()["detail"][0].endswith("Skipped: 2.")
 
 
@@ -98,7 +98,7 @@ def test_a_fuzzy_design_keeps_its_ratio_only_at_the_true_cutoff(table):
 def test_wider_windows_need_the_data(table):
     narrow = fit(table, window=0.4, fixed=FIXED)
     assert len(overall(narrow.check("window"))) == 3
-    assert "give the data" in str(narrow.check("window", windows=0.8))
+    assert "give the data" in narrow.check("window", windows=0.8).summary()["detail"][0]
     widest = overall(narrow.check("window", data=table)).loc["within ±0.8"]
     assert widest["n"] == (table.z.abs() <= 0.8).sum()
 

@@ -46,7 +46,7 @@ def test_numbers_mixed_with_words_are_refused(cells):
         (np.float32(FRAME.b * 1e9), "collinear with 'b' in"),
         (FRAME.z + FRAME.a, "collinear with 'a' and the running variable"),
         (FRAME.g.str.len(), "collinear with the groups in"),
-        ((FRAME.g == "North") & (FRAME.z >= 0), "the groups' sides"),
+        ((FRAME.g == "North") & (FRAME.z >= 0), "indicators of group and side"),
     ],
 )
 def test_a_collinear_covariate_is_named_and_left_out(x, words):

@@ -27,7 +27,7 @@ def test_two_columns_give_the_fit_of_their_combinations(rows, tmp_path, capsys, 
     rows.to_csv(tmp_path / "rows.csv", index=False)
     words = f"--outcome y --running z --method laplace --seed 1 --no-rows {flags}".split()
     assert main(["fit", str(tmp_path / "rows.csv"), *words, "--out", str(tmp_path / "fit")]) == 0
-    assert "4 groups of g / h" in capsys.readouterr().out
+    assert "4 groups by g / h" in capsys.readouterr().out
     saved = pd.read_parquet(tmp_path / "fit" / "effects.parquet")
     assert saved.iloc[:, :3].to_dict("list") == {
         "group": ["a / 0", "a / 1", "b / 0", "b / 1"],

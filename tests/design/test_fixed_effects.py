@@ -92,8 +92,8 @@ def test_rows_that_are_alone_in_a_level_are_counted():
 def test_a_jump_that_the_levels_absorb_is_not_reported_as_measured():
     table = panel(size=30)
     sides = 100 + 10 * (table["z"] >= 0) + table["year"]
-    assert "as cluster instead" in refusal(table.assign(level=sides), fixed_effects="level")
-    assert "several rows" in refusal(table.assign(level=table.index), fixed_effects="level")
+    assert "as cluster= instead" in refusal(table.assign(level=sides), fixed_effects="level")
+    assert "several observations" in refusal(table.assign(level=table.index), fixed_effects="level")
     table["level"] = table["level"].mask(table["group"] == 2, sides)
     design = net_of_levels(design_of(table, group="group", fixed_effects="level"))
     assert design.left_out == {"the fixed effects absorb the group's jump": 300}

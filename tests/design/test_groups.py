@@ -25,7 +25,7 @@ def test_each_break_starts_a_group():
     assert design.group.tolist() == [0] * 14 + [1] * 20 + [2] * 26
     named = design_of(YEARS, group="year", breaks=[1900, 1954], break_labels="a,b,c")
     assert named.labels == ("b", "c")
-    assert said(named.warnings, "no complete row", "'a'")
+    assert said(named.warnings, "no complete observation", "'a'")
 
 
 def test_the_users_order_carries_rows_and_coordinates():
@@ -51,7 +51,7 @@ def test_unusable_groups(options, words):
 
 
 def test_settings_that_contradict_each_other():
-    with pytest.raises(InputError, match="without group"):
+    with pytest.raises(InputError, match="only with group"):
         data_settings(breaks="1,2")
     with pytest.raises(InputError, match="make 3 groups"):
         data_settings(group="g", breaks="1,2", break_labels="a,b")
@@ -61,7 +61,7 @@ def test_one_sided_groups_are_legal_but_not_all_of_them():
     partly = design_of(FRAME.assign(g=np.where(FRAME.z < -0.5, "far", "near")), group="g")
     assert (partly.counts()[0, 1], partly.warnings) == (0, ())
     wholly = design_of(FRAME.assign(g=FRAME.z < 0), group="g")
-    assert said(wholly.warnings, "No group has rows on both sides")
+    assert said(wholly.warnings, "No group has observations on both sides")
 
 
 def test_a_row_of_totals_is_pointed_out():

@@ -111,7 +111,7 @@ def test_a_date_is_in_the_columns_time_zone(rows):
         ("year > '2020-01-01'", "only one of them is a date"),
         ("day > 5", "day"),
         ("year", "stands alone"),
-        ("year > 2000", "No row is in the subset: 600 outside"),
+        ("year > 2000", "No observation is in the subset: 600 outside"),
         (np.ones(600, bool), "make it a column"),
     ],
     ids=lambda value: str(value)[:20],

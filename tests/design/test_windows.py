@@ -40,7 +40,7 @@ def test_the_bandwidth_follows_units_and_ignores_blocks(monkeypatch):
     [
         (FRAME.y, FRAME.z.where(FRAME.z < 0, FRAME.z + 9), "too sparse above"),
         (FRAME.y.where(FRAME.z > 0, 1), FRAME.z, "constant within .* below"),
-        (FRAME.y, FRAME.z.abs(), "none is below"),
+        (FRAME.y, FRAME.z.abs(), "there is none below"),
         (FRAME.y.where(FRAME.index != 3), FRAME.z, "nan at position 3"),
         (FRAME.y[1:], FRAME.z, "599 values"),
     ],
@@ -80,7 +80,7 @@ def test_a_group_that_the_window_empties_stays():
 
 
 def test_an_empty_window_names_the_side():
-    assert "no row above" in refusal(FRAME, window=(0.5, 1e-9))
+    assert "no observation above" in refusal(FRAME, window=(0.5, 1e-9))
 
 
 def test_a_subset_takes_every_column_along():
@@ -108,7 +108,7 @@ def test_a_donut_takes_the_rows_at_the_cutoff_with_its_edges(donut, hole):
 
 
 def test_a_donut_that_cannot_be_meant_is_pointed_out():
-    assert "leaves no row below" in refusal(sample(), window=0.5, donut=(0.5, 0.1))
+    assert "leaves no observation below" in refusal(sample(), window=0.5, donut=(0.5, 0.1))
     assert "donut must be a half-width" in refusal(sample(), donut=-1)
     rows = sample(200).eval("z = 100 * z + 5")
     assert said(design_of(rows, cutoff=5, donut=(4, 7)).warnings, "donut's", "give 1,2")

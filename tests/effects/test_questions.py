@@ -121,7 +121,9 @@ def test_a_difference_of_differences_is_the_contrast_of_four_cells(crossed, tmp_
 
 
 def test_an_empty_cell_is_named_and_its_row_left_out_of_a_difference(crossed):
-    assert "(1 of 6) are in no table or average: 'W / 1'" in " ".join(crossed.record["notes"])
+    assert "(1 of 6) are omitted from all tables and averages: 'W / 1'" in " ".join(
+        crossed.record["notes"]
+    )
     with pytest.warns(hg.FitWarning, match="leaves out region=W"):
         overall, each = (crossed.difference({"late": (1, 0)}, by=by) for by in (None, "region"))
     assert list(each["group.region"]) == ["N", "S"]

@@ -69,7 +69,10 @@ def test_moderators_are_archived_and_refitted(tmp_path):
         ({"moderators": "m,twice"}, "'twice' is collinear with 'm'"),
         ({"moderators": "side"}, "the treatment side"),
         ({"moderators": "m", "covariates": "m"}, "both covariate and moderator"),
-        ({"group": "group,half", "effect_prior": "kernel"}, "take no kernel"),
+        (
+            {"group": "group,half", "effect_prior": "kernel"},
+            "cannot be combined with effect_prior=.kernel",
+        ),
         ({"treatment": "side", "deriv": 1}, "no kink to divide by"),
     ],
 )

@@ -137,8 +137,8 @@ def test_a_poisson_group_with_no_events():
 @pytest.mark.parametrize(
     ("value", "settings", "message"),
     [
-        (2, {}, "holds 2 in .*must be 0 or 1.*trials"),
-        (0.5, {"trials": "n"}, "no whole number"),
+        (2, {}, "contains 2 in .*must be 0 or 1.*trials"),
+        (0.5, {"trials": "n"}, "not a whole number"),
         (4, {"trials": "n"}, "more than its trials in 'n'"),
         (-1, {"family": "poisson"}, "cannot be negative"),
         (1, {"exposure": "n"}, 'no meaning without family="poisson"'),

@@ -27,7 +27,7 @@ def test_the_plan_command_says_what_is_unattainable_and_draws_the_figure(tmp_pat
     words += ["--cluster-size", "10", "--icc", "0.2", "--plot", str(tmp_path / "power.svg")]
     assert main(["plan", *words]) == 0
     printed = capsys.readouterr()
-    assert "1,000 observations, 100 clusters, 2 groups" in printed.out
+    assert "1,000 observations, 100 clusters and 2 groups" in printed.out
     assert "unattainable" in next(line for line in printed.out.splitlines() if "north" in line)
     assert printed.err.count("With 100 clusters, no number of observations") == 1
     assert (tmp_path / "power.svg").read_text("utf-8").count("Observations in the study") == 1

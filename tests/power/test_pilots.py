@@ -92,7 +92,9 @@ def test_simulated_studies_have_the_effects_and_the_size_that_were_asked_for(kin
 
     takeup = design.takeup if kind == "fuzzy" else 1.0 * design.treated
     found = [jump(design.outcome, j) / jump(takeup, j) for j in range(4)]
-    np.testing.assert_allclose(found, effects, atol={"sharp": 0.05, "binary": 0.025}.get(kind, 0.08))
+    np.testing.assert_allclose(
+        found, effects, atol={"sharp": 0.05, "binary": 0.025}.get(kind, 0.08)
+    )
 
 
 def test_simulation_confirms_the_forecast_without_dask(fit, monkeypatch, capsys):

@@ -50,7 +50,7 @@ def test_namibia_is_a_cluster():
         ({"weights": "w", "sampling_weights": "w"}, "not both"),
         ({"cluster": "w", "errors": "gaussian"}, "needs robust errors"),
         ({"sampling_weights": "minus"}, "cannot be negative"),
-        ({"roughness": 4}, "without model robust"),
+        ({"roughness": 4}, 'only with model="robust"'),
     ],
 )
 def test_contradictions_are_refused(settings, message):

@@ -69,7 +69,7 @@ def test_csv_holds_no_formula_and_warnings_stay_out_of_it(awkward, capsys):
     assert main(["show", str(awkward), "--format", "csv"]) == 0
     captured, stored = capsys.readouterr(), pd.read_parquet(awkward / "effects.parquet")
     assert captured.out.startswith("\ufeff")
-    assert "Warning: 33% of the rows are left out" in captured.err
+    assert "Warning: 33% of the observations are excluded" in captured.err
     table = pd.read_csv(io.BytesIO(captured.out.encode()))
     assert list(table["group"]) == [label.replace("=1", "'=1") for label in stored["group"]]
     pd.testing.assert_frame_equal(

@@ -120,7 +120,7 @@ def test_the_sampler_must_match_for_fits_and_is_nothing_to_comparators(tmp_path)
         ({"settings": "dgp1-n10"}, "Did you mean 'dgp1-n100'"),
         ({"settings": regions}, "a name"),
         ({"settings": {"lee": regions}}, "built-in"),
-        ({"settings": {"mine": lambda _: regions(np.random.default_rng())}}, "two samples"),
+        ({"settings": {"mine": lambda _: regions(np.random.default_rng())}}, "different samples"),
         ({"replications": 0}, "replications must be"),
         ({"window": "ik"}, "takes no window"),
         ({"level": 95}, "level must"),
@@ -136,7 +136,7 @@ def test_bad_input_is_refused_before_any_work(tmp_path, options, message):
 
 def test_foreign_and_damaged_files_are_left_alone(tmp_path):
     (tmp_path / "thesis.tex").write_text("mine")
-    with pytest.raises(hg.InputError, match="not a study's"):
+    with pytest.raises(hg.InputError, match="do not belong to a study"):
         run_study(tmp_path, "lee", **QUICK)
     (tmp_path / "results.parquet").write_text("mine")
     with pytest.raises(hg.InputError, match="damaged"):

@@ -30,9 +30,9 @@ def choose_plane(points: Floats, settings: DataSettings, warnings: list[str]) ->
             )
         elif spreads.max() > _UNEQUAL_SPREADS * spreads.min():
             warnings.append(
-                f"Distances take {first!r} and {second!r} to share a unit, but their standard "
-                f"deviations are {spreads[0]:.3g} and {spreads[1]:.3g}. If their units differ, "
-                "rescale them, or give --cutoff and --rule for two scores."
+                f"Distances assume that {first!r} and {second!r} have the same unit, but their "
+                f"standard deviations are {spreads[0]:.3g} and {spreads[1]:.3g}. If their units "
+                "differ, rescale them, or give --cutoff and --rule for two scores."
             )
         return Plane((first, second))
     if named[0] == 1 or named[1] == 0 or (not _degrees(points) and _degrees(points[:, ::-1])):

@@ -13,7 +13,7 @@ from hgprdd_stan.errors import InputError
 
 _THINNED_FROM = 20_000  # observations; triangulating a million would take ten seconds
 _PER_CELL = 8
-# Sides are mingled if neighbours differ in them this often, relative to random sides.
+# The sides are interspersed if neighbours differ in side this often, relative to random sides.
 _MINGLED = 0.75
 # By simulation, five steps halve the bias of distances to a smooth line, and more gain little.
 _SMOOTHING_STEPS, _MOST_SLIDE = 5, 0.8
@@ -35,8 +35,8 @@ def estimate_boundary(
         triangles = Delaunay(points).simplices
     except QhullError:
         raise InputError(
-            "No boundary can be estimated, because the observations' places lie on one line. Check "
-            "the two columns of --running, or give --boundary."
+            "No boundary can be estimated, because the observations' locations lie on one line. "
+            "Check the two columns of --running, or give --boundary."
         ) from None
     # Each triangle's edges, anticlockwise, with the vertex opposite.
     tail, head, apex = (np.roll(triangles, -k, axis=1).ravel() for k in range(3))
@@ -44,8 +44,8 @@ def estimate_boundary(
     share = treated.mean()
     if crossing.mean() > _MINGLED * 2 * share * (1 - share):
         raise InputError(
-            f"No boundary can be estimated, because the two values of {name!r} are mingled in "
-            f"space: {crossing.mean():.0%} of neighbouring places differ in it. Check the "
+            f"No boundary can be estimated, because the two values of {name!r} are interspersed "
+            f"in space: {crossing.mean():.0%} of neighbouring locations differ in it. Check the "
             f"coordinates, or give --boundary. {TAKE_UP}"
         )
     tail, head, apex = tail[crossing], head[crossing], apex[crossing]
@@ -63,8 +63,8 @@ def estimate_boundary(
     segments = segments[(segments[:, 0] != segments[:, 1]).any(axis=1)]
     if not len(segments):
         raise InputError(
-            f"No boundary can be estimated, because too few places on the two sides of {name!r} "
-            "are neighbours. Give --boundary."
+            "No boundary can be estimated, because too few locations on the two sides of "
+            f"{name!r} are neighbours. Give --boundary."
         )
     merged = shapely.line_merge(shapely.multilinestrings(segments), directed=True)
     lines = list(map(shapely.get_coordinates, shapely.get_parts(merged)))

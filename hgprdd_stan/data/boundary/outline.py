@@ -77,8 +77,8 @@ def _joined(lines: list[Floats]) -> list[Floats]:
             and np.median(np.hypot(*np.diff(line, axis=0).T)) > np.ptp(line, axis=0).max() / 10
         ):
             raise InputError(
-                "Most segments of the boundary leap across it, so its vertices are not in their "
-                "order along the line. Sort them, or give it as GeoJSON."
+                "Most segments of the boundary are long relative to its extent, so its vertices "
+                "are not in order along the line. Sort them, or give it as GeoJSON."
             )
     rings = [line for line in lines if (line[0] == line[-1]).all()]
     pieces = [line for line in lines if (line[0] != line[-1]).any()]

@@ -13,7 +13,7 @@ _EARTH_RADIUS = 6371.0  # km
 
 @dataclass(frozen=True)
 class Plane:
-    """Coordinates less `origin` and over `scale`, or degrees projected about `origin` to km."""
+    """Coordinates centred at `origin` and divided by `scale`, or degrees projected to km."""
 
     names: tuple[str, str]
     origin: tuple[float, float] = (0.0, 0.0)

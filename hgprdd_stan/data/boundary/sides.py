@@ -64,7 +64,7 @@ def orient(
 ) -> tuple[Boundary, Floats, Floats]:
     """Reverse the parts that have most treated observations on their right."""
     part = boundary.part_at(along)
-    # Each side has an equal say, and observations beyond the ends of a line have none.
+    # The two sides have equal weight, and observations beyond the ends of a line have none.
     weights = np.where(side, 1 / side.mean(), -1 / (1 - side.mean())) * ~boundary.at_an_end(along)
     votes = np.bincount(part, weights * np.sign(distance), len(boundary.closed))
     # The rings of a polygon turn together, since they already agree on what is inside.

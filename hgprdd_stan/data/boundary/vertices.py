@@ -237,8 +237,9 @@ def _coordinate_columns(names: list[str], scores: tuple[str, ...]) -> tuple[str,
         pair = usual[0][0], usual[1][0]
         return pair[::-1] if tuple(map(axis_of, scores)) == (1, 0) else pair
     raise InputError(
-        f"The columns of coordinates cannot be told among {', '.join(map(repr, names[:12]))}. Name "
-        f"them {scores[0]!r} and {scores[1]!r}, as in the data."
+        "The columns of coordinates cannot be identified among "
+        f"{', '.join(map(repr, names[:12]))}. Name them {scores[0]!r} and {scores[1]!r}, as in "
+        "the data."
     )
 
 
@@ -281,7 +282,8 @@ def _leaps(points: Floats, stretch: Labels, joined: Any, notes: list[str]) -> An
     leaps = between & (lengths > (2 * within.max() if len(within) else np.inf))
     if leaps.any():
         notes.append(
-            f"Gaps between stretches that were not taken as boundary: {leaps.sum():,}. A column "
-            "'part' in the table of vertices says which rows are joined."
+            "Gaps between stretches that were not treated as part of the boundary: "
+            f"{leaps.sum():,}. To say which rows are joined, add a column 'part' to the table of "
+            "vertices."
         )
     return leaps

@@ -60,7 +60,7 @@ def read_models(content: bytes, design: Design) -> dict[Role, FittedModel]:
 
 
 def _parts(model: FittedModel) -> dict[str, Any]:
-    """Every choice that calibration made. The rest follows from the rows by linear algebra."""
+    """The choices that calibration made. Everything else can be recomputed from the data."""
     units = _fields(model.equation.rows)
     del units["design"], units["response"]
     chosen = {"basis": model.basis, "mode": model.mode, "roughness": model.roughness}

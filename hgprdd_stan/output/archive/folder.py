@@ -44,7 +44,7 @@ def write_folder(
 def open_folder(
     kind: FolderKind, path: str | os.PathLike[str]
 ) -> Iterator[tuple[dict[str, Any], dict[str, bytes]]]:
-    """The index and the checked files. Content that makes no sense becomes an ArchiveError."""
+    """The index and the verified files. Content that cannot be parsed raises ArchiveError."""
     folder = Path(path).expanduser()
     if not folder.exists() and atomic.parked_path(folder.resolve()).is_dir():
         folder = atomic.parked_path(folder.resolve())

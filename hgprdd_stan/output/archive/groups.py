@@ -1,4 +1,4 @@
-"""What posterior.nc holds: ArviZ's groups, and the effects table for readers of NetCDF alone."""
+"""The contents of posterior.nc: ArviZ's groups, and the effects for readers of NetCDF alone."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -49,7 +49,7 @@ def arviz_groups(result: Result, pointwise: bool) -> dict[str, Group]:
 
 
 def summary_groups(result: Result, effects: Columns) -> dict[str, Group]:
-    """What the R reader needs beside the draws. R reads attributes of the root group only."""
+    """What the R reader needs besides the draws. R reads attributes of the root group only."""
     settings = result.settings
     engine = result.record.engine
     about: dict[str, str | float | np.int32] = {
@@ -73,8 +73,8 @@ def summary_groups(result: Result, effects: Columns) -> dict[str, Group]:
 def require_rows_for_pointwise(has_rows: bool) -> None:
     if not has_rows:
         raise InputError(
-            "Pointwise draws are row-level, so they cannot be had where the rows are left out. "
-            "Keep the rows, or do without pointwise."
+            "Pointwise draws are observation-level, so they are not available without the "
+            "observations. Keep the observations, or leave out --pointwise."
         )
 
 

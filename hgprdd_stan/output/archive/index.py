@@ -1,4 +1,4 @@
-"""The JSON file that lists a folder's files with their checksums, and carries its own."""
+"""The JSON index of a folder's files, with their checksums and one of its own."""
 
 import hashlib
 import json
@@ -74,7 +74,7 @@ def parse_index(kind: FolderKind, folder: Path) -> dict[str, Any]:
 
 
 def read_files(folder: Path, checksums: Mapping[str, str]) -> dict[str, bytes]:
-    """Every listed file. The bytes that were checked are the bytes that get parsed."""
+    """The contents of every listed file, read once so that the verified bytes are those parsed."""
     files = {}
     for name, expected in checksums.items():
         path = folder / name
@@ -97,7 +97,7 @@ def read_files(folder: Path, checksums: Mapping[str, str]) -> dict[str, bytes]:
 
 
 def _own_checksum(index: Mapping[str, Any]) -> str:
-    # Hash the parsed content, so that other indentation or line ends do no harm.
+    # Hash the parsed content, so that indentation and line endings do not matter.
     return checksum(json.dumps(index, sort_keys=True, separators=(",", ":")).encode())
 
 

@@ -59,7 +59,7 @@ def _write_group(target: h5netcdf.Group, group: Group) -> None:
 
 
 def _stored(values: np.ndarray) -> np.ndarray:
-    """In the types that R's reader takes."""
+    """The values in types that R's reader supports."""
     if values.dtype == object:
         return np.array([_storable(text) for text in values], h5py.string_dtype())
     narrow = {"b": np.int8, "i": np.int32, "u": np.int32}.get(values.dtype.kind, values.dtype)

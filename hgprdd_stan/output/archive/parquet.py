@@ -1,4 +1,4 @@
-"""Parquet in the plain form that every reader takes: flat, 32-bit integers, snappy, no index."""
+"""Writes Parquet that every reader supports: flat, 32-bit integers, snappy and no index."""
 
 from collections.abc import Iterable, Mapping
 from itertools import chain
@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 
 
 def write_parquet(pieces: Iterable[Mapping[str, Any]], file: BinaryIO) -> None:
-    """Each piece holds the same columns, and becomes a row group. NumPy's NaN becomes null."""
+    """Write each piece of the same columns as a row group. NumPy's NaN becomes null."""
     tables = (pa.table({name: _plain(piece[name]) for name in piece}) for piece in pieces)
     first = next(tables)
-    # A dictionary only costs time for numbers that never repeat.
+    # Dictionary encoding only wastes time on numbers that never repeat.
     repeating = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
     with pq.ParquetWriter(
         file, first.schema, compression="snappy", use_dictionary=repeating, store_schema=False

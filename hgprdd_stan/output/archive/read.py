@@ -1,4 +1,4 @@
-"""Opens an archive. It needs no Stan engine, and runs nothing that the archive holds."""
+"""Reads an archive. This needs no Stan engine, and executes nothing from the archive."""
 
 import os
 from functools import partial

@@ -11,7 +11,7 @@ from hgprdd_stan.output.archive.boundary import boundary_entries, read_boundary
 from hgprdd_stan.output.archive.parquet import open_parquet, write_parquet
 
 ROWS_FILE = "data.parquet"
-# The design's fields that hold one value a row, and their columns. Some may be None.
+# The design's fields with one value per observation, and their columns. Some may be None.
 _COLUMNS = {
     "outcome": "outcome",
     "distance": "distance",
@@ -30,7 +30,7 @@ _MILLISECONDS_A_DAY = 86_400_000
 
 
 def write_rows(design: Design, file: BinaryIO, adjusted: Floats | None = None) -> None:
-    """`adjusted` is the outcome as figures show it."""
+    """Write the observations. `adjusted` is the outcome as figures show it."""
     starts = range(0, len(design.outcome), _PIECE)
     write_parquet(
         (_piece(design, adjusted, slice(start, start + _PIECE)) for start in starts), file
@@ -148,5 +148,5 @@ def _piece(design: Design, adjusted: Floats | None, rows: slice) -> dict[str, An
 
 
 def _numbered(columns: Any, role: str = "covariate") -> dict[str, Any]:
-    # Not under the user's names, which could clash with the other columns.
+    # The columns are numbered, since the user's names could clash with the other columns.
     return {f"{role}[{k}]": values for k, values in enumerate(columns.T, start=1)}

@@ -18,7 +18,7 @@ def job_files(jobs: Mapping[str, StanJob], with_data: bool) -> Iterator[tuple[st
 
 
 def job_entries(jobs: Mapping[str, StanJob], with_data: bool) -> dict[str, Any]:
-    """Names, and what JSON loses: the type of each array, and the shape of an empty one."""
+    """The programs' names, and what JSON loses: each array's type, and an empty one's shape."""
     return {
         equation: {
             "program": job.name,

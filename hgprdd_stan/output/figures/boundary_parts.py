@@ -64,7 +64,7 @@ def boundary_parts(
             "curves instead."
         )
     if named is not None:
-        raise InputError(f"The figure {kind} shows all the groups together. Leave out groups.")
+        raise InputError(f"The figure {kind} shows all the groups together. Leave out --groups.")
     framing.allow_only(kind, "xlim", "ylim", "xlabel", "ylabel", "ax")
     if kind == "map":
         return _map_parts(result, result.axis.boundary, level, rows, framing)
@@ -169,7 +169,9 @@ def _map_parts(
         x, y = plane.from_plane(design.places[shown]).T
         points = pd.DataFrame({"x": x, "y": y, "treated": design.treated[shown]})
         if count > _MOST_POINTS:
-            notes.append(f"A random {_MOST_POINTS:,} of the {count:,} observations are drawn.")
+            notes.append(
+                f"A random sample of {_MOST_POINTS:,} of the {count:,} observations is shown."
+            )
     supported = plane.from_plane(boundary.point_at(effects["position"].to_numpy()))
     seen = np.vstack([supported, points[["x", "y"]].to_numpy()])
     aspect = plane.scale[0] / plane.scale[1]
@@ -192,7 +194,7 @@ def _map_parts(
             + f", in {plane.unit}" * bool(plane.unit)
             + "."
         )
-    # A narrower scale would paint differences that are mere noise in contrasting colours.
+    # A narrower colour scale would exaggerate differences that are only noise.
     least = float((effects["conf.high"] - effects["conf.low"]).median())
     low, high = float(effects["estimate"].min()), float(effects["estimate"].max())
     spare = max(least - (high - low), 0) / 2

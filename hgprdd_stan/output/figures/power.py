@@ -93,16 +93,21 @@ def _of_terms(table: pd.DataFrame, terms: Any) -> pd.DataFrame:
 
 def _notes(table: pd.DataFrame, measure: str, target: float) -> list[str]:
     if measure == "detectable":
-        return ["For the test of equal effects, this is their standard deviation."] * (
-            "equal effects" in set(table["term"])
-        )
+        return [
+            "For the test of equal effects, the effect is their standard deviation between groups."
+        ] * ("equal effects" in set(table["term"]))
     notes = [f"The dashed line marks a power of {target:g}."]
     if np.ptp(table["effect"]) == 0:
         notes.append(f"Each term's true value is {table['effect'].iloc[0]:.3g}.")
         if "equal effects" in set(table["term"]):
-            notes.append("For the test of equal effects, that is their standard deviation.")
+            notes.append(
+                "For the test of equal effects, that value is their standard deviation "
+                "between groups."
+            )
     if "power.simulated" in table:
-        notes.append("Open symbols are from simulated studies, with two standard errors.")
+        notes.append(
+            "Open symbols are simulated powers, with bars of two Monte Carlo standard errors."
+        )
     return notes
 
 

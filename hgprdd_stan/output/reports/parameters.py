@@ -39,7 +39,8 @@ MEANINGS = {
     "{jump} have diffuse priors.",
     "r_boundary": "The standard deviation of the {jump} in {y} along the boundary.",
     "r_surface": "The standard deviation of the level of {y} along the boundary.",
-    "r_surface_bend": "How much the curve's bend near the boundary varies along it.",
+    "r_surface_bend": "The amplitude of the variation along the boundary in the curve's shape "
+    "near it.",
     "r_selection": "Unused: the covariance between the errors of the outcome and of take-up is "
     "estimated from the residuals.",
     "sigma_control": "The standard deviation of {y} about its curve on each group's control side.",

@@ -16,6 +16,7 @@ def power_sheet(table: pd.DataFrame, target: float, by_group: bool, spread: str 
     size = ", ".join(
         f"{shown[name].iloc[0]:,} {name}" for name in constant if shown[name].max() > 1
     )
+    size = " and ".join(size.rsplit(", ", 1))
     errors = shown.pop("power.simulated.mcse") if "power.simulated" in shown else None
     columns = {
         name: [_cell(value, _FORMATS.get(name, ",.0f")) for value in values]
@@ -36,17 +37,20 @@ def _cell(value: float, style: str) -> str:
 
 
 def _notes(table: pd.DataFrame, target: float, by_group: bool, spread: str | None) -> list[str]:
-    note = f"detectable is the smallest true value that is detected with a power of {target:g}."
+    note = f"detectable is the minimum effect that is detected with a power of {target:g}."
     if table["power"].notna().any():
-        note += " rows.needed is the number of observations that gives this power at the effect."
+        note += (
+            " rows.needed is the total number of observations needed for that power at the "
+            "stated effect."
+        )
     notes = [note]
     if "equal effects" in set(table["term"]):
-        others = f"differ with a standard deviation of {spread}" if spread else "are the same"
+        others = f"differ with a standard deviation of {spread}" if spread else "are equal"
         notes.append(
-            f"{'In the column detectable, the' if by_group else 'The'} rows of the average and the "
-            f"groups assume that all groups have effects, which {others}. The row of equal effects "
-            "is for the test of that hypothesis, and its values are standard deviations of the "
-            "effects among the groups."
+            f"{'In the column detectable, the' if by_group else 'The'} rows for the average and "
+            f"the groups assume that every group has an effect, and that these effects {others}. "
+            'The row "equal effects" refers to the test of that hypothesis, and its effect sizes '
+            "are standard deviations of the effects between groups."
         )
     if "power.simulated" in table:
         notes.append("Monte Carlo standard errors are in parentheses.")

@@ -81,7 +81,7 @@ def along_boundary_sheet(result: Result, table: pd.DataFrame, level: float) -> S
     rows = [
         [*own[:-1], *row[1:4], own[-1], *row[4:]] for own, row in zip(rows, numbers, strict=True)
     ]
-    notes = [interval_note(result, level, False), "The band covers all these points at once."]
+    notes = [interval_note(result, level, False), "The band is simultaneous over all these points."]
     return Sheet(title(result), rows, notes)
 
 

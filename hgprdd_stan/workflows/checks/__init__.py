@@ -1,1 +1,1 @@
-"""The usual checks of a regression discontinuity design."""
+"""The standard validity checks of a regression discontinuity design."""

@@ -1,4 +1,4 @@
-"""Each group's effect in the joint fit, beside a fit to its own observations alone."""
+"""Compares each group's effect in the joint fit with a separate fit to that group."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,7 +16,7 @@ from hgprdd_stan.workflows.checks.context import FEWEST_ROWS, CheckContext, Vari
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, WORDING, Finding
 
 ALONE = "alone"
-# This bounds the check's time. Larger groups are taken first, since they can show the most.
+# This bounds the check's running time. The largest groups, which have the most power, come first.
 MOST_GROUPS = 20
 
 
@@ -25,8 +25,8 @@ def alone_variants(context: CheckContext, _given: Any = None) -> list[Variant]:
     design, sizes = context.design, context.result.counts.min(axis=1)
     if len(sizes) == 1:
         return []
-    # The user's priors describe a model of several groups. Without moderators, a fit estimates
-    # the effect at their means near the cutoff, which is where the joint fit gives it.
+    # The user's priors describe a model of several groups. Without moderators, a fit estimates the
+    # effect at their means near the cutoff, where the joint fit also evaluates it.
     settings = replace(
         context.settings,
         group=None,
@@ -59,20 +59,20 @@ def alone_variants(context: CheckContext, _given: Any = None) -> list[Variant]:
 
 
 def alone_finding(context: CheckContext, refits: list[pd.DataFrame], skipped: list[str]) -> Finding:
-    """A group's observations are among those of the joint fit, so Hausman's test applies."""
+    """The finding from Hausman's test, which applies because the samples are nested."""
     result, level, wording = context.result, context.settings.level, WORDING[ALONE]
     alone = pd.concat(refits, ignore_index=True)
     alone = alone.assign(group=alone["variant"].astype(object), variant=ALONE)
     joint = judge.estimate_table(AS_FITTED, result, context.shares)
     joint = joint[joint["group"].isin(alone["group"])]
     alone = judge.against_fit(alone, joint, level)
-    detail = f"{wording.held} ({len(alone)} of {len(result.labels):,} groups tried)."
+    detail = f"{wording.held} ({len(alone)} of {len(result.labels):,} groups tested)."
     if flagged := alone.loc[alone["flagged"], "group"].tolist():
         detail = f"{wording.flagged}: {listed(flagged)}."
     largest = alone.loc[alone["difference"].abs().idxmax()]
     detail += f" The largest difference is {largest['difference']:+.3g} in {largest['group']!r}."
     notes = [
-        "The p-values are for the difference between the two estimates, and allow for the "
+        "The p-values test the difference between the two estimates, and account for the "
         "observations that they share.",
         *_left_out(result),
         *skipped,
@@ -86,7 +86,9 @@ def _left_out(result: Result) -> list[str]:
     large = int((result.counts.min(axis=1) >= FEWEST_ROWS).sum())
     notes = []
     if small := len(result.labels) - large:
-        notes.append(f"Skipped for fewer than {FEWEST_ROWS} observations on a side: {small:,}.")
+        notes.append(
+            f"Groups skipped for having fewer than {FEWEST_ROWS} observations on a side: {small:,}."
+        )
     if large > MOST_GROUPS:
         notes.append(f"Only the {MOST_GROUPS} largest of {large:,} eligible groups were refitted.")
     return notes

@@ -26,7 +26,7 @@ def draw_balance_along(finding: Finding, ax: Any) -> Figure:
     first = next(iter(parts.values()))
     notes = list(first.notes)
     if len(parts) < len(refits):
-        notes.append(f"Of {len(refits)} columns, those with the smallest p-values are shown.")
+        notes.append(f"Of {len(refits)} variables, those with the smallest p-values are shown.")
     if (panels := Framing(ax=ax).given_axes(len(parts))) is None:
         columns = min(len(parts), 2)
         rows = -(-len(parts) // columns)

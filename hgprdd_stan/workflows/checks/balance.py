@@ -1,4 +1,4 @@
-"""Columns fixed before the treatment, which should not jump at the cutoff."""
+"""The balance check: pre-treatment variables should not jump at the cutoff."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,9 +18,9 @@ def balance_variants(context: CheckContext, given: Any) -> list[Variant]:
 
 
 def _of_column(context: CheckContext, column: str) -> Iterator[Variant]:
-    """A factor gives one variant for each of its dummies."""
+    """The refits for one column. A factor has one for each of its dummies."""
     source, settings = as_sharp(_holding(context, column), context.settings)
-    # The user's priors are in the outcome's units, and are about the outcome.
+    # The user's priors describe the outcome, so they do not apply to a covariate.
     settings = replace(
         settings,
         covariates=None,
@@ -37,7 +37,9 @@ def _of_column(context: CheckContext, column: str) -> Iterator[Variant]:
     names = source.covariate_names
     positions = [names.index(column)] if column in names else _dummies(names, column)
     if source.covariates is None or not positions:
-        reason = "it is constant, or the groups, the running variable or other covariates fix it"
+        reason = (
+            "it is constant, or collinear with the groups, the running variable or other covariates"
+        )
         yield Variant(column, None, settings, reason)
         return
     for k in positions:
@@ -67,10 +69,10 @@ def _holding(context: CheckContext, column: str) -> Design:
         return context.design
     if context.data is None:
         raise InputError(
-            f"{column!r} is not among the fit's covariates, so the fit does not hold it. Give the "
-            "data too (--data)."
+            f"{column!r} is not among the fit's covariates, so the fit does not contain it. Give "
+            "the data too (--data)."
         )
-    # One column at a time, so that a value missing from one drops no row from another.
+    # Read one column at a time, so that its missing values do not affect the other columns.
     alone = replace(
         settings,
         covariates=(column,),

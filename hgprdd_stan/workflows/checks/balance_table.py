@@ -1,4 +1,4 @@
-"""The balance table of a paper: control means, jumps, unadjusted p-values and a joint test."""
+"""The balance table: control means, jumps, unadjusted p-values and a joint test."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,7 +21,7 @@ _NUMBERS = ["estimate", "std.error", "conf.low", "conf.high", "statistic", "p.va
 
 
 def balance_table(finding: Finding, refits: Mapping[str, Result]) -> pd.DataFrame:
-    """Of each column's average at the cutoff. The last row is the joint test."""
+    """Each column's average jump at the cutoff. The last row is the joint test."""
     averages = finding.table[finding.table["group"].isna()].set_index("variant")
     rows, along = [], [CONSTANT] * (CONSTANT in averages)
     for name, result in refits.items():
@@ -38,7 +38,7 @@ def balance_table(finding: Finding, refits: Mapping[str, Result]) -> pd.DataFram
 def _joint_test(results: list[Result], averages: pd.DataFrame) -> dict[str, float]:
     """Hotelling's test on the average jumps, with the correlations of their joint draws.
 
-    Those are estimated from the effective number of clusters, or of observations, near the cutoff.
+    The degrees of freedom come from the effective number of clusters or observations.
     """
     from scipy.special import fdtrc
 
@@ -66,7 +66,7 @@ def with_balance(finding: Finding, table: pd.DataFrame) -> Finding:
         for row, (mean, p_value) in zip(finding.sheet.rows, added, strict=True)
     ]
     note = (
-        f"Joint test of all the columns: F({joint['df']:.0f}, {joint['df.residual']:.0f}) = "
+        f"Joint test of all the variables: F({joint['df']:.0f}, {joint['df.residual']:.0f}) = "
         f"{joint['statistic']:.2f}, p-value {p_value_text(joint['p.value'])}."
     )
     sheet = replace(finding.sheet, rows=rows, notes=[note, *finding.sheet.notes])

@@ -1,4 +1,4 @@
-"""The fit that is checked, with its rows, and the refits that the checks ask for."""
+"""The fit to be checked, its observations, and the refits that the checks need."""
 
 import math
 import warnings
@@ -19,7 +19,7 @@ from hgprdd_stan.model.families import FAMILIES
 from hgprdd_stan.results.averages import average_weights
 from hgprdd_stan.settings import Settings
 
-# A refit with less than this on a side of its cutoff is skipped.
+# A refit is skipped if a side of its cutoff has fewer observations or distinct values than this.
 FEWEST_ROWS, FEWEST_VALUES = 20, 5
 
 
@@ -42,14 +42,14 @@ class CheckContext:
 
     @cached_property
     def unwindowed(self) -> Design:
-        """All the rows at hand. An archive holds only those within its window."""
+        """All the available observations. An archive holds only those within its window."""
         if self.data is None or self.settings.window is None:
             return self.design
         return prepare(self.data, replace(self.settings, window=None))
 
     @cached_property
     def unselected(self) -> Design:
-        """With the rows too that a donut or fixed effects left out, if the data are at hand."""
+        """`unwindowed`, plus any available observations that a donut or fixed effects drop."""
         settings = self.settings
         if self.data is None or (settings.donut, settings.fixed_effects) == (None, None):
             return self.unwindowed
@@ -71,13 +71,13 @@ def make_context(result: Result, data: Any, method: str) -> CheckContext:
     design = result.design if data is None else prepare(data, settings, positions=True)
     if design is None:
         raise InputError(
-            "The checks need the rows, and this fit was saved without them. Give the data that "
-            "were fitted (--data)."
+            "The checks need the observations, and this fit was saved without them. Give the "
+            "data that were fitted (--data)."
         )
     if data is not None and not _same_rows(design, result):
         raise InputError(
-            "These are not the data that were fitted: the groups, their numbers of rows or the "
-            "values differ. Give the same table, or fit the new one and check that."
+            "These are not the data that were fitted: the groups, their sizes or the values "
+            "differ. Give the same table, or fit the new one and check that fit."
         )
     return CheckContext(result, design, data, settings)
 
@@ -96,14 +96,14 @@ def _same_rows(design: Design, result: Result) -> bool:
 
 
 def variant(name: str, design: Design, settings: Settings) -> Variant:
-    """A refit on these rows, marked as skipped if a side has too little data."""
+    """A refit on this design, marked as skipped if a side has too few observations."""
     above = design.treated == settings.treated_above
     for side, rows in (("below", ~above), ("above", above)):
         count, values = int(rows.sum()), len(np.unique(design.distance[rows]))
         if count < FEWEST_ROWS or values < FEWEST_VALUES:
             reason = (
-                f"too little data {side} its cutoff (rows: {count:,}, distinct values: {values:,}; "
-                f"{FEWEST_ROWS} and {FEWEST_VALUES} are needed)"
+                f"too little data {side} its cutoff ({count:,} observations at {values:,} "
+                f"distinct values, where {FEWEST_ROWS} and {FEWEST_VALUES} are needed)"
             )
             return Variant(name, None, settings, reason)
     return Variant(name, design, settings)
@@ -125,7 +125,7 @@ def as_sharp(design: Design, settings: Settings) -> tuple[Design, Settings]:
 
 
 def round_quantiles(sizes: Floats, shares: tuple[float, ...]) -> list[float]:
-    """Distinct quantiles, rounded to two digits, or to three if two would shift them too far."""
+    """Distinct quantiles, rounded to two significant digits, or three if two are too coarse."""
     found = []
     for size in np.quantile(sizes, shares, method="lower"):
         digits = 1 - math.floor(math.log10(size)) if size else 0

@@ -13,9 +13,9 @@ from hgprdd_stan.workflows.checks.manipulation import density_curves, running_hi
 
 def density_notes(result: Result) -> list[str]:
     return [
-        "All groups together. The lines are local quadratic estimates of the density, with the "
-        f"test's bandwidths. Their pointwise {100 * result.settings.level:g}% bands and the test "
-        "are bias-corrected, so a band need not be centred on its line."
+        "All groups are combined. The lines are local quadratic estimates of the density, with "
+        f"the test's bandwidths. Their pointwise {100 * result.settings.level:g}% bands and the "
+        "test are bias-corrected, so a band need not be centred on its line."
     ]
 
 

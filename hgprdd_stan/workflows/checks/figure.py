@@ -42,10 +42,10 @@ from hgprdd_stan.workflows.checks.density_figure import density_notes, draw_dens
 from hgprdd_stan.workflows.checks.finding import AS_FITTED, Finding
 
 _NARROW = 4.6  # inches
-_AXIS_LABELS = {"placebo": "Jump in {}", "balance": "Jump, in standard deviations of the column"}
+_AXIS_LABELS = {"placebo": "Jump in {}", "balance": "Jump, in standard deviations of the variable"}
 _KINK_LABELS = {
     "placebo": "Change in the slope of {}",
-    "balance": "Change in slope, in standard deviations of the column",
+    "balance": "Change in slope, in standard deviations of the variable",
 }
 
 
@@ -61,7 +61,7 @@ def draw_finding(finding: Finding, result: Result, title: str | None, ax: Any) -
 
 
 def _legend(axes: Axes, given: Axes | None, *entries: Any, **options: Any) -> None:
-    """Above our own axes, and inside the caller's."""
+    """Add a legend above new axes, or inside the caller's."""
     if given:
         axes.legend(*entries, **options)
     else:
@@ -73,7 +73,7 @@ def _pairs(finding: Finding, result: Result, given: Axes | None) -> Axes:
     lines, groups = pd.factorize(table["group"])
     table = table.assign(y=lines + np.where(table["variant"] == ALONE, 0.18, -0.18))
     notes = [f"Estimates with marginal {100 * result.settings.level:g}% intervals."]
-    notes += ["What is flagged is ringed."] * bool(table["flagged"].any())
+    notes += ["Flagged estimates are circled."] * bool(table["flagged"].any())
     labels = [wrapped(names[group], 36, 2) for group in groups]
     height = len(labels) * (line_height(labels) + 0.14) + 0.9
     axes = given or new_figure(PAGE_WIDTH, height, notes).add_subplot()
@@ -106,11 +106,11 @@ def _refits(finding: Finding, result: Result, given: Axes | None) -> Axes:
     notes = [f"Estimates with marginal {level} intervals."]
     if len(groups):
         notes = [
-            f"Averages over the groups, weighted {BY_DENSITY}, with {level} intervals. Under "
-            "each stand the groups' estimates."
+            f"Averages over the groups, weighted {BY_DENSITY}, with {level} intervals. The "
+            "groups' estimates are shown below each average."
         ]
     if table["flagged"].any():
-        notes.append("What is flagged is ringed.")
+        notes.append("Flagged estimates are circled.")
     labels = [wrapped(name, 36, 2) for name in overall["variant"]]
     height = (
         len(labels) * (line_height(labels) + 0.06 + 0.14 * told_apart) + 0.8 + 0.15 * told_apart
@@ -120,7 +120,7 @@ def _refits(finding: Finding, result: Result, given: Axes | None) -> Axes:
     reference = fitted.iloc[0] if len(fitted) else 0.0
     left, right = interval_limits(overall["conf.low"], overall["conf.high"], reference)
     span, values = right - left, table["estimate"]
-    # The groups may widen the axis, but a wild one must not squash it.
+    # The groups may widen the axis, but only so far that the averages remain legible.
     limits = (
         max(min(left, values.min() - 0.05 * span), left - 3 * span),
         min(max(right, values.max() + 0.05 * span), right + 3 * span),
@@ -148,7 +148,7 @@ def _refits(finding: Finding, result: Result, given: Axes | None) -> Axes:
 def _mark_groups(
     axes: Axes, groups: pd.DataFrame, result: Result, told_apart: bool
 ) -> list[tuple[Line2D, str]]:
-    """Of many groups, only the flagged ones get a mark of their own. Returns the legend."""
+    """Mark the groups and return the legend. Among many, only flagged ones are distinguished."""
     names = dict(zip(result.labels, group_names(result), strict=True))
     marked = (groups if told_apart else groups[groups["flagged"]])["group"].unique()
     keys = []
@@ -181,7 +181,7 @@ def _windows(finding: Finding, result: Result, given: Axes | None) -> Axes:
     notes = [f"{what or 'Estimates'} with {100 * result.settings.level:g}% intervals."]
     if (windows[:, 0] != windows[:, 1]).any():
         notes.append("Where the two sides' half-widths differ, their mean is shown.")
-    notes += ["Rings mark the windows in which any estimate is flagged."] * bool(flagged.any())
+    notes += ["Circles mark the windows in which any estimate is flagged."] * bool(flagged.any())
     axes = given or new_figure(_NARROW, 3.0, notes).add_subplot()
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.axhspan(fitted["conf.low"], fitted["conf.high"], fc=BLUE, alpha=0.12, lw=0)

@@ -22,69 +22,69 @@ class Wording:
 
 WORDING = {
     "placebo": Wording(
-        "Jumps at false cutoffs, each on one side's rows",
-        "No jump was found at a false cutoff",
-        "The outcome jumps where it should not, or the curves fit badly",
+        "Jumps at placebo cutoffs, each estimated from one side of the true cutoff",
+        "No jump was found at a placebo cutoff",
+        "The outcome jumps at a placebo cutoff, or the curves fit poorly",
     ),
     "balance": Wording(
-        "Jumps in pre-treatment columns",
-        "No jump was found in a pre-treatment column",
-        "The units on the two sides of the cutoff differ",
+        "Jumps in pre-treatment variables",
+        "No jump was found in a pre-treatment variable",
+        "A pre-treatment variable jumps at the cutoff",
     ),
     "donut": Wording(
-        "The effect without the rows nearest the cutoff",
-        "The effects moved no more than chance allows",
-        "The effects rest on the rows nearest the cutoff",
+        "The effect without the observations nearest the cutoff (donut holes)",
+        "The effects did not change significantly",
+        "The effects depend on the observations nearest the cutoff",
     ),
     "window": Wording(
         "The effect in other windows",
-        "The effects moved no more than chance allows",
-        "The effects depend on the window, so the curves may not fit near the cutoff",
+        "The effects did not change significantly",
+        "The effects depend on the window, so the curves may fit poorly near the cutoff",
     ),
     "priors": Wording(
         "The effect under other priors",
-        "No limit of an interval moved by more than one standard error",
-        "An interval moves by more than one standard error",
+        "No interval limit moved by more than one standard error",
+        "An interval limit moves by more than one standard error",
     ),
     "roughness": Wording(
-        "The effect when the robust model allows for less roughness, or more",
-        "The effects moved no more than chance allows",
-        "The effects depend on the roughness allowed for",
+        "The effect under other values of the robust model's roughness",
+        "The effects did not change significantly",
+        "The effects depend on the assumed roughness",
     ),
     "alone": Wording(
         "Each group's effect in the joint fit, and in a fit to its observations alone",
-        "No group's estimate differs from that of its fit alone by more than chance allows",
-        "A group's own observations contradict what it borrows from the other groups",
+        "No group's joint estimate differs significantly from its separate estimate",
+        "A group's joint estimate differs significantly from its separate estimate",
     ),
     "manipulation": Wording(
         "The jump in the density of the running variable, treated minus control (rddensity)",
         "No jump was found in the density of the running variable",
-        "The density of the running variable jumps, as it would if units chose their side",
+        "The density of the running variable jumps, which suggests sorting around the cutoff",
     ),
 }
 _OF_KINKS = {
     "placebo": Wording(
-        "Changes in slope at false cutoffs, each on one side's rows",
-        "No change in slope was found at a false cutoff",
-        "The outcome has a kink where it should not, or the curves fit badly",
+        "Changes in slope at placebo cutoffs, each estimated from one side of the true cutoff",
+        "No change in slope was found at a placebo cutoff",
+        "The outcome has a kink at a placebo cutoff, or the curves fit poorly",
     ),
     "balance": Wording(
-        "Changes in the slopes of pre-treatment columns",
-        "No change in slope was found in a pre-treatment column",
-        "A pre-treatment column has a kink at the cutoff",
+        "Changes in the slopes of pre-treatment variables",
+        "No change in slope was found in a pre-treatment variable",
+        "A pre-treatment variable has a kink at the cutoff",
     ),
 }
 
 _OF_BOUNDARIES = {
     "placebo": Wording(
-        "Jumps at placebo boundaries, each fitted to one side's observations",
+        "Jumps at placebo boundaries, each estimated from one side of the true boundary",
         "No jump was found at a placebo boundary, on average or along it",
-        "The outcome jumps where it should not, or the curves fit badly",
+        "The outcome jumps at a placebo boundary, or the curves fit poorly",
     ),
     "balance": Wording(
-        "Jumps in pre-treatment columns along the boundary",
-        "No jump was found in a pre-treatment column, on average or along the boundary",
-        "The units on the two sides of the boundary differ",
+        "Jumps in pre-treatment variables along the boundary",
+        "No jump was found in a pre-treatment variable, on average or along the boundary",
+        "A pre-treatment variable jumps at the boundary",
     ),
 }
 
@@ -96,7 +96,7 @@ class Finding:
     detail: str
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     sheet: Sheet = field(default_factory=lambda: Sheet("", []))
-    # What the figure needs beside the table: each variant's unit or window, or the design.
+    # What the figure needs besides the table: each variant's unit or window, or the design.
     drawing: Any = None
 
 
@@ -112,7 +112,7 @@ def make_finding(
     special = _OF_KINKS if kink else _OF_BOUNDARIES if CONSTANT in table else {}
     wording, flagged = (WORDING | special)[name], table[table["flagged"]]
     tried = table.loc[table["variant"] != AS_FITTED, "variant"].nunique()
-    detail = wording.held + ("" if name == "manipulation" else f" ({tried} tried)")
+    detail = wording.held + ("" if name == "manipulation" else f" ({tried} tested)")
     if len(flagged):
         places = [_place(name, key, refit) for key, refit in flagged.groupby("variant", sort=False)]
         detail = f"{wording.flagged}: {listed(places)}"
@@ -125,7 +125,7 @@ def make_finding(
 
 
 def _largest_move(table: pd.DataFrame) -> str:
-    """A change that chance allows may still matter to the reader."""
+    """A sentence on the largest change, which may matter even if it is not significant."""
     row = table.loc[table["difference"].abs().idxmax()]
     where = "" if pd.isna(row["group"]) else f" in {row['group']!r}"
     return f" The largest change is {row['difference']:+.3g}{where} ({row['variant']})."
@@ -141,7 +141,7 @@ def _place(name: str, variant: Any, flagged: pd.DataFrame) -> str:
 
 
 def _variant_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
-    """One row a refit: the average effect, and the group that fares worst."""
+    """One row per refit: the average effect, and the group with the most extreme statistic."""
     measure = "p.adjusted" if "p.adjusted" in table else "shift"
     grouped = table["group"].notna().any()
     header = ["variant", "n", "average" if grouped else "estimate", _interval(level)]
@@ -167,7 +167,7 @@ def _variant_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
 def _density_rows(table: pd.DataFrame, level: float) -> list[list[str]]:
     rows = [["group", "n", "estimate", _interval(level), "p.value", "p.adjusted", "flagged"]]
     for _, row in table.iterrows():
-        name = "(all rows)" if pd.isna(row["group"]) else row["group"]
+        name = "(all groups)" if pd.isna(row["group"]) else row["group"]
         cells = [p_value_text(row["p.value"]), _measure(row), "yes" if row["flagged"] else "no"]
         rows.append([name, *_estimate(row), *cells])
     return rows

@@ -23,7 +23,7 @@ CONSTANT = "p.constant"
 
 
 def estimate_table(name: str, result: Result, shares: Floats | None = None) -> pd.DataFrame:
-    """The average is weighted by `shares`, which default to those at this result's cutoff."""
+    """The estimates of one refit. `shares` weights the average, by default by density."""
     draws, rows = pooled(result.posterior["delta"]), result.counts.sum(axis=1)
     groups: list[str | None] = [None]
     if len(rows) > 1:
@@ -57,9 +57,9 @@ def against_fit(table: pd.DataFrame, fitted: pd.DataFrame, level: float) -> pd.D
 
 
 def by_shift(table: pd.DataFrame, fitted: pd.DataFrame, level: float) -> pd.DataFrame:
-    """The rows are the same, so there is no sampling error to allow for.
+    """Flag large shifts in the intervals. The sample is the same, so no test is needed.
 
-    The limits are taken as normal ones, since tail quantiles would add Monte Carlo error.
+    The limits are approximated as normal ones, since tail quantiles would add Monte Carlo error.
     """
     estimate, error = _repeated(fitted, len(table))
     difference = _change(table["estimate"], estimate, estimate)
@@ -69,7 +69,7 @@ def by_shift(table: pd.DataFrame, fitted: pd.DataFrame, level: float) -> pd.Data
 
 
 def _tested(table: pd.DataFrame, statistic: Floats, level: float) -> pd.DataFrame:
-    """Bonferroni's bound, with half of the error rate for the averages and half for the groups."""
+    """Apply Bonferroni's correction, splitting the level equally between averages and groups."""
     overall = table["group"].isna().to_numpy()
     tests = np.where(overall, overall.sum(), (~overall).sum()) * len(set(overall))
     plain = np.array([math.erfc(abs(z) / math.sqrt(2)) for z in statistic])
@@ -88,7 +88,7 @@ def _repeated(fitted: pd.DataFrame, rows: int) -> tuple[Floats, Floats]:
 
 
 def _change(new: pd.Series, old: Floats, size: Floats) -> pd.Series:
-    """An effect that the user fixed has no error, so its rounding must not count as a change."""
+    """The change in a quantity, ignoring rounding, which would flag an effect that is fixed."""
     change = new - old
     return change.where(change.abs() > _ROUNDING * np.abs(size), 0.0)
 

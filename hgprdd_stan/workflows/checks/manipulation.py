@@ -1,4 +1,4 @@
-"""Whether units sort around the cutoff: the density test of Cattaneo, Jansson and Ma (2020)."""
+"""The density test of Cattaneo, Jansson and Ma (2020), for sorting around the cutoff."""
 
 import warnings
 from collections.abc import Callable
@@ -16,26 +16,28 @@ from hgprdd_stan.data.window import IN_DONUT
 from hgprdd_stan.inference.diagnose import listed
 from hgprdd_stan.workflows.checks.context import CheckContext
 
-# The least data on each side. rddensity needs 23 distinct values within a bandwidth.
+# The minimum sample on each side. rddensity needs 23 distinct values within a bandwidth.
 FEWEST_ROWS, FEWEST_VALUES = 50, 23
-# In multiples of the 90th percentile of the distance. Rows further out would inflate the standard
-# deviation, from which the choice of bandwidth starts.
+# In multiples of the 90th percentile of the distance. Observations farther out would inflate the
+# standard deviation, on which the pilot bandwidth depends.
 _WILD = 10
-_MANY_TIES = 100  # rows a value
+_MANY_TIES = 100  # observations per distinct value
 _DENSITY_POINTS = 25  # of each side's curve
 
 
 class NotRun(Exception):
-    """Says why a check could not be run."""
+    """Raised with the reason why a check could not be run."""
 
 
 def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
-    """The treated side's density less the control side's, and notes on what was left out."""
+    """The treated side's density minus the control side's, and notes on any exclusions."""
     design = context.unselected
     if design.left_out.keys() & {IN_DONUT, ALONE, ABSORBED}:
-        raise NotRun("It needs rows that the fit left out, so give the data (--data).")
+        raise NotRun("It needs observations that the fit excluded, so give the data (--data).")
     if design.given_weights is not None:
-        raise NotRun("With weights a row need not be one unit, so run rddensity on the units.")
+        raise NotRun(
+            "With weights, an observation need not be one unit. Run rddensity on the units."
+        )
     if design.boundary is not None and design.boundary.kind == "estimated":
         raise NotRun(
             "An estimated boundary passes between the observations, which distorts the density of "
@@ -44,26 +46,32 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
     test = _rddensity()
     distance, turned, tame = _as_tested(design)
     sign = 1 if context.settings.treated_above != turned else -1
-    notes = [] if tame.all() else [f"Rows far from all others, left out: {(~tame).sum():,}."]
+    notes = [] if tame.all() else [f"Outlying observations excluded: {(~tame).sum():,}."]
     if design.boundary is not None:
         notes.append("The test is of the distances to the boundary, pooled along its whole length.")
     if design.axis.window is not None:
-        notes.append("Only the rows in the window were at hand. Give the data to use them all.")
+        notes.append(
+            "Only the observations in the window were available. Give --data to use them all."
+        )
 
     if len(distance) > _MANY_TIES * len(np.unique(distance)):
-        notes.append("Many rows share each value, and the test then flags too often.")
+        notes.append("The running variable has many ties, which makes the test reject too often.")
     if design.cluster is not None:
-        notes.append("The test knows no clusters, and flags too often if their rows lie together.")
+        notes.append(
+            "The test ignores clusters, and rejects too often if their members have "
+            "similar values of the running variable."
+        )
     if at_cutoff := np.count_nonzero(distance == 0):
         notes.append(
-            f"Rows exactly at the cutoff: {at_cutoff:,}. The test cannot see a heap there."
+            f"Observations exactly at the cutoff: {at_cutoff:,}. The test cannot detect heaping "
+            "there."
         )
 
     overall = _jump(test, distance[tame], sign)
     if overall is None:
         raise NotRun(
-            f"The density cannot be estimated. It needs {FEWEST_ROWS} rows at {FEWEST_VALUES} "
-            "distinct values on each side, and rows near the cutoff."
+            f"The density cannot be estimated. It needs {FEWEST_ROWS} observations at "
+            f"{FEWEST_VALUES} distinct values on each side, some of them near the cutoff."
         )
     rows: list[dict[str, Any]] = [{"group": None, **overall}]
     skipped = []
@@ -73,7 +81,7 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
         else:
             rows.append({"group": label, **jump})
     if skipped:
-        notes.append(f"Too small for a test of their own: {listed(skipped)}.")
+        notes.append(f"Groups too small to test separately: {listed(skipped)}.")
     table = pd.DataFrame(rows)
     table.insert(0, "variant", "density")
     half = NormalDist().inv_cdf((1 + context.settings.level) / 2) * table["std.error"]
@@ -83,7 +91,7 @@ def density_table(context: CheckContext) -> tuple[pd.DataFrame, list[str]]:
 
 def _as_tested(design: Design) -> tuple[Floats, bool, Flags]:
     """The distances, whether their sign was changed, and which of them the test uses."""
-    # rddensity puts rows at the cutoff above it, so turn the axis if they count as below.
+    # rddensity counts the cutoff itself as above, so reverse the axis if it counts as below.
     turned = bool((~above_cutoff(design) & (design.distance == 0)).any())
     distance = (-design.distance if turned else design.distance) + 0.0
     size = np.abs(distance)
@@ -140,7 +148,7 @@ def running_histogram(design: Design) -> list[tuple[Floats, Floats]]:
     size = np.abs(design.distance)
     reach = float(np.quantile(size, 0.9)) or float(size.max())
     width = reach / np.clip(len(size) ** 0.5 / 2, 8, 40)
-    # On a lattice, bins that held unequal numbers of its points would show false heaps.
+    # On a lattice, bins with unequal numbers of its points would show spurious heaping.
     near = np.unique(design.distance[size <= reach])
     step = np.diff(near).min(initial=reach)
     on_lattice = step > width / 50

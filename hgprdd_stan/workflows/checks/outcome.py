@@ -1,4 +1,4 @@
-"""What the checks of a fit found."""
+"""The results of all the checks of a fit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -54,8 +54,9 @@ class Findings:
         names = list(self._ran())
         if check not in names:
             raise InputError(
-                f"The check {check!r} was not run, so it has no figure."
-                f"{suggestion(str(check), names)} These were: {', '.join(names) or 'none'}."
+                f"The check {check!r} was not run, so it has no "
+                f"figure.{suggestion(str(check), names)} The checks that were run are: "
+                f"{', '.join(names) or 'none'}."
             )
         return draw_finding(self._ran()[check], self.result, title, ax)
 
@@ -63,11 +64,13 @@ class Findings:
         return np.array_equal(result.posterior["delta"], self.result.posterior["delta"])
 
     def summary_sheet(self, with_warnings: bool = True) -> Sheet:
-        summary = self.summary()
+        # The data frame keeps "held", which programs compare.
+        summary = self.summary().replace({"verdict": {"held": "passed"}})
         rate = f"{100 * (1 - self.result.settings.level):.3g}%"
         notes = [
-            f"Each check's tests are adjusted together, for a false alarm rate of {rate} a check. "
-            "A check that held found no fault, but with wide intervals it may have missed one.",
+            f"P-values are adjusted within each check, for a familywise error rate of {rate}. A "
+            "check that passed found no evidence of a problem, but may have little power if its "
+            "intervals are wide.",
             *(self.warnings if with_warnings else ()),
         ]
         return Sheet(

@@ -50,7 +50,7 @@ def placebo_variants(context: CheckContext, given: Any) -> list[Variant]:
     variants = []
     for place in dict.fromkeys(filter(None, places)):
         side = subset(design, above == (place > 0))
-        # Subtracting twice leaves a rounding error on the rows that lie at the false cutoff.
+        # Subtracting twice leaves a rounding error in observations exactly at the placebo cutoff.
         distance = side.distance - place
         distance[np.abs(distance) <= 1e-12 * (abs(place) + abs(design.axis.cutoff or 0))] = 0.0
         moved = replace(

@@ -42,12 +42,15 @@ _PLANS: dict[str, Callable[[CheckContext, Any], list[Variant]]] = {
     "roughness": roughness_variants,
     ALONE: alone_variants,
 }
-_OF_THE_CHANGE = ("The p-values are for the change from the fit, not for the effect.",)
+_OF_THE_CHANGE = ("The p-values test the change from the original fit, not the effect itself.",)
 _READING = {
     "donut": _OF_THE_CHANGE,
     "window": _OF_THE_CHANGE,
     "roughness": _OF_THE_CHANGE,
-    "priors": ("The shift is that of the interval's limits, in standard errors of the fit.",),
+    "priors": (
+        "The shift is the larger movement of the interval's two limits, in standard errors "
+        "of the original fit.",
+    ),
 }
 _ALONG = (
     "Estimates are averages along the boundary. p.constant tests that the jump does not vary along "
@@ -55,8 +58,9 @@ _ALONG = (
 )
 _NOTHING_TO_TRY = {
     "balance": "The fit has no covariates. Name pre-treatment columns (--balance with --data).",
-    "roughness": "Only the robust model has one, and only while r_break_g is not fixed.",
-    ALONE: f"It needs several groups, and one with {FEWEST_ROWS} observations on each side.",
+    "roughness": "It applies only to the robust model, and only if r_break_g is not fixed.",
+    ALONE: f"It needs several groups, at least one of them with {FEWEST_ROWS} observations on "
+    "each side.",
 }
 
 
@@ -74,7 +78,7 @@ def run_checks(
     if only is None and len(result.labels) == 1:
         names.remove(ALONE)
     context = make_context(result, data, method)
-    # All are planned first, so that a mistake in the last costs no refits.
+    # Plan all the checks first, so that invalid input is reported before any refit.
     plans = {name: _PLANS[name](context, choices.get(name)) for name in names if name in _PLANS}
     findings, balance = [], None
     cautions: dict[str, list[str]] = {}
@@ -105,7 +109,7 @@ def _chosen(only: Any, choices: dict[str, Any]) -> list[str]:
             )
     for name, given in choices.items():
         if given is not None and name not in names:
-            raise InputError(f"Values are given for the {name} check, so add it to only.")
+            raise InputError(f"Values are given for the {name} check, so add it to --only.")
     return [name for name in WORDING if name in names]
 
 
@@ -117,11 +121,11 @@ def _run(
     advance: Callable[[int], Any],
     refits: dict[str, Result],
 ) -> Finding:
-    """The refits of the balance check are added to `refits`, for its joint test."""
+    """Run one check. The balance check adds its refits to `refits`, for its joint test."""
     result, level = context.result, context.settings.level
     kink = bool(result.settings.deriv)
     expects_zero = name in ("placebo", "balance")
-    # With the fit's own weights, the average stays the same quantity from one refit to the next.
+    # Keep the fit's own weights, so that every refit estimates the same average.
     shares = None if expects_zero else context.shares
     tables, skipped = [], []
     drawing: dict[str, Any] = {}
@@ -143,8 +147,8 @@ def _run(
                 cautions.setdefault(text, []).append(f"{name}, {variant.name}")
         advance(1)
     if not tables:
-        nothing = _NOTHING_TO_TRY.get(name, "There was nothing to try.")
-        more = [f"So were {len(skipped) - 2} more."] * (len(skipped) > 2)
+        nothing = _NOTHING_TO_TRY.get(name, "There was no variant to test.")
+        more = [f"Another {len(skipped) - 2} were skipped."] * (len(skipped) > 2)
         return Finding(name, "not run", " ".join([*skipped[:2], *more]) or nothing)
     if name == ALONE:
         return alone_finding(context, tables, skipped)
@@ -181,6 +185,6 @@ def _manipulation(context: CheckContext) -> Finding:
     if context.settings.deriv:
         notes = [
             *notes,
-            "A kink design also needs the density to have no kink. That is not tested.",
+            "A kink design also requires that the density has no kink, which is not tested.",
         ]
     return make_finding("manipulation", table, level, notes, drawing=context.unselected)

@@ -1,4 +1,4 @@
-"""The same analysis on fewer rows, on more, or under other priors or another roughness."""
+"""Sensitivity checks: other donut holes, windows, priors and values of the roughness."""
 
 from dataclasses import replace
 from typing import Any
@@ -31,7 +31,7 @@ def donut_variants(context: CheckContext, given: Any) -> list[Variant]:
         # The edge belongs to the hole, whatever the rounding of the distances.
         outside = size > radius + 1e-15 * (radius + 4 * abs(design.axis.cutoff or 0))
         if outside.all():
-            variants.append(Variant(name, None, settings, "no row lies in it"))
+            variants.append(Variant(name, None, settings, "no observation lies in it"))
         else:
             variants.append(variant(name, subset(design, outside), settings))
     return variants
@@ -57,7 +57,7 @@ def _windowed(context: CheckContext, window: Any) -> Variant:
     if (fitted_window := source.axis.window) is not None and (
         window == "ik" or (np.array(window) > fitted_window).any()
     ):
-        reason = "it needs rows beyond the fit's window, so give the data (--data)"
+        reason = "it needs observations beyond the fit's window, so give the data (--data)"
         return Variant(name, None, settings, reason)
     try:
         chosen = choose_window(source, window)
@@ -67,7 +67,7 @@ def _windowed(context: CheckContext, window: Any) -> Variant:
     if window == "ik":
         name += f" ({_window_name(context, [float(f'{w:.3g}') for w in chosen.axis.window or ()])})"
     if np.array_equal(design.counts(), context.result.counts):
-        return Variant(name, None, settings, "it holds the same rows as the fit")
+        return Variant(name, None, settings, "it contains the same observations as the fit")
     return variant(name, design, settings)
 
 

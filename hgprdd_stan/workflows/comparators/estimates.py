@@ -1,4 +1,4 @@
-"""What every comparator takes and returns."""
+"""The inputs and outputs that all the comparison estimators share."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ NUMBERS = ("estimate", "std.error", "conf.low", "conf.high")
 
 @dataclass(frozen=True)
 class Rows:
-    """One group's rows."""
+    """One group's observations."""
 
     y: Floats
     x: Floats  # the oriented distance
@@ -30,7 +30,7 @@ class Rows:
 
 
 class Lines(NamedTuple):
-    """A local linear fit in the oriented distance x, which is positive where rows are treated."""
+    """A local linear fit in the oriented distance x, which is positive on the treated side."""
 
     jump: float
     intercept: float
@@ -42,7 +42,7 @@ class Lines(NamedTuple):
 class Summary(NamedTuple):
     estimate: float
     std_error: float
-    ends: Floats  # of its intervals, at the given probabilities
+    ends: Floats  # the limits of its intervals, at the given probabilities
     lines: Lines | None = None
 
 
@@ -59,7 +59,7 @@ class Estimates:
 
     @classmethod
     def gather(cls, found: Sequence[Summary | str]) -> Self:
-        """From each group's summary, or the reason why it has none."""
+        """Collect each group's summary, or the reason why it has none."""
         table, failures, lines = np.full((len(found), 6), np.nan), {}, {}
         for position, summary in enumerate(found):
             if isinstance(summary, str):
@@ -71,7 +71,7 @@ class Estimates:
         return cls(table[:, 0], table[:, 1], table[:, 2:4], table[:, 4:], failures, lines)
 
     def columns(self) -> dict[str, Any]:
-        """As the columns of a table with a row for each group."""
+        """The estimates as columns of a table with a row for each group."""
         return {
             "estimate": self.estimate,
             "std.error": self.std_error,
@@ -89,7 +89,7 @@ class Estimates:
 
 
 def probabilities(level: float, groups: int) -> Floats:
-    """The ends of one interval, then those of a Bonferroni interval."""
+    """The probabilities at the limits of a marginal interval, then of a Bonferroni interval."""
     tail = (1 - level) / 2
     return np.array([tail, 1 - tail, tail / groups, 1 - tail / groups])
 
@@ -99,7 +99,7 @@ def normal_summary(estimate: float, std_error: float, probabilities: Floats) -> 
 
 
 def oriented_distance(design: Design) -> Floats:
-    """Distance from the cutoff, signed so that exactly the treated rows have x >= 0."""
+    """The distance from the cutoff, signed so that x >= 0 exactly on the treated side."""
     size = np.abs(design.distance)
     return np.where(design.treated, size, -np.maximum(size, 1e-100))
 
@@ -143,7 +143,7 @@ def group_by_group(
             summary = summarise(rows, wanted)
         except (ValueError, ArithmeticError) as error:
             return str(error) or repr(error)
-        # A standard error at the level of rounding would claim an exact answer.
+        # A standard error no larger than rounding error would falsely suggest an exact estimate.
         if np.isfinite(summary.ends).all() and summary.std_error > 1e-12 * np.ptp(rows.y):
             return summary
         return "The standard error is zero or undefined."

@@ -22,7 +22,7 @@ from hgprdd_stan.workflows.comparators.mixture import mixture_summary
 
 # Chebyshev nodes on [0, 1], from the cutoff outwards: enough for the largest φ.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 32))) / 2
-_PHI = np.geomspace(0.005, 100, 22)  # holds 97% of the prior; length scales from 0.07 to 10
+_PHI = np.geomspace(0.005, 100, 22)  # 97% of the prior; length scales from 0.07 to 10
 _RATIO = np.exp(np.arange(-10, 20.1, 0.6))  # s²/σ²
 _STEPS = np.arange(-4.5, 7, 1.25)  # log σ² about its mode, in standard errors
 

@@ -1,4 +1,4 @@
-"""rdhte: local lines that are interacted with the moderators, with no pooling."""
+"""rdhte: local linear regressions interacted with the moderators, with no pooling."""
 
 from typing import Any
 
@@ -34,10 +34,10 @@ def _fitted(rows: Rows, **heterogeneity: Any) -> Any:
 
 
 def rdhte(design: Design, level: float, seed: int) -> Estimates:
-    """Each group has a bandwidth of its own, as rdhte gives the levels of a factor."""
+    """Each group's estimate with its own bandwidth, as rdhte gives for the levels of a factor."""
 
     def summarise(rows: Rows, probabilities: Floats) -> Summary:
-        # In standard units, since it loses digits in others.
+        # Use standard units, since rdhte loses precision in others.
         reach = np.abs(rows.x).max()
         found = _fitted(Rows(rows.y, rows.x / reach, rows.covariates, rows.cluster, rows.weights))
         summary = normal_summary(found.coef_bc.iloc[0], found.se_rb[0], probabilities)
@@ -47,7 +47,10 @@ def rdhte(design: Design, level: float, seed: int) -> Estimates:
 
 
 def rdhte_slopes(design: Design, level: float) -> Estimates:
-    """From all the rows. Groups have effects of their own, unless a moderator is of the groups."""
+    """The slopes on the moderators, from all the observations.
+
+    Each group has its own effect, unless a moderator is constant within groups.
+    """
     assert design.moderators is not None
     count, scale = design.moderators.shape[1], design.moderators.std(axis=0)
     columns = (design.moderators - design.moderators.mean(axis=0)) / scale
@@ -56,7 +59,7 @@ def rdhte_slopes(design: Design, level: float) -> Estimates:
         columns = np.column_stack([columns, design.group[:, None] == np.unique(design.group)[1:]])
     table = pd.DataFrame(columns).add_prefix("w")
     try:
-        # A formula, because it would take a column with few values for a factor.
+        # Pass a formula, since rdhte would treat a column with few values as a factor.
         found = _fitted(all_rows(design), covs_hte="0 + " + " + ".join(table), data=table)
     except ValueError as error:
         return Estimates.gather([str(error)] * count)

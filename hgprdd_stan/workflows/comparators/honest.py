@@ -1,4 +1,4 @@
-"""RDHonest (Armstrong and Kolesár 2020): local lines whose interval allows for the worst bias."""
+"""RDHonest (Armstrong and Kolesár 2020): local linear fits with bias-aware intervals."""
 
 from dataclasses import replace
 
@@ -60,7 +60,7 @@ def _run(rows: Rows, bound: float, bandwidth: float | None = None) -> pd.Series:
 def _summarise(rows: Rows, probabilities: Floats) -> Summary:
     from rdhonest import cvb
 
-    # Its pilot regressions take powers of x, and lose their digits in large or small units.
+    # Its pilot regressions use powers of x, which lose precision in very large or small units.
     reach, unit = np.abs(rows.x).max(), rows.y.std()
     scaled = replace(rows, y=(rows.y - rows.y.mean()) / unit, x=rows.x / reach)
     found = _run(scaled, curvature_bound(scaled))

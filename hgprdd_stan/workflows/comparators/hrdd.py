@@ -33,13 +33,13 @@ from hgprdd_stan.workflows.comparators.mse_bandwidth import mse_bandwidth
 
 _WARMUP, _DRAWS = 100, 600
 _OUTLIER_SHAPE = 2.0
-# The paper pools for DGP2, with 19 treated rows a group, and not for its designs with 50.
+# The paper uses one bandwidth for DGP2, with 19 treated observations per group, but not with 50.
 _THIN_SIDE = 25
 
 
 @dataclass(frozen=True)
 class LocalRows:
-    """The rows within their group's bandwidth."""
+    """The observations within their group's bandwidth."""
 
     y: Floats  # (N,)
     regressors: Floats  # (N, 4), treatment first
@@ -49,7 +49,7 @@ class LocalRows:
 
 
 def bandwidths(design: Design) -> Floats:
-    """A bandwidth for each group, or one from the pooled rows if most groups have a thin side.
+    """A bandwidth for each group, or a common one if most groups are small on one side.
 
     A group too small to choose one gets the median of the other groups' bandwidths.
     """
@@ -72,7 +72,10 @@ def _local_noise(y: Floats, regressors: Floats, group: Integers) -> float:
         squares += np.sum((y[rows] - regressors[rows] @ coefficients) ** 2)
         freedom += rows.sum() - rank
     if freedom == 0 or squares <= 1e-20 * np.sum(y**2):
-        raise InputError("The rows within the bandwidths leave no noise to measure.")
+        raise InputError(
+            "The observations within the bandwidths are fitted exactly, so the error "
+            "variance cannot be estimated."
+        )
     return float(np.sqrt(squares / freedom))
 
 
@@ -86,7 +89,7 @@ def sample(rows: LocalRows, rng: np.random.Generator, draws: int = _DRAWS) -> tu
     shape, half = _OUTLIER_SHAPE, rows.kernel / 2
     log_constant = gammaln(shape + half) - gammaln(shape) - half * np.log(shape)
 
-    # Wide at first: from a small ψ, groups that differ would pass for outliers.
+    # Start with a large ψ, since a small one would treat groups that differ as outliers.
     psi, omega, share, u = np.full(4, 1 + rows.y.var()), 1.0, 0.03, np.ones(count)
     means, variances = np.empty((draws, groups, 4)), np.empty((draws, groups))
     for step in range(-_WARMUP, draws):
@@ -108,7 +111,7 @@ def sample(rows: LocalRows, rng: np.random.Generator, draws: int = _DRAWS) -> tu
         loss = half * (rows.y - np.vecdot(rows.regressors, coefficients[rows.group])) ** 2
         omega = rng.gamma(1 + half.sum()) / (1 + u @ loss)
 
-        # Which rows are outliers, with u integrated out, then their u.
+        # Draw the outlier indicators with u integrated out, and then the outliers' u.
         loss *= omega
         log_odds = log_constant - (shape + half) * np.log1p(loss / shape) + loss
         outlier = rng.random(count) < expit(log_odds + np.log(share / (1 - share)))

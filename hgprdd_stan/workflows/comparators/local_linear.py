@@ -27,7 +27,7 @@ from hgprdd_stan.workflows.comparators.estimates import (
 class LocalFit(NamedTuple):
     lines: Lines
     std_error: float
-    adjusted: Floats  # every row's outcome, less the part that the covariates explain
+    adjusted: Floats  # each outcome minus the part that the covariates explain
 
 
 def line_regressors(x: Floats) -> Floats:
@@ -36,7 +36,7 @@ def line_regressors(x: Floats) -> Floats:
 
 
 def informative_covariates(rows: Rows, bandwidth: float = np.inf) -> Floats | None:
-    """The covariates that, within the bandwidth, add something to the lines and to each other."""
+    """The covariates that are not collinear, within the bandwidth, with the other regressors."""
     if rows.covariates is None:
         return None
     near = rows.where(np.abs(rows.x) < bandwidth)
@@ -67,7 +67,7 @@ def local_lines(rows: Rows, bandwidth: float) -> LocalFit:
         scores = np.bincount(np.unique(near.cluster, return_inverse=True)[1], scores)
     count, size = regressors.shape
     if count <= size or len(scores) < 2:
-        raise InputError("There are too few rows or clusters within the bandwidth.")
+        raise InputError("There are too few observations or clusters within the bandwidth.")
     variance = scores @ scores * len(scores) / (len(scores) - 1) * (count - 1) / (count - size)
     jump, intercept, control, treated = coefficients[:4]
     lines = Lines(jump, intercept, control / bandwidth, treated / bandwidth, bandwidth)
@@ -75,7 +75,7 @@ def local_lines(rows: Rows, bandwidth: float) -> LocalFit:
 
 
 def with_lines(summary: Summary, rows: Rows, bandwidth: float) -> Summary:
-    """The lines are only drawn, so the summary stands if they fail."""
+    """The summary with local lines for the figure, or unchanged if they cannot be fitted."""
     with contextlib.suppress(ValueError):
         return summary._replace(lines=local_lines(rows, bandwidth).lines)
     return summary
@@ -83,7 +83,7 @@ def with_lines(summary: Summary, rows: Rows, bandwidth: float) -> Summary:
 
 @contextlib.contextmanager
 def calling(package: str) -> Iterator[None]:
-    """The peers print their remarks where our results go, and raise the base class."""
+    """Silence another package's output, and convert its exceptions into InputError."""
     try:
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -107,7 +107,7 @@ def llr_rbc(design: Design, level: float, seed: int, deriv: int = 0) -> Estimate
     """The bias-corrected estimate and robust standard error of rdrobust's defaults."""
     from rdrobust import rdrobust
 
-    # A slope along the oriented distance has the other sign where the treated lie below.
+    # A slope in the oriented distance has the opposite sign if the treated side is below.
     sign = (-1 if design.distance[design.treated].sum() < 0 else 1) ** deriv
 
     def summarise(rows: Rows, probabilities: Floats) -> Summary:

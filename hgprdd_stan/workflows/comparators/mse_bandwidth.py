@@ -5,7 +5,7 @@ B h^(p+1-k) and a variance of V / h^(2k+1), so the best bandwidth is
 
     h = ((2k + 1) V / (2 (p + 1 - k) B²))^(1 / (2p + 3)).
 
-B needs the next coefficient, which needs a bandwidth in its turn: hence three stages.
+B depends on the next coefficient, which needs its own bandwidth, so there are three stages.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from hgprdd_stan.workflows.comparators.estimates import require_rows
 
 
 def _neighbour_variances(y: Floats, x: Floats) -> Floats:
-    """Each row's noise variance, from its three nearest neighbours. x is sorted."""
+    """Each observation's error variance, from its three nearest neighbours. x must be sorted."""
     others = np.arange(len(x))[:, None] + np.array([-3, -2, -1, 1, 2, 3])
     exists = (others >= 0) & (others < len(x))
     others = others.clip(0, len(x) - 1)
@@ -29,14 +29,19 @@ def _coefficient_weights(x: Floats, bandwidth: float, order: int, power: int) ->
     u = x / bandwidth
     kernel = np.maximum(1 - np.abs(u), 0)
     if len(np.unique(x[kernel > 0])) <= order:
-        raise ArithmeticError("There are too few rows near the cutoff to choose a bandwidth.")
+        raise ArithmeticError(
+            "There are too few observations near the cutoff to choose a bandwidth."
+        )
     regressors = np.vander(u, order + 1, increasing=True)
     weighted = regressors.T * kernel
     return np.linalg.solve(weighted @ regressors, weighted)[power] / bandwidth**power
 
 
 def mse_bandwidth(y: Floats, x: Floats) -> float:
-    """For the local linear jump at x = 0. Raises ValueError or ArithmeticError on too few rows."""
+    """The bandwidth for the local linear estimate of the jump at x = 0.
+
+    Raises ValueError or ArithmeticError if there are too few observations.
+    """
     require_rows(x, 5)
     by_distance = np.argsort(x, kind="stable")
     y, x = y[by_distance], x[by_distance]
@@ -45,7 +50,7 @@ def mse_bandwidth(y: Floats, x: Floats) -> float:
     lower, upper = np.quantile(x, [0.25, 0.75], method="averaged_inverted_cdf")
     pilot = min(2.576 * min(x.std(ddof=1), (upper - lower) / 1.349) * len(x) ** -0.2, widest)
     if not pilot > 0:
-        raise ArithmeticError("Most rows share one value of the running variable.")
+        raise ArithmeticError("Most observations share one value of the running variable.")
 
     previous: float | None = None
     for order, power in ((3, 3), (2, 2), (1, 0)):

@@ -66,12 +66,12 @@ def chosen_estimators(
         chosen.append(known[name.lower()])
     for name in chosen:
         if name in lacking:
-            raise InputError(f"{lacking[name]} Or leave it out of the estimators.")
+            raise InputError(f"{lacking[name]} Otherwise, leave it out of --estimators.")
     return list(dict.fromkeys(chosen))
 
 
 def run_comparator(name: str, design: Design, level: float, seed: int, deriv: int = 0) -> Estimates:
-    """Data that defeat the estimator give failures in the result, not an exception."""
+    """Run one estimator. Its failures on these data are recorded in the result, not raised."""
     try:
         known = KINK_COMPARATORS if deriv else COMPARATORS | BOUNDARY_COMPARATORS
         return known[name](design, level, seed)

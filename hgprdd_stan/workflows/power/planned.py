@@ -1,4 +1,4 @@
-"""A study that is only described: a pilot that stands for it, and simulated studies of it.
+"""A study without pilot data: an artificial pilot that represents it, and simulations of it.
 
 Its running variable is normal, its curves are straight lines, and it is analysed with the robust
 model. Each cluster lies in one group and at one score, where dependence costs the most.
@@ -186,7 +186,7 @@ def checked_plan(
     if (counts * np.minimum(shares, 1 - shares)).sum() < fewest:
         raise InputError(
             f"The study would have fewer than {fewest} observations on one side of the cutoff. "
-            "Give larger sizes, or a treated_share nearer to 0.5."
+            "Give larger --sizes, or a --treated-share nearer to 0.5."
         )
     if base_rate is None:
         noise = by_group("noise", 1 if noise is None else noise, "positive", 1e-100, 1e100)
@@ -194,12 +194,15 @@ def checked_plan(
         base_rate = by_group("base_rate", base_rate, "from 0.005 to 0.995", 0.005, 0.995)
         noise = np.sqrt(base_rate * (1 - base_rate))
     else:
-        raise InputError("A binary outcome's base_rate sets its noise. Give only one of the two.")
+        raise InputError(
+            "--base-rate determines a binary outcome's noise. Give only one of --base-rate "
+            "and --noise."
+        )
     most = counts.min() / 2
     wanted = f"from 1 to {most:g}, so that each group has two clusters"
     cluster_size = checked("cluster_size", cluster_size, wanted, lambda v: 1 <= v <= most)
     icc = checked("icc", icc, "at least 0 and below 1", lambda value: 0 <= value < 1)
     if icc and cluster_size == 1:
-        raise InputError("icc is the correlation within clusters. Give their cluster_size too.")
+        raise InputError("--icc is the correlation within clusters. Give --cluster-size too.")
     takeup = by_group("takeup", takeup, "the jump in take-up, from 0.01 to 1", 0.01, 1)
     return Plan(labels, np.rint(counts), shares, noise, base_rate, takeup, cluster_size, icc)

@@ -1,4 +1,4 @@
-"""What the user asks of a forecast, checked."""
+"""The validated options of a forecast of power."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -63,10 +63,14 @@ def checked_question(
     bounds = f"between {1 - level:g}, which is the rate of false rejections, and 0.999"
     target = checked("target", target, bounds, lambda value: 1 - level < value <= 0.999)
     if spread and len(labels) == 1:
-        raise InputError("With one group, the effects have no spread. Leave out spread.")
+        raise InputError(
+            "With one group, the effects cannot vary between groups. Leave out --spread."
+        )
     if hasattr(effect, "keys"):
         if spread:
-            raise InputError("An effect for each group already sets the spread. Leave out spread.")
+            raise InputError(
+                "An effect for each group already determines the spread. Leave out --spread."
+            )
         given, effect = effect, np.zeros(len(labels))
         for group, value in given.items():
             effect[label_position(labels, group)] = checked(f"The effect of {group!r}", value)
@@ -102,7 +106,7 @@ def checked_sizes(pilot: Pilot, rows: Any, clusters: Any, groups: Any) -> list[S
     """Every combination. What is not given grows in proportion, except for the groups."""
     if clusters is not None and pilot.clusters is None:
         raise InputError(
-            "The study has no clusters whose number could change. Give rows alone, or fit the "
+            "The study has no clusters whose number could change. Give only --rows, or fit the "
             "pilot with --cluster, or give a plan its --cluster-size."
         )
     sizes = []
@@ -143,8 +147,8 @@ def _check_groups(pilot: Pilot, groups: int) -> None:
         )
     if equation.model.effects.terms or equation.rows.design.levels is not None:
         raise InputError(
-            "Groups can be added only where their effects are independent and normal, and there "
-            "are no fixed effects. Leave out groups, or fit a pilot of that kind."
+            "Groups can be added only if their effects are independent and normal, and there are "
+            "no fixed effects. Leave out --groups, or fit a pilot of that kind."
         )
 
 
@@ -164,8 +168,9 @@ def _check_size(pilot: Pilot, size: Size) -> None:
         )
     if pilot.clusters.independent is None:
         raise InputError(
-            "The clusters' size cannot change where errors are clustered two ways, or where each "
-            "cluster has one observation. Give rows alone, and the clusters grow in proportion."
+            "The clusters' size cannot change if errors are clustered two ways, or if each "
+            "cluster has one observation. Give only --rows, and the number of clusters grows in "
+            "proportion."
         )
 
 

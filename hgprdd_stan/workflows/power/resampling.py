@@ -31,7 +31,7 @@ class Resampler:
         if design.second_cluster is not None:
             raise InputError(
                 "Studies whose errors are clustered two ways cannot be simulated. Leave out "
-                "simulations, or fit the pilot with the coarser clusters alone."
+                "--simulations, or fit the pilot with only the coarser clusters."
             )
         self._errors = {role: fitted_errors(model) for role, model in models.items()}
         residuals = self._errors[Role.OUTCOME][:, 0]

@@ -48,7 +48,7 @@ def checked_simulation(
             raise InputError("Only simulations run on workers. Add --simulations 300, for example.")
         return None
     if question.effect is None:
-        raise InputError("Simulations need an effect to simulate. Give effect too.")
+        raise InputError("Simulations need an effect to simulate. Give --effect too.")
     try:
         seed = whole_number(0, 2**63)(seed)
     except ValueError as expected:

@@ -77,7 +77,10 @@ class _Table:
         return crossings(power_at, self._question.target, start, _STEP, limits)[0]
 
     def _rows_needed(self, size: Size, rows: Rows, effect: float | Floats) -> tuple[Floats, Floats]:
-        """Also the greatest power that was met. Neither depends on the size's own rows."""
+        """The observations needed, and the greatest power reached.
+
+        Neither depends on `size.rows`.
+        """
         if (key := (size.groups, size.clusters, rows)) not in self._required:
             limits = np.sqrt(row_limits(self._pilot, size))
             start = float(np.clip(np.sqrt(self._pilot.rows_of(size.groups)), *limits))
@@ -124,8 +127,8 @@ def _out_of_reach(pilot: Pilot, question: Question, size: Size, table: pd.DataFr
         ]
     return [
         f"With {size.clusters:,} clusters, no number of observations reaches {goal}: the power "
-        f"levels off at {greatest} or less. The study needs more clusters. Leave out clusters to "
-        "see how many."
+        f"levels off at {greatest} or less. The study needs more clusters. Leave out --clusters "
+        "to see how many."
     ]
 
 
@@ -136,12 +139,13 @@ def _caveats(pilot: Pilot) -> list[str]:
         if error > _UNCERTAIN_FIRST_STAGE * abs(stage):
             messages.append(
                 f"The first stage is {stage:.2g} with a standard error of {error:.2g} at the "
-                "present size. The forecast takes it as known, and detectable effects are "
-                "inversely proportional to it, so they are uncertain too."
+                "present size. The forecast treats it as known, but the minimum detectable "
+                "effects are inversely proportional to it, and so share its uncertainty."
             )
     if pilot.model.equation.model.effects.student:
         messages.append(
-            "The forecast pools the effects under a normal prior, and the fit has Student's. "
-            "Confirm the groups' power by simulation, as with --simulations 300."
+            "The forecast pools the effects under a normal prior, whereas the fit has a "
+            "Student's t prior. Confirm the groups' power by simulation, as with --simulations "
+            "300."
         )
     return messages

@@ -1,7 +1,7 @@
 """The simulated designs, and the seeds of their replications.
 
 A generator takes a NumPy `Generator` and returns a table and the true effects. The table has the
-columns `y`, `z` and `group`, and rows with z >= 0 are treated. The effects map each group to its
+columns `y`, `z` and `group`, and units with z >= 0 are treated. The effects map each group to its
 jump, as a dict or a Series.
 """
 
@@ -64,7 +64,7 @@ def dgp3(
     shared_spline: bool = False,
     groups: int = 10,
 ) -> Sample:
-    """Wild cubic splines, with errors that are discrete (A) or skewed (B), and effects that are
+    """Rough cubic splines, with errors that are discrete (A) or skewed (B), and effects that are
     autocorrelated (I) or take two values (II).
 
     The paper's text draws a spline for each group; its figures look like those of a shared one.
@@ -155,7 +155,7 @@ def _checked(setting: str, sample: Any) -> Sample:
     for name in ("y", "z"):
         if not pd.api.types.is_numeric_dtype(table[name]):
             raise InputError(f"{must} numbers in the column {name}.")
-    # A bare list could be matched to the groups in the wrong order, with no sign of it.
+    # A plain list could silently be matched to the groups in the wrong order.
     if not isinstance(effects, Mapping | pd.Series):
         raise InputError(f"{must} the true effects as a dict or a Series, from group to effect.")
     effects = pd.to_numeric(pd.Series(effects), errors="coerce").astype(float)

@@ -21,7 +21,7 @@ def summarise(results: pd.DataFrame, *, by_group: bool = False) -> pd.DataFrame:
     for each group instead, with its power.
     """
     if results.empty or results.duplicated([*KEY, "group"]).any():
-        raise InputError("The results must hold at least one replication, and each only once.")
+        raise InputError("The results must contain at least one replication, and each only once.")
     cells = results.groupby(KEY[:2], sort=False)
     table = pd.DataFrame(
         {"setting": key[0], "estimator": key[1], **measures}
@@ -95,15 +95,15 @@ def _groups(rows: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _absolute_bias(rows: pd.DataFrame) -> dict[str, float]:
-    """The size of each group's mean error, averaged over the groups.
+    """The absolute value of each group's mean error, averaged over the groups.
 
-    Chance alone keeps it above zero: `abs.bias.floor` is what an unbiased estimator would show.
+    Monte Carlo error keeps it above zero: `abs.bias.floor` is its expectation without bias.
     """
     errors = rows.assign(error=rows["estimate"] - rows["truth"]).pivot(
         index="replication", columns="group", values="error"
     )
     bias = errors.mean()
-    # The delta method; a group that is missing from some replications weighs more in the rest.
+    # The delta method. A group missing from some replications has more weight in the others.
     influence = (errors - bias) * np.sign(bias) * len(errors) / errors.count() / max(len(bias), 1)
     return {
         "abs.bias": bias.abs().mean(),

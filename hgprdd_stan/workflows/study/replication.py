@@ -45,14 +45,14 @@ class Replication:
 
 
 def checksum(table: pd.DataFrame, truth: pd.Series) -> float:
-    """A number that tells whether a generator still gives the same sample."""
+    """A checksum that detects whether a generator still gives the same sample."""
     values = np.concatenate([table["y"], table["z"], truth]).astype(float)
     return float(np.nansum(np.abs(values) * (2 + np.cos(np.arange(len(values))))))
 
 
 def replicate(task: Replication) -> pd.DataFrame:
     """A row for each group. An estimator that fails on these data is recorded as such."""
-    # The groups' own labels could be spelt or sorted otherwise in a fit.
+    # Number the groups, since a fit could spell or sort their labels differently.
     table = task.table.assign(group=task.truth.index.get_indexer(task.table["group"]))
     seed = estimator_seed(task.seed, task.setting, task.number)
     started = time.process_time()
@@ -84,7 +84,7 @@ def replicate(task: Replication) -> pd.DataFrame:
 def _positions(labels: Any, task: Replication) -> list[int]:
     order = [int(label) for label in labels]
     if len(order) != len(task.truth):
-        raise ValueError("A group has no usable row.")
+        raise ValueError("A group has no usable observation.")
     return order
 
 

@@ -72,8 +72,8 @@ def run_study(
     for setting in plan.generators:
         if checksum(*plan.sample(setting, 1)) != checksum(*plan.sample(setting, 1)):
             raise InputError(
-                f"The generator of {setting!r} gave two samples for one seed. It must draw only "
-                "from the NumPy Generator that it is given."
+                f"The generator of {setting!r} gave different samples for the same seed. It must "
+                "draw only from the NumPy Generator that it is given."
             )
     folder = store.open_folder(out)
     earlier = store.stored(folder)
@@ -119,7 +119,9 @@ def _split(options: dict[str, Any]) -> tuple[int, float, dict[str, Any]]:
     defaults = ModelSettings()
     for name in options:
         if name == "model" or not hasattr(defaults, name):
-            raise InputError(f"A study takes no {name}: its generators and estimators fix that.")
+            raise InputError(
+                f"A study takes no {name}: its generators and estimators determine that."
+            )
     changed = {
         name: getattr(checked, name)
         for name in options.keys() - {"seed", "level"}
@@ -133,7 +135,7 @@ def _within(rows: pd.DataFrame, plan: _Plan) -> pd.Series:
 
 
 def _check_alike(earlier: pd.DataFrame, plan: _Plan, folder: Path) -> None:
-    """Refuse to mix new replications with ones that were made in another way."""
+    """Refuse to mix new replications with ones made under other settings."""
     for name, value in (("seed", str(plan.seed)), ("level", plan.level)):
         if others := set(earlier[name]) - {value}:
             raise InputError(
@@ -154,13 +156,14 @@ def _check_alike(earlier: pd.DataFrame, plan: _Plan, folder: Path) -> None:
             now = checksum(*plan.sample(row.setting, row.replication))
             if not isclose(now, row.checksum, rel_tol=1e-11):
                 raise InputError(
-                    f"The generator of {row.setting!r} has changed since {folder} got results "
-                    "from it. Use another folder, or run all its estimators with --overwrite."
+                    f"The generator of {row.setting!r} has changed since it produced the results "
+                    f"in {folder}. Use another folder, or rerun all its estimators with "
+                    "--overwrite."
                 )
 
 
 def _tasks(plan: _Plan, missing: list[tuple[str, str, int]]) -> Iterator[Replication]:
-    """Samples are drawn here, so that the workers need none of the user's code."""
+    """The tasks, with their samples drawn here so that workers need none of the user's code."""
     drawn = None
     for setting, estimator, number in missing:
         if drawn != (setting, number):
@@ -183,6 +186,6 @@ def _record(outcomes: Iterable[tuple[Replication, Any]], folder: Path) -> None:
         task, error = first
         raise EngineError(
             f"{lost} replications could not be run. The first was number {task.number} of "
-            f"{task.estimator} on {task.setting}: {error!r}. The others are saved in {folder}, "
-            "and the same command tries these again."
+            f"{task.estimator} on {task.setting}: {error!r}. The others are saved in {folder}. "
+            "Run the same command again to retry the failed ones."
         ) from error

@@ -1,6 +1,6 @@
 """A study's folder: `results.parquet`, and a file in `parts/` for each replication not yet in it.
 
-Every file appears in one step, so a run may be killed at any time, and runs may share a folder.
+Every file is written atomically, so a run may be killed at any time, and runs may share a folder.
 """
 
 import os
@@ -22,11 +22,13 @@ _MERGED, _PARTS = "results.parquet", "parts"
 
 
 def open_folder(path: str | os.PathLike[str]) -> Path:
-    """The folder, made if need be. One that holds anything but a study is refused."""
+    """The study's folder, created if necessary. A folder with other contents is refused."""
     folder = Path(path).expanduser()
     try:
         if folder.exists() and not _is_study(folder) and any(folder.iterdir()):
-            raise InputError(f"{folder} holds files that are not a study's. Name a new folder.")
+            raise InputError(
+                f"{folder} contains files that do not belong to a study. Name a new folder."
+            )
         (folder / _PARTS).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror}. Name another.") from None
@@ -81,7 +83,7 @@ def _read(folder: Path, parts: list[Path]) -> pd.DataFrame:
     if not tables:
         return pd.DataFrame()
     rows = pa.concat_tables(tables, promote_options="permissive").to_pandas()
-    # A kill during a merge leaves rows in both places.
+    # A run that is killed during a merge leaves rows in both places.
     rows = rows.drop_duplicates([*KEY, "group"], keep="last")
     return rows.sort_values(KEY, kind="stable", ignore_index=True)
 
@@ -92,7 +94,9 @@ def _table(path: Path) -> pa.Table:
         table = open_parquet(content).read()
         if {*KEY, "group", "checksum"} <= set(table.column_names):
             return table
-    raise InputError(f"{path} is damaged, or is not a study's. Move it away and run again.")
+    raise InputError(
+        f"{path} is damaged, or does not belong to a study. Move it away and run again."
+    )
 
 
 def write_table(path: Path, rows: pd.DataFrame) -> None:

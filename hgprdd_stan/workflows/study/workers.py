@@ -22,9 +22,9 @@ _LOCAL_CONFIG = {
     # A fit may start processes of its own, and may hold the interpreter for minutes.
     "distributed.worker.daemon": False,
     "distributed.scheduler.worker-ttl": None,
-    # Dask would drop a crashed worker that is slow to restart, and wait for ever after the last.
+    # Dask would drop a crashed worker that is slow to restart, and hang once all were dropped.
     "distributed.deploy.lost-worker-timeout": "365 days",
-    # Dask has glibc give freed memory back at once, so each large array faults its pages in anew.
+    # Dask makes glibc release freed memory at once, which causes page faults for every large array.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
@@ -46,7 +46,7 @@ def run_tasks(
     """
     if workers is not None:
         if scheduler is not None:
-            raise InputError("workers starts local processes. Give it or a scheduler, not both.")
+            raise InputError("--workers starts local processes. Give it or --scheduler, not both.")
         workers = count("workers", workers)
     if workers == 1 or (workers is None and scheduler is None and not _has_dask()):
         for task in tasks:
@@ -103,8 +103,8 @@ def _client(workers: int | None, scheduler: Any) -> Iterator[Any]:
             client = Client(scheduler, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
-                f"No Dask scheduler answers at {scheduler}: {error}. Start one, or mend the "
-                "address, which looks like tcp://HOST:8786."
+                f"No Dask scheduler answers at {scheduler}: {error}. Start one, or correct the "
+                "address, which has the form tcp://HOST:8786."
             ) from None
         with client:
             yield client
