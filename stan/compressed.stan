@@ -1,6 +1,6 @@
 /*
  * The marginal likelihood of the hierarchical Gaussian process model, from sufficient statistics.
- * A gradient's cost does not depend on the number of rows, and is linear in the number of groups
+ * A gradient's cost does not depend on the sample size, and is linear in the number of groups
  * when the effects are independent.
  */
 functions {
@@ -17,7 +17,7 @@ data {
   array[n_pseudo] int<lower=1, upper=2 * J> cell; // which noise each row has
   array[J] int<lower=1> first_row;
   array[J] int<lower=0> last_row;
-  // What the pseudo-observations leave of each cell is pure noise.
+  // The residuals of each cell beyond its pseudo-observations are pure noise.
   vector<lower=0>[2 * J] residual_squares;
   vector<lower=0>[2 * J] residual_count;
   real log_constant;

@@ -1,7 +1,7 @@
 /*
  * The marginal likelihood of equation (6) of Tao, Wang and Ruppert, with mu integrated out too:
  *   y ~ N(0, K_g + D + Sigma + H (K_delta + var(mu)) H').
- * The M points are the rows. A gradient costs M^3.
+ * The M points are the observations. A gradient costs M^3.
  */
 functions {
   #include functions/priors.stan

@@ -1,1 +1,1 @@
-"""What runs the Stan programs."""
+"""The engines that run the Stan programs."""

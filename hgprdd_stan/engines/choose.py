@@ -20,7 +20,7 @@ def choose_engine(name: str) -> Engine:
         except EngineError as error:
             problems.append(str(error))
     raise EngineError(
-        f"There is no engine to run Stan. {' '.join(problems)} The method laplace needs no engine."
+        f"There is no engine to run Stan. {' '.join(problems)} --method laplace needs no engine."
     )
 
 

@@ -11,7 +11,7 @@ from hgprdd_stan.engines.locate import Installation
 from hgprdd_stan.engines.run import STAT_NAMES, Advance, NutsPlan, StanDraws, StanJob
 from hgprdd_stan.engines.worker import in_worker
 
-ALL_DIGITS = 17  # enough to give back every double exactly
+ALL_DIGITS = 17  # enough to round-trip every double exactly
 
 
 class CmdStanEngine:

@@ -75,7 +75,7 @@ def _compile(installation: Installation, job: StanJob, target: Path) -> None:
     require_make()
     _LOG.warning(
         "Compiling the %s program with CmdStan %s. This is done once, and takes about two "
-        "minutes. The embedded engine needs no compile.",
+        "minutes. The embedded engine needs no compilation.",
         job.name,
         installation.version,
     )
@@ -83,11 +83,11 @@ def _compile(installation: Installation, job: StanJob, target: Path) -> None:
         source = Path(scratch) / f"{job.name}.stan"
         source.write_text(job.source, encoding="utf-8")
         failure = (
-            f"The CmdStan in {installation.path} could not compile the {job.name} program. "
-            "Check that a C++ compiler is installed, or use the embedded engine."
+            f"The CmdStan in {installation.path} could not compile the {job.name} program. Check "
+            "that a C++ compiler is installed, or use --engine embedded."
         )
         built = in_worker(partial(_build, source), installation, Path(scratch), failure)
-        # Readers take no lock, so the executable must appear whole.
+        # Readers take no lock, so the executable must be written atomically.
         Path(shutil.copy(built, f"{target}.partial")).replace(target)
     if not _runs(target, installation):
         raise EngineError(
@@ -103,7 +103,7 @@ def _build(source: Path) -> str:
 
 
 def _build_root(cache: Path) -> Path | None:
-    """`make` cannot build under a path with spaces. On Windows cmdstanpy sees to that."""
+    """A build folder without spaces in its path, which `make` needs. cmdstanpy handles Windows."""
     for folder in (Path(tempfile.gettempdir()), cache, Path("/tmp"), Path("/var/tmp")):
         if _SAFE_FOR_MAKE.fullmatch(str(folder.resolve())) and os.access(folder, os.W_OK):
             return folder

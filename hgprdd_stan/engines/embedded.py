@@ -59,7 +59,8 @@ def _loading_thread() -> Thread:
 class EmbeddedEngine:
     def __init__(self) -> None:
         self._stanli, self._loaded_in = load_stanli(), _loading_thread()
-        self._built: tuple[StanJob, Any] | None = None  # so that chains can go on at no cost
+        self._built: tuple[StanJob, Any] | None = None  # cached, so that a second run need not
+        # rebuild
 
     def describe(self) -> dict[str, str]:
         return {"name": "embedded", "version": self._stanli.__version__}

@@ -1,4 +1,4 @@
-"""Installs CmdStan, and says which engines are at hand."""
+"""Installs CmdStan, and reports which engines are available."""
 
 import os
 import sys
@@ -39,7 +39,7 @@ def install_cmdstan(
 
 
 def engine_report() -> dict[str, str]:
-    """What was found, by topic."""
+    """The engines and the cache that were found, by topic."""
     try:
         chosen, embedded = "embedded", f"stanli {load_stanli().__version__}"
     except EngineError as error:

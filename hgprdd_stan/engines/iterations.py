@@ -1,4 +1,4 @@
-"""Follows the chains by what Stan prints."""
+"""Tracks the chains' progress from Stan's printed output."""
 
 import re
 

@@ -26,7 +26,7 @@ class Installation:
         return self.path / "bin" / f"stanc{EXECUTABLE_SUFFIX}"
 
     def environment(self) -> dict[str, str]:
-        """For its programs, which on Windows look for their libraries along PATH."""
+        """The environment for CmdStan's programs, which on Windows find libraries on PATH."""
         variables = os.environ | {"CMDSTAN": str(self.path)}
         if os.name == "nt":
             tbb = variables.get("STAN_TBB", str(self.path / "stan/lib/stan_math/lib/tbb"))
@@ -35,7 +35,7 @@ class Installation:
 
 
 def find_cmdstan() -> Installation | None:
-    """The CmdStan to use, None if there is none, or EngineError if it cannot serve."""
+    """The CmdStan to use, or None if there is none. Raises EngineError if it is unusable."""
     named = os.environ.get("CMDSTAN")
     path = Path(named) if named else _newest_in_home()
     if path is None:
@@ -69,8 +69,8 @@ def require_make() -> None:
     make = os.environ.get("MAKE", "make")
     if os.name != "nt" and shutil.which(make) is None:
         raise EngineError(
-            f"CmdStan needs `{make}` and a C++ compiler, and `{make}` was not found. "
-            "Install both, or use the embedded engine, which needs neither."
+            f"CmdStan needs `{make}` and a C++ compiler, and `{make}` was not found. Install "
+            "both, or use --engine embedded, which needs neither."
         )
 
 

@@ -1,4 +1,4 @@
-"""What every engine takes and returns."""
+"""The inputs and outputs that all the engines share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -43,7 +43,7 @@ class NutsPlan:
 
     @property
     def metric(self) -> str:
-        """The target is already whitened, and a short warm-up would only add noise to that."""
+        """The metric. The target is already whitened, so a short warm-up would only add noise."""
         return "diag_e" if self.warmup >= 200 else "unit_e"
 
 

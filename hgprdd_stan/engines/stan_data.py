@@ -22,7 +22,7 @@ _FAMILIES = {"smooth": 1, "pinned": 2, "fixed_shape": 3}
 
 @dataclass(frozen=True)
 class Whitening:
-    """Roughly, the posterior of the stretched θ: the kernels' part jointly, each noise alone."""
+    """An approximate posterior of the stretched θ: joint for the kernels, marginal for each σ."""
 
     centre: Floats  # (free,)
     joint_spread: Floats  # (free kernel hyperparameters,) × 2, lower triangular

@@ -44,7 +44,7 @@ def in_worker(
         "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
         "PYTHONIOENCODING": "utf-8:replace",
     }
-    said: dict[str, None] = {}  # in order, and once however many chains say it
+    said: dict[str, None] = {}  # the output in order, without repeats across chains
     with subprocess.Popen(
         [sys.executable, "-u", "-P", "-m", __name__, exchange],
         stdin=subprocess.PIPE,

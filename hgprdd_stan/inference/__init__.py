@@ -1,1 +1,1 @@
-"""From rows and a model to a result."""
+"""Fits the model to a design, and assembles the result."""

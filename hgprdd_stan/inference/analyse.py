@@ -1,4 +1,4 @@
-"""From checked rows and settings to a result, by the stages that docs/code.md describes."""
+"""Runs an analysis through the stages that docs/code.md describes."""
 
 import secrets
 import warnings
@@ -66,7 +66,7 @@ def analyse(design: Design, settings: Settings, progress: bool | None = None) ->
 
 
 def export_jobs(design: Design, settings: Settings) -> tuple[dict[str, StanJob], dict[str, Any]]:
-    """Each equation's program and data, and what `result_from_stan_draws` must be told of them."""
+    """Each equation's program and data, and the state that `result_from_stan_draws` needs."""
     rng = np.random.default_rng(settings.seed)
     with _linear_algebra(settings):
         made = {
@@ -86,9 +86,11 @@ def result_from_stan_draws(
     engine: dict[str, str],
     digits: int = 6,
 ) -> Result:
-    """`digits` is the number of significant digits with which the draws were written."""
+    """A result from draws sampled elsewhere and written with `digits` significant digits."""
     if len({len(part.variables["theta"]) for part in draws.values()}) > 1:
-        raise InputError("The outcome and take-up programs must be run with equally many chains.")
+        raise InputError(
+            "The outcome and take-up programs must be run with the same number of chains."
+        )
     settings = seeded(settings)
 
     def imported(calibrations: Calibrations) -> Draws:
@@ -102,13 +104,13 @@ def result_from_stan_draws(
 
 
 def calibrated(design: Design, settings: Settings) -> Calibrations:
-    # A seed of its own, so that the fitted model does not change with the user's.
+    # Use a fixed seed, so that the fitted model does not depend on the user's.
     rng = np.random.default_rng(0)
     return {role: calibrate(part, rng) for role, part in specify(design, settings).items()}
 
 
 def calibrated_equations(design: Design, settings: Settings) -> dict[Role, Equation]:
-    """Their priors are final, and their basis is not."""
+    """The equations with their final priors, but not yet their final basis."""
     return {role: calibrated_equation(part)[0] for role, part in specify(design, settings).items()}
 
 
@@ -119,7 +121,7 @@ def _result(design: Design, settings: Settings, draw: Callable[[Calibrations], D
     with _linear_algebra(settings):
         calibrations = calibrated(design, settings)
         diagnosis = diagnose_model(calibrations, settings)
-        # Before sampling, so that the user can choose not to wait for it.
+        # Warn before sampling, so that the user can choose not to wait for it.
         _warn(diagnosis.warnings)
         result = assemble(design, settings, diagnosis, draw(calibrations))
     _warn(result.warnings[len(diagnosis.warnings) :])
@@ -139,7 +141,8 @@ def _linear_algebra(settings: Settings) -> Iterator[None]:
     except np.linalg.LinAlgError:
         raise InputError(
             f"The likelihood of {settings.outcome!r} cannot be computed in double precision: the "
-            "signal-to-noise ratio of the curves, or of the priors and fixed values, is too high. "
-            f"Keep the rows near the cutoff with {settings.window_advice}, which also drops "
-            "outlying rows, or check those values."
+            "signal-to-noise ratio of the curves, or of the priors and fixed values, is too "
+            f"high. Keep only the observations near the cutoff with {settings.window_advice}, "
+            "which also drops outlying values of the running variable, or check --priors and "
+            "--fixed."
         ) from None

@@ -1,4 +1,4 @@
-"""Puts the draws and the diagnostics together as one result."""
+"""Combines the draws and the diagnostics into one result."""
 
 from dataclasses import replace
 from functools import partial
@@ -59,7 +59,10 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
             )
             warnings += unusual_group_warnings(draws, jump, gaps)
     except np.linalg.LinAlgError:
-        notes.append("Rounding defeated the fit without pooling, so what rests on it is left out.")
+        notes.append(
+            "The model without pooling was numerically unstable, so the results that "
+            "depend on it are omitted."
+        )
     record = Record(
         **vars(replace(records[Role.OUTCOME], smooth_passage=diagnosis.break_test)),
         rows=len(design.outcome),

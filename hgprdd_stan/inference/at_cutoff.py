@@ -10,7 +10,7 @@ from hgprdd_stan.data.surface import projected
 from hgprdd_stan.inference.sites import Sites
 from hgprdd_stan.model.families import FAMILIES
 
-# With a link function, this many observations stand for a group's covariates at the cutoff.
+# With a link function, this many observations represent a group's covariates at the cutoff.
 _REPRESENTATIVES = 40
 _AT_A_SITE = 8  # the same at each site of a boundary
 
@@ -37,7 +37,7 @@ class Population:
         return self._rows
 
     def means(self) -> Floats:
-        """(..., J, 2) in the outcome's units: without treatment, then with it."""
+        """The (..., J, 2) means in the outcome's units: without treatment, then with it."""
         return self._means_at(self._values)
 
     def means_at(self, sites: Sites) -> Floats:
@@ -59,12 +59,12 @@ class Population:
         return means
 
     def predictors(self, unknowns: Floats) -> Floats:
-        """(..., J, 2) the same on the scale of the link, in standard units, for any unknowns."""
+        """The (..., J, 2) linear predictors in standard units, for any values of the unknowns."""
         regressors = self._regressors(self._values.mean(axis=1, keepdims=True))[:, 0]
         return np.einsum("...jl,jsl->...js", unknowns, regressors)
 
     def moderator_slopes(self) -> Floats:
-        """(..., Q) the average effect's change for a unit of each moderator, or for its level."""
+        """The (..., Q) changes in the average effect per unit, or level, of each moderator."""
         design, slopes = self._rows.design, []
         assert design.moderators is not None
         first = self._values.shape[-1] - design.moderators.shape[1]
@@ -94,7 +94,7 @@ class Population:
         return means
 
     def _regressors(self, values: Floats) -> Floats:
-        """(J, representatives, 2, L + 1) what multiplies the unknowns on each side."""
+        """The (J, representatives, 2, L + 1) regressors of the unknowns on each side."""
         rows, count = self._rows, 2 * values.shape[0] * values.shape[1]
         columns = values.repeat(2, axis=1).reshape(count, -1)
         functions, columns = np.hsplit(columns, [self._functions])
@@ -112,12 +112,12 @@ class Population:
         return np.c_[rows.jump(z, treated), x, np.ones(count)].reshape(*values.shape[:2], 2, -1)
 
     def _representatives(self, columns: Floats, weights: Floats) -> Floats:
-        """Their weighted means or, with a link function, a systematic sample with those means."""
+        """Each group's weighted means or, with a link, a systematic sample with those means."""
         rows, found = self._rows, []
         order = np.argsort(rows.design.group, kind="stable")
         typical = self._unknowns.reshape(-1, *self._unknowns.shape[-2:]).mean(axis=0)
         for j, index in enumerate(np.split(order, rows.design.counts().sum(axis=1).cumsum()[:-1])):
-            index = index if len(index) else order  # a group with no observations is like the rest
+            index = index if len(index) else order  # an empty group uses all observations
             mean = np.average(columns[index], axis=0, weights=weights[index])[None]
             if rows.surface:
                 mean = np.c_[rows.surface.at_cutoff[[j]], mean]

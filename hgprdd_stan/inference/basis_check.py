@@ -1,4 +1,4 @@
-"""Checks a basis, since one that is too small is wrong without any sign.
+"""Checks the accuracy of a basis, since one that is too coarse gives wrong results silently.
 
 Posterior draws are weighted by the ratio of a finer basis's likelihood to this one's, which gives
 the effects that the finer basis would have given.
@@ -24,9 +24,9 @@ class BasisCheck:
     nodes: int
     finer_nodes: int
     effect_shift: float  # the largest, in posterior standard deviations
-    effect_sd_change: float  # the largest, as a share
-    overlap: float  # the weights' effective share of the draws
-    log_likelihood_error: float  # the median size
+    effect_sd_change: float  # the largest relative change
+    overlap: float  # the weights' effective sample size, as a share of the draws
+    log_likelihood_error: float  # the median absolute error
 
     @property
     def passed(self) -> bool:

@@ -1,4 +1,4 @@
-"""Asks whether the data speak against a shared curve that passes smoothly through the cutoff."""
+"""Tests whether the shared curve is smooth through the cutoff."""
 
 import math
 
@@ -16,7 +16,7 @@ def break_probability(likelihood: Likelihood, theta: Floats) -> float:
     """
     parts, points = sensitivity(likelihood, theta[None]), likelihood.points
     powers = likelihood.equation.rows.deriv + np.array([1, 2])
-    # asinh keeps a long tail from deciding the test.
+    # asinh limits the influence of a long tail on the test.
     breaks = (np.arcsinh(points.z) * points.treated)[:, None] ** powers
     score = parts.shared_residual[0, : likelihood.nodes] @ breaks
     variance = breaks.T @ parts.shared_precision[0, : likelihood.nodes, : likelihood.nodes] @ breaks

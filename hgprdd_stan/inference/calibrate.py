@@ -21,8 +21,8 @@ from hgprdd_stan.model.layout import FACTOR_NAMES, OWN_ROUGHNESS
 from hgprdd_stan.model.model import choose_model
 from hgprdd_stan.settings import Settings
 
-# The share of a panel's expected chi-square that a first basis may miss. With nothing to sample,
-# it can be as fine as rounding allows.
+# The share of a panel's expected chi-square that the first basis may leave unexplained. If nothing
+# is sampled, the basis can be as fine as rounding allows.
 _TOLERANCE, _CLOSED_FORM_TOLERANCE = 0.03, 1e-12
 _NEARBY_DRAWS = 40
 
@@ -50,7 +50,7 @@ def calibrate(specification: Specification, rng: np.random.Generator) -> Calibra
 def fitted_at_mode(
     equation: Equation, settings: Settings, rng: np.random.Generator, start: Floats | None = None
 ) -> tuple[FittedModel, Candidate]:
-    """On the first basis that is worth trying."""
+    """The model at its posterior mode, on the first candidate basis."""
     if equation.model.curves.robust:
         wanted, start = equation.initial.basis, starting_point(equation) if start is None else start
         model = FittedModel(likelihood_on(equation, wanted), start).at_mode(start)
@@ -61,7 +61,7 @@ def fitted_at_mode(
 
 
 def calibrated_equation(specification: Specification) -> tuple[Equation, RobustCalibration | None]:
-    """With the working variance and the roughness fixed, where its settings call for them."""
+    """The equation with its working variance and roughness fixed, if the settings ask for them."""
     equation, settings = specification.equation, specification.settings
     overrides, partition = specification.overrides, equation.partition
     linear = equation.rows.family == "gaussian"
@@ -81,7 +81,7 @@ def calibrated_equation(specification: Specification) -> tuple[Equation, RobustC
         fixed = [k for name in overrides.fixed for k in positions.get(name, ())]
         estimates = robust.roughened(roughness := settings.roughness or ROUGHNESS)
         curves = equation.model.curves
-        if OWN_ROUGHNESS in overrides.fixed:  # it then holds for every group
+        if OWN_ROUGHNESS in overrides.fixed:  # the fixed value then applies to every group
             estimates |= {name: np.ones(1) for name in FACTOR_NAMES if name in estimates}
         else:
             curves = replace(curves, allowance=roughness**OWN_POWER)
@@ -95,7 +95,7 @@ def calibrated_equation(specification: Specification) -> tuple[Equation, RobustC
 def _on_a_sufficient_basis(
     equation: Equation, rng: np.random.Generator
 ) -> tuple[FittedModel, Basis]:
-    """The paper's curves at their mode, and the basis that the kernels ask for near it."""
+    """The paper's model at its mode, and the basis that the kernels need near that mode."""
     priors, start = equation.priors, starting_point(equation)
     if not len(priors.free):
         model = FittedModel(likelihood_on(equation, equation.initial.basis), start)

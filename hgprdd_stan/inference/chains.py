@@ -1,4 +1,4 @@
-"""What every sampling method starts from, and what it returns."""
+"""The starting points and the output that all sampling methods share."""
 
 from dataclasses import dataclass, field
 
@@ -17,10 +17,10 @@ class Start:
     typical: Floats  # (draws, free hyperparameter) a rough sample of the posterior
 
     def after(self, visited: Floats) -> "Start":
-        """Where these (chain, draw, free hyperparameter) draws ended, with their spread."""
+        """A start from the last of these (chain, draw, hyperparameter) draws, with their spread."""
         u, earlier = pooled(visited), self.whitening
         joint = (u - u.mean(axis=0))[:, : len(earlier.joint_spread)]
-        # A little of the earlier spread keeps it positive definite where chains were stuck.
+        # Adding a little of the earlier covariance keeps it positive definite if chains were stuck.
         covariance = joint.T @ joint / len(u) + 0.01 * earlier.joint_spread @ earlier.joint_spread.T
         spread = np.hypot(u.std(axis=0), 0.1 * earlier.marginal_sd)
         whitening = Whitening(u.mean(axis=0), np.linalg.cholesky(covariance), spread)

@@ -17,7 +17,7 @@ from hgprdd_stan.likelihood.noise import gaussian_noise
 from hgprdd_stan.model.kernels import Points
 from hgprdd_stan.model.layout import cell_of
 
-# Draws of each equation's noise, jointly: from their number to a (draws, J, n) array for each.
+# A function that draws the equations' noise jointly, as a (draws, J, n) array for each.
 Noise = Callable[[int, np.random.Generator], list[Floats]]
 _NUMBERS_AT_ONCE = 2**21
 _CUTOFF = Points(np.zeros(1), np.zeros(1, int))
@@ -58,7 +58,7 @@ def draw_coefficients(
 def curve_sampler(likelihood: Likelihood, theta: Floats, points: Points) -> Sampler:
     """As `sampler`, but each curve includes its group's mean effect of any fixed effects.
 
-    They absorb the curves' height, and only that sum is identified.
+    The fixed effects absorb the curves' level, so only that sum is identified.
     """
     if not likelihood.compressed.levels:
         return sampler(likelihood, theta, points)
@@ -90,7 +90,7 @@ def _with_levels(
 
 
 def ignoring(likelihood: Likelihood, columns: slice) -> Likelihood:
-    """As if the data did not depend on these of a group's unknowns."""
+    """The likelihood as if the data did not depend on these of a group's unknowns."""
     pseudo = likelihood.compressed.pseudo.copy()
     pseudo[:, :-1][:, columns] = 0
     return Likelihood(likelihood.equation, replace(likelihood.compressed, pseudo=pseudo))
@@ -99,7 +99,7 @@ def ignoring(likelihood: Likelihood, columns: slice) -> Likelihood:
 def simulate_responses(
     equation: Equation, theta: Floats, index: Integers, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """For each θ, a prior draw of the coefficients and of the standardised response here."""
+    """For each θ, a prior draw of the coefficients and of the standardised response at `index`."""
     rows, prior = equation.rows, ignoring(Likelihood(equation, equation.initial), slice(None))
     z, group, treated = rows.z(index), rows.design.group[index], rows.design.treated[index]
     regressors, coefficients, means = np.c_[rows.jump(z, treated), rows.x(index)], [], []

@@ -10,7 +10,7 @@ from hgprdd_stan.inference.record import Contrasts
 def unpooled_contrasts(
     outcome: Unpooled, first_stage: Unpooled, named: dict[str, Floats], used: Flags
 ) -> Contrasts | None:
-    """`used` marks the groups with observations on both sides.
+    """The contrasts among the groups marked `used`, which have observations on both sides.
 
     The contrasts are orthonormal, so each has the effects' variance. They are the principal axes
     of the working covariance, and their errors are measured on the draws, with any sandwich.

@@ -31,7 +31,7 @@ def convergence_problems(
     names = [name for name in free for _ in range(named[name][0, 0].size)]
     draws = np.dstack([named[name].reshape(*named[name].shape[:2], -1) for name in free])
     least = np.where(np.equal(names, "delta") & (settings.draws is None), EFFECTS_ESS, LEAST_ESS)
-    # A constant parameter has neither figure.
+    # A constant parameter has neither an R-hat nor an effective sample size.
     rhats, sizes, varies = (
         np.ones(len(names)),
         np.full(len(names), np.inf),

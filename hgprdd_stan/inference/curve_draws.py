@@ -11,12 +11,12 @@ from hgprdd_stan.likelihood.basis import Basis
 from hgprdd_stan.model.kernels import Points
 
 _FEWEST_NODES, _MOST_NODES = 6, 96
-# A tail panel with fewer distinct values is a few stray rows, and gets no curve.
+# A tail panel with fewer distinct values than this holds only outliers, and gets no curve.
 _STRAY = 8
 
 
 def make_curve_draws(fit: Posterior, noise: Noise, seed: int) -> CurveDraws:
-    """Of the outcome, at the covariates' means, and each group's means of the moderators."""
+    """Draws of the curves, at the covariates' means and each group's means of the moderators."""
     with one_blas_thread():
         return _curve_draws(fit, noise, np.random.default_rng(seed))
 
@@ -34,7 +34,7 @@ def _curve_draws(fit: Posterior, noise: Noise, rng: np.random.Generator) -> Curv
     theta = np.repeat(theta[np.arange(count) * len(theta) // count], pairs, axis=0)
     errors = noise(len(theta), rng)[0]
     mean, deviation = curve_sampler(fit.likelihood, theta, points)(theta, errors, rng)
-    # In antithetic pairs, whose mean is exact.
+    # Use antithetic pairs, whose mean is exact.
     drawn = np.concatenate([mean + deviation, mean - deviation])
     curves = drawn[..., :size] + drawn[..., [size]] * rows.jump(points.z, points.treated)
     coefficients = drawn[:, 0, size + 1 + len(rows.whitener) :]

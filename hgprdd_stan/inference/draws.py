@@ -1,4 +1,4 @@
-"""The joint draws of an analysis, and what the rule of convergence says of them."""
+"""The joint draws of an analysis, and their convergence problems."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,13 +30,13 @@ class Draws:
         return Population(rows, self.coefficients[Role.OUTCOME][:, :, 1:])
 
     def need_a_second_run(self, settings: Settings) -> bool:
-        """Where the user has set the number of draws, only smaller steps can help."""
+        """Whether to sample again. If the user set the draws, only divergences call for it."""
         diverged = any(divergences(fit.chains) for fit in self.posteriors.values())
         return diverged or (bool(self.problems) and settings.draws is None)
 
 
 def draws_from(posteriors: dict[Role, Posterior], settings: Settings) -> Draws:
-    """The equations' hyperparameters are independent, so any pairing of their draws serves."""
+    """The joint draws. The equations' hyperparameters are independent, so any pairing is valid."""
     fits, rng = list(posteriors.values()), np.random.default_rng([settings.seed or 0, 3])
     noise, shape = noise_of(fits), fits[0].chains.theta.shape[:2]
     drawn = draw_coefficients([(fit.likelihood, fit.chains.all_theta) for fit in fits], noise, rng)

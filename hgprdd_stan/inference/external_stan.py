@@ -1,4 +1,4 @@
-"""Sampling that the user runs elsewhere, with plain CmdStan: the job, and the draws that return."""
+"""Sampling in the user's own CmdStan: the exported job, and the draws that are imported."""
 
 from dataclasses import asdict, replace
 from typing import Any
@@ -30,10 +30,12 @@ def external_job(
     model, first, passed = calibration.model, calibration.candidate, False
     priors, settings = model.equation.priors, calibration.specification.settings
     if not len(priors.free):
-        raise InputError("Every hyperparameter is fixed, so Stan has nothing to sample. Use fit.")
+        raise InputError(
+            "Every hyperparameter is fixed, so Stan has nothing to sample. Use fit instead."
+        )
     for candidate in candidates(model.equation, settings, first.basis):
         approximation = approximate_posterior(model := model.on(candidate.basis), rng)
-        # One step beyond the first that passes, since it cannot be enlarged after the run.
+        # Go one step beyond the first basis that passes, since it cannot be enlarged later.
         if passed or candidate.last or not (finer := finer_likelihood(model, candidate)):
             break
         theta = priors.theta_at(approximation.draw(CHECKED_DRAWS, rng))

@@ -1,4 +1,4 @@
-"""The fitted model of one equation: all that was settled before sampling. Archives store it."""
+"""The fitted model of one equation: everything that is determined before sampling."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,7 +22,7 @@ class BeyondPrecisionError(np.linalg.LinAlgError):
 
 @dataclass(frozen=True)
 class FittedModel:
-    """The likelihood carries the basis, the working variance and the priors."""
+    """A likelihood, with its basis, working variance and priors, and its posterior mode."""
 
     likelihood: Likelihood
     mode: Floats  # of the free hyperparameters, on the scale that the samplers use

@@ -22,7 +22,7 @@ _BEST_ACCEPTANCE = 0.44
 
 @dataclass
 class _State:
-    """The likelihood's parts, kept so that a change of one noise redoes one group only."""
+    """The likelihood's parts, cached so that updating one σ recomputes only one group."""
 
     theta: Floats
     departures: Floats
@@ -68,7 +68,7 @@ def _first_state(likelihood: Likelihood, theta: Floats) -> _State:
 def _update(
     likelihood: Likelihood, state: _State, position: int, step: Floats, rng: np.random.Generator
 ) -> np.ndarray:
-    """Proposes one hyperparameter in every chain, and says which chains moved."""
+    """Propose one hyperparameter in every chain, and return which chains accepted."""
     theta = state.theta.copy()
     theta[:, position] *= np.exp(step * rng.standard_normal(len(theta)))
     threshold = state.log_density - rng.standard_exponential(len(theta))
@@ -86,7 +86,7 @@ def _update(
             state.information.sum(axis=1) + (information - state.information[:, touched]).sum(1),
             state.log_determinants.sum(axis=1) + (logs - state.log_determinants[:, touched]).sum(1),
         )
-    except np.linalg.LinAlgError:  # only at hyperparameters that have no posterior mass to speak of
+    except np.linalg.LinAlgError:  # occurs only where the posterior mass is negligible
         return np.zeros(len(theta), bool)
     moved = (density > threshold) & is_computable(likelihood.equation, theta)
     moved &= theta[:, position] > likelihood.equation.priors.least[position]
@@ -108,7 +108,7 @@ def _groups(
 def _log_density(
     likelihood: Likelihood, theta: Floats, shared: Floats, information: Floats, logs: Floats
 ) -> Floats:
-    """Of the logarithms of the hyperparameters, on which the lognormal proposal is symmetric."""
+    """The posterior density of log θ, the scale on which the proposal is symmetric."""
     priors = likelihood.equation.priors
     u = priors.stretched(theta)
     return (

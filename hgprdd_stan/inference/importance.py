@@ -18,7 +18,7 @@ _ROUND = 64
 _DEGREES = 8
 _WORST_SHAPE = 0.7
 
-# From the kernels' hyperparameters to the noise's, and the log density with which those were drawn.
+# A function that draws the noise given the kernels' hyperparameters, with its log density.
 DrawNoise = Callable[[Floats, np.random.Generator], tuple[Floats, Floats]]
 
 
@@ -32,14 +32,14 @@ class Student:
         return self.centre + radius * rng.standard_normal((count, len(self.centre))) @ self.spread.T
 
     def log_density(self, points: Floats) -> Floats:
-        """Up to a constant that depends on the dimension alone."""
+        """The log density, up to a constant that depends only on the dimension."""
         squares = np.square((points - self.centre) @ np.linalg.inv(self.spread).T).sum(axis=1)
         power = (_DEGREES + len(self.centre)) / 2
         return -power * np.log1p(squares / _DEGREES) - np.log(np.diag(self.spread)).sum()
 
     def refitted(self, points: Floats, log_weights: Floats) -> "Student":
         size = len(self.centre)
-        # Flattened until enough points count to give a covariance.
+        # Temper the weights until the effective sample size suffices for a covariance.
         for heat in 0.7 ** np.arange(30):
             weights = normalised(heat * log_weights)
             if (count := effective_size(weights)) >= 3 * size:
@@ -51,7 +51,7 @@ class Student:
         return Student(centre, np.linalg.cholesky(blend))
 
     def near_heaviest(self, points: Floats, log_weights: Floats) -> "Student":
-        """Refitted to the points nearest the one of greatest weight."""
+        """The distribution refitted to the points nearest the one with the greatest weight."""
         away = (points - points[log_weights.argmax()]) @ np.linalg.inv(self.spread).T
         near = np.argsort(np.square(away).sum(axis=1))[: max(_ROUND // 2, len(points) // 6)]
         return self.refitted(points[near], log_weights[near])
@@ -61,7 +61,7 @@ class Student:
 class Particles:
     u: Floats  # (n, free)
     weights: Floats  # (n,) adding up to 1
-    kernels: Student  # the last fit to them
+    kernels: Student  # the latest proposal fitted to them
 
     @property
     def effective_size(self) -> float:
@@ -76,13 +76,13 @@ class Particles:
         return len(self.weights) // _ROUND
 
     def reach(self, size: float) -> bool:
-        """Whether they are worth this many independent draws, with a tail that can be trusted."""
+        """Whether the effective sample size reaches `size` and the Pareto k is acceptable."""
         # Nearly equal weights have no tail, and the estimate of its shape is then noise.
         even = self.weights.max() < 2 * self.weights.mean()
         return self.effective_size >= size and bool(even or self.pareto_k < _WORST_SHAPE)
 
     def pick(self, count: int, rng: np.random.Generator) -> Floats:
-        """In no order of rounds, and with repeats side by side."""
+        """Resampled particles, in random order and with repeats adjacent."""
         order = rng.permutation(len(self.u))
         return self.u[order[resample(self.weights[order], count, rng)]]
 
@@ -94,9 +94,9 @@ def importance_rounds(
     rng: np.random.Generator,
     explore: bool = False,
 ) -> Iterator[Particles]:
-    """All the draws so far, after each round.
+    """Yield all the draws so far, after each round.
 
-    To `explore`, two rounds in three go where the weights are heaviest (Raftery and Bao, 2010).
+    With `explore`, two rounds in three target the largest weights (Raftery and Bao, 2010).
     """
     size = len(first.centre)
     proposals, fitted = [first], first

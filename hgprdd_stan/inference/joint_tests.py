@@ -1,6 +1,6 @@
 """The tests of no effect and of equal effects, on the unpooled estimates.
 
-Pooled estimates would be drawn together by the very hypothesis under test. Each statistic uses the
+Pooled estimates are shrunk towards the very hypothesis under test. Each statistic uses the
 working covariance, and is referred to its distribution under draws of the estimation error. A
 sandwich inside the statistic would have to be inverted, and rejects too often in small groups.
 """
@@ -15,7 +15,7 @@ from hgprdd_stan.inference.record import JointTests
 def joint_tests(
     jump: Unpooled, by_scale: dict[str, Unpooled], first_stage: Unpooled, tested: Flags
 ) -> JointTests:
-    """`jump` is on the scale of the link. `tested` marks the groups that have both sides."""
+    """The p-values for the groups marked `tested`. `jump` is on the scale of the link."""
     equal = {name: _equal(effects, first_stage, tested) for name, effects in by_scale.items()}
     return JointTests(
         sharp_null=_no_effect(jump, tested),
@@ -38,7 +38,7 @@ def _no_effect(jump: Unpooled, tested: Flags) -> float:
 
 
 def _equal(outcome: Unpooled, first_stage: Unpooled, tested: Flags) -> float:
-    """Equal effects make the reduced forms a common multiple of the first stages."""
+    """The p-value of equal effects: reduced forms that are a multiple of the first stages."""
     if tested.sum() < 2:
         return 1.0
     block, stages = np.ix_(tested, tested), first_stage.estimate[tested]
@@ -57,5 +57,5 @@ def _misfit(values: Floats, covariance: Floats, direction: Floats) -> Floats:
 
 
 def _tail(statistics: Floats) -> float:
-    """The Monte Carlo p-value of the first among all."""
+    """The Monte Carlo p-value of the first statistic among all of them."""
     return float(np.mean(statistics >= statistics[0]))

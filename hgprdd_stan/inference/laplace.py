@@ -11,16 +11,17 @@ from hgprdd_stan.inference.noise_proposal import NoiseProposal
 from hgprdd_stan.inference.record import ImportanceRecord
 from hgprdd_stan.inference.scale_proposal import with_scales
 
-# Runs that share nothing but the mode, so that R-hat can see one that went astray.
+# The runs share nothing but the mode, so that R-hat can detect one that fails.
 RUNS = 2
-_AIMED_SIZE, _LEAST_SIZE = 100, 50  # effective, of each run
+_AIMED_SIZE, _LEAST_SIZE = 100, 50  # effective sample sizes of each run
 _SETTLING_ROUNDS, _MOST_ROUNDS = 10, 30
 
 
 def run_laplace(model: FittedModel, chains: int, draws: int, rng: np.random.Generator) -> Chains:
-    """The runs fill the chains in turn, and repeats of a particle stay side by side.
+    """Draws by importance sampling, arranged as chains.
 
-    So R-hat sees runs that disagree, and the effective sizes see the repeats.
+    The runs fill the chains in turn, and repeats of a particle are adjacent. R-hat therefore
+    detects runs that disagree, and the effective sample sizes account for the repeats.
     """
     noise, tailored, runs, picks = NoiseProposal(model.marginal, model.mode), False, [], []
     for count in np.diff(chains * draws * np.arange(RUNS + 1) // RUNS):
@@ -42,7 +43,7 @@ def run_laplace(model: FittedModel, chains: int, draws: int, rng: np.random.Gene
 def _weigh(
     model: FittedModel, noise: NoiseProposal, tailored: bool, rng: np.random.Generator
 ) -> tuple[Particles, bool]:
-    """Weighted hyperparameters, and whether the noise's proposals have had to be tailored."""
+    """Weighted hyperparameters, and whether the noise needed tailored proposals."""
     likelihood, start = model.marginal, model.laplace
     proposal = partial(with_scales, likelihood, model.mode)
     if not tailored:
@@ -60,6 +61,6 @@ def _finished(particles: Particles) -> bool:
 
 
 def _hopeless(particles: Particles) -> bool:
-    """Whether, at this pace, the last round would fall short."""
+    """Whether the effective sample size, growing at this rate, would end up too small."""
     pace = particles.effective_size / particles.rounds
     return particles.rounds >= _SETTLING_ROUNDS and pace * _MOST_ROUNDS < _LEAST_SIZE

@@ -2,8 +2,8 @@
 
 This is iteratively reweighted least squares, with the mean and the variance function averaged over
 each linear predictor's posterior. Its fixed point is the variational Gaussian approximation (Opper
-and Archambeau, 2009). Laplace's method takes them at the mode, where a side with no events seems to
-carry no information, and so gives that side risks near 1 as well as near 0.
+and Archambeau, 2009). Laplace's method evaluates them at the mode, where a side with no events
+appears to carry no information, and so gives that side risks near 1 as well as near 0.
 """
 
 from dataclasses import replace
@@ -19,16 +19,16 @@ from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.families import FAMILIES
 
-# The share of each step that is taken, and the most by which a step may multiply a weight.
+# The damping of each step, and the largest factor by which a step may increase a weight.
 _DAMPING, _LARGEST_GROWTH = 0.7, 5.0
-# It stops when the linear predictors move by this many posterior standard deviations, in root mean
-# square with the working weights.
+# The iteration stops when the linear predictors move by less than this many posterior standard
+# deviations, in root mean square with the working weights.
 _TOLERANCE, _MOST_STEPS = 0.03, 25
-_LEAST_WEIGHT = 1e-7  # as a share of that at the overall mean
+_LEAST_WEIGHT = 1e-7  # relative to the weight at the overall mean
 
 
 def first_working_rows(rows: Rows, name: str) -> Rows:
-    """On the scale of the link, starting halfway between each outcome and the mean."""
+    """The first working response and weights, from halfway between each outcome and the mean."""
     family, outcome = FAMILIES[name], rows.design.outcome
     assert family.moments
     predictor = family.link((outcome + rows.centre) / 2)
@@ -44,7 +44,10 @@ def first_working_rows(rows: Rows, name: str) -> Rows:
 
 
 def linearised(likelihood: Likelihood, u: Floats) -> Likelihood:
-    """At these stretched hyperparameters. With robust errors, σ² becomes the dispersion."""
+    """The Gaussian approximation at the stretched hyperparameters `u`.
+
+    With robust errors, σ² becomes the dispersion.
+    """
     equation, basis = likelihood.equation, likelihood.compressed.basis
     before: Floats = np.zeros(1)
     theta = equation.priors.theta_at(u)

@@ -1,9 +1,10 @@
-"""How local each estimate is, from its weights on the outcomes at typical hyperparameters.
+"""Each estimate's effective sample size and equivalent bandwidth.
 
-Both measures compare the weights with those of a local polynomial on the same observations. The
-equivalent bandwidth is that of the triangular kernel whose squared weights have the same mean
-distance from the cutoff. The effective number of observations is, as in RDHonest, the number that
-the uniform kernel needs for the same sum of squared weights.
+Both compare the estimate's weights on the outcomes, at typical hyperparameters, with those of a
+local polynomial on the same observations. The equivalent bandwidth is that of the triangular kernel
+whose squared weights have the same mean distance from the cutoff. The effective sample size is, as
+in RDHonest, the number of observations that the uniform kernel needs for the same sum of squared
+weights.
 """
 
 import numpy as np
@@ -18,18 +19,18 @@ from hgprdd_stan.likelihood.marginal import Likelihood
 
 # The reference estimator is computed at this many bandwidths, on this many quantiles of each side.
 _BANDWIDTHS, _QUANTILES = 60, 4000
-_FIXED = 1e-20  # the sum of squared weights under which an effect does not depend on the data
+_FIXED = 1e-20  # an effect with a smaller sum of squared weights does not depend on the data
 
 
 def locality(likelihood: Likelihood, theta: Floats, shares: Floats) -> Locality:
-    """Of each group's jump, and then of their average by these shares."""
+    """The measures for each group's jump, and then for their average with these shares."""
     rows = likelihood.equation.rows
     sums = _sums_within_levels if likelihood.compressed.levels else _squared_weights
     squares, moments = sums(likelihood, theta, shares)
     free = squares > _FIXED
     squares = np.where(free, squares, 1)
     widths, distances, variances = _reference(rows)
-    # Weights that reach further than those of any kernel get the widest.
+    # Weights that extend farther than any kernel's get the widest bandwidth.
     bandwidth = np.interp(moments / squares, np.maximum.accumulate(distances), widths)
     count = np.minimum(np.interp(bandwidth, widths, variances) / squares, len(rows.response))
     return Locality(
@@ -52,7 +53,7 @@ class _Covariances(Smoother):
 
 
 def _squared_weights(likelihood: Likelihood, theta: Floats, shares: Floats) -> Floats:
-    """(2, J + 1) the sums of w² and of w²|z|, without forming the J + 1 sets of N weights."""
+    """The (2, J + 1) sums of w² and of w²|z|, without forming the J + 1 sets of N weights."""
     smoother = _Covariances(likelihood, theta[None], likelihood.points)
     factors, common = smoother.with_effects(), smoother.effects().common[0, 1:]
     groups, rank = common.shape
@@ -73,7 +74,7 @@ def _squared_weights(likelihood: Likelihood, theta: Floats, shares: Floats) -> F
 
 
 def _sums_within_levels(likelihood: Likelihood, theta: Floats, shares: Floats) -> Floats:
-    """The same with fixed effects, which link the groups, so the weights must be formed."""
+    """The same sums with fixed effects, which link the groups, so the weights must be formed."""
     smoother = _Covariances(likelihood, theta[None], likelihood.points)
     factors, common = smoother.with_effects(), smoother.effects().common[0, 1:]
     distance, sums = np.abs(likelihood.equation.rows.z(slice(None))), []

@@ -11,7 +11,7 @@ from hgprdd_stan.model.kernels import SquaredExponential
 from hgprdd_stan.model.layout import OWN_ROUGHNESS
 from hgprdd_stan.model.priors import log_prior, log_prior_slope, stretch_slope
 
-# (amplitude, length scale) in standard units, from a gentle trend to fast wiggles.
+# (amplitude, length scale) in standard units, from a gentle trend to rapid oscillation.
 _TRIALS = ((6, 2.5), (1, 1), (0.1, 1), (3, 0.7), (1, 0.4), (0.1, 0.3), (1, 0.18), (0.3, 0.08))
 _SEARCH = {"gtol": 0.02, "ftol": 0, "maxiter": 200}
 
@@ -21,7 +21,7 @@ def log_posterior(likelihood: Likelihood, u: Floats) -> Floats:
 
 
 def starting_point(equation: Equation) -> Floats:
-    """A start, from a coarse search on a fine basis: a small one would take wiggles for noise."""
+    """A starting point from a coarse search. A fine basis keeps roughness apart from noise."""
     priors, fits = equation.priors, equation.initial
     theta = np.maximum(1, 1.2 * priors.least)
     theta[priors.layout.noise] = np.sqrt(
@@ -42,10 +42,11 @@ def starting_point(equation: Equation) -> Floats:
 
 
 def other_start(equation: Equation, start: Floats) -> Floats:
-    """Where the groups' own roughness, and not their smooth curves, carries their departures.
+    """A second starting point, at which the groups' own roughness explains their departures.
 
-    Steep departures give the posterior a mode for each, and either can be the higher. The values
-    here were chosen in simulations of DGP3.
+    With steep departures, the posterior has one mode where the roughness explains them and another
+    where the smooth curves do, and either can be the higher. The values here were chosen in
+    simulations of DGP3.
     """
     priors = equation.priors
     theta = priors.theta_at(start)
@@ -54,7 +55,7 @@ def other_start(equation: Equation, start: Floats) -> Floats:
 
 
 def rough_spread(likelihood: Likelihood, u: Floats) -> Floats:
-    """Posterior standard deviations, as if a cell's rows were all noise."""
+    """Approximate posterior standard deviations, as if each cell's data were pure noise."""
     priors, compressed = likelihood.equation.priors, likelihood.compressed
     rows = compressed.residual_count + np.bincount(
         compressed.cell, minlength=len(compressed.residual_count)

@@ -14,13 +14,13 @@ from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.priors import log_prior
 
-# With more groups a test's statistic averages over more errors, and this would cost more.
+# With more groups, a test statistic averages out the Monte Carlo error, and this costs more.
 _MOST_GROUPS = 12
 _DRAWS, _POINTS = 1000, 32
 
 
 def effect_moments(fit: Posterior) -> Moments | None:
-    """Of a Markov chain for the paper's model with independent effects. None for any other fit."""
+    """The moments, for Markov chains of the paper's model with independent effects, else None."""
     equation, priors, theta = fit.equation, fit.equation.priors, fit.chains.all_theta
     plain = not (fit.robust_errors or fit.dense or equation.model.effects.terms)
     plain &= equation.rows.family == "gaussian" and not equation.model.curves.robust
@@ -47,7 +47,10 @@ def effect_moments(fit: Posterior) -> Moments | None:
 def _over_spreads(
     likelihood: Likelihood, spreads: Floats, log_priors: Floats, theta: Floats
 ) -> tuple[Floats, Floats]:
-    """θ has the widest r_delta. A narrower one acts as an observation that departures are 0."""
+    """The moments with r_delta integrated over the grid `spreads`.
+
+    θ has the largest r_delta. A smaller one acts as an observation that the departures are 0.
+    """
     given = Smoother(likelihood, theta)
     whole, bare = given.effects(), given.effects(0 * likelihood.equation.model.effects.offsets)
     own = whole.own[:, 1:, None] * np.eye(likelihood.equation.groups)

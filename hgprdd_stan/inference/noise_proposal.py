@@ -1,6 +1,6 @@
 """A proposal for the noise: each cell's exact conditional posterior at the mode, on a grid.
 
-A normal proposal is a little wrong in each of 2J cells, and the weights decay with their number.
+A normal proposal errs slightly in each of the 2J cells, so its weights degenerate as J grows.
 """
 
 from contextlib import suppress
@@ -26,14 +26,14 @@ class NoiseProposal:
         self._likelihood, self._mode = likelihood, mode
         skip = likelihood.equation.priors.free_kernel_count
         centre, width = mode[skip:, None], 1.5 * rough_spread(likelihood, mode)[skip:, None]
-        # Fine near the mode, yet reaching over the whole prior.
+        # The grid is fine near the mode, yet covers the whole prior.
         reach = np.arcsinh((7 + np.abs(centre)) / width)
         self._edges = centre + width * np.sinh(reach * np.linspace(-1, 1, _BINS + 1))
         self._middles = middles = (self._edges[:, 1:] + self._edges[:, :-1]) / 2
         self._widths = np.diff(self._edges)
 
         log_density = _conditional_likelihood(likelihood, mode, middles) + log_prior(middles)
-        # Where the curves dwarf the noise, rounding can raise a peak far above the mode's.
+        # At an extreme signal-to-noise ratio, rounding can create a peak far above the mode.
         spurious = log_density.max(axis=1) > log_density[:, _BINS // 2] + _SPURIOUS_RISE
         log_density[spurious] = -0.5 * np.square((middles - centre) / width)[spurious]
         mass = np.exp(log_density - log_density.max(axis=1, keepdims=True)) * self._widths
@@ -44,7 +44,7 @@ class NoiseProposal:
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """(count, free cells) stretched noise hyperparameters, and their (count,) log density."""
         cells = np.arange(len(self._mass))
-        # One search serves all cells, once their distribution functions are laid end to end.
+        # One search covers all cells, once their distribution functions are concatenated.
         cumulative = (self._mass.cumsum(axis=1) + 2 * cells[:, None]).ravel()
         found = np.searchsorted(cumulative, rng.random((count, len(cells))) + 2 * cells)
         bins = np.clip(found - _BINS * cells, 0, _BINS - 1)
@@ -59,10 +59,10 @@ class NoiseProposal:
         return self.draw(len(kernels), rng)
 
     def draw_tailored(self, kernels: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """From proposals made for kernels like their own, at a few times the cost.
+        """Draw the noise from proposals fitted to similar kernels, at a few times the cost.
 
-        A rough component of the groups' curves takes a share of every cell's noise. So the kernels
-        are sorted by how much those curves can take up, and neighbours share a proposal.
+        A rough component of the groups' curves absorbs a share of every cell's noise. The kernels
+        are therefore sorted by the flexibility of those curves, and neighbours share a proposal.
         """
         likelihood = self._likelihood
         points = np.tile(self._mode, (len(kernels), 1))
@@ -85,7 +85,7 @@ class NoiseProposal:
         return np.full(len(theta), np.inf)
 
     def _given(self, point: Floats) -> "NoiseProposal":
-        """This one, where rounding defeats the other: the weight is zero there anyway."""
+        """The proposal at this point, or this one if that fails numerically, at weight zero."""
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             proposal = NoiseProposal(self._likelihood, point)
             if np.isfinite(proposal.mean).all():
@@ -94,7 +94,10 @@ class NoiseProposal:
 
 
 def _conditional_likelihood(likelihood: Likelihood, mode: Floats, grid: Floats) -> Floats:
-    """Up to constants. Adding Δ to one cell's variance is a diagonal update of its block of Λ⁻¹."""
+    """Each cell's log-likelihood on its grid, up to a constant.
+
+    Adding Δ to one cell's variance is a diagonal update of its block of Λ⁻¹.
+    """
     priors, compressed = likelihood.equation.priors, likelihood.compressed
     free = priors.free_noise
     cells, theta = priors.layout.cell_at(free), priors.theta_at(mode)
@@ -106,14 +109,14 @@ def _conditional_likelihood(likelihood: Likelihood, mode: Floats, grid: Floats) 
 
     parts = sensitivity(likelihood, theta[None])
     group, inside = group_of(cells[:, None]), likelihood.cell[group_of(cells)] == cells[:, None]
-    # Each cell's own rows, padded with others that count for nothing.
+    # Each cell's own rows, padded with others that get zero weight.
     rows = np.argsort(~inside, axis=1, kind="stable")[:, : inside.sum(axis=1).max(initial=0)]
     inside = np.take_along_axis(inside, rows, axis=1)
     block = parts.precision[0][group[..., None], rows[..., None], rows[:, None]]
     values, vectors = np.linalg.eigh(block * inside[:, None] * inside[..., None])
     residual = ((parts.residual[0][group, rows] * inside)[:, None] @ vectors)[:, 0]
     change = variance - theta[free, None] ** 2
-    # No eigenvalue of the block exceeds 1 / σ², whatever rounding says.
+    # No eigenvalue of the block exceeds 1 / σ², except through rounding.
     least = np.minimum(1, variance / theta[free, None] ** 2)
     for value, along in zip(np.maximum(values, 0).T, residual.T, strict=True):
         growth = np.maximum(1 + change * value[:, None], least)

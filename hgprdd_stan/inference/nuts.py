@@ -80,7 +80,7 @@ def run_nuts(
 def density_gap(
     likelihood: Likelihood, whitening: Whitening, output: StanDraws, digits: int = 17
 ) -> float:
-    """How far Stan's log density is from NumPy's at a few draws. 0 if rounding explains it."""
+    """The gap between Stan's and NumPy's log densities at a few draws, or 0 if within rounding."""
     stated = output.stats["lp"]
     picked = np.linspace(0, stated.shape[1] - 1, _VERIFIED_DRAWS).astype(int)
     u = whitening.stretched(pooled(output.variables["position"][:, picked]))
@@ -88,6 +88,6 @@ def density_gap(
     allowed = _DENSITY_TOLERANCE + rounding_error(equation, equation.priors.theta_at(u))
     allowed += (np.abs(ours) + u.shape[1]) * 10.0 ** max(1 - digits, -9)
     gaps = np.abs(ours - pooled(stated[:, picked]))
-    # A majority of each chain's, since the two round differently where a matrix is nearly singular.
+    # Most of each chain's must agree, since the two round differently near singular matrices.
     failed = (gaps <= allowed).reshape(len(stated), -1).mean(axis=1) < 0.5
     return float(np.median(gaps.reshape(len(stated), -1)[failed])) if failed.any() else 0.0

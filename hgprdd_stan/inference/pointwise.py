@@ -1,4 +1,4 @@
-"""Each row's log-likelihood and predictive draws, for leave-one-out and predictive checks."""
+"""Each observation's log-likelihood and predictive draws, for LOO and predictive checks."""
 
 import numpy as np
 
@@ -20,22 +20,24 @@ MOST_NUMBERS = 10**8
 
 
 def pointwise(result: Result) -> tuple[Floats, Floats]:
-    """Each (chain, draw, row), given that draw's saved effects, slopes and hyperparameters.
+    """The log-likelihood and the predictive draws, each of shape (chain, draw, observation).
 
-    They are the outcome's, and with robust errors those of the working model.
+    They are conditional on each draw's saved effects, slopes and hyperparameters. They refer to the
+    outcome and, with robust errors, to the working model.
     """
     design, models = result.design, result.models
     assert design is not None
     if result.settings.family != "gaussian":
         raise InputError(
             f"--pointwise cannot be combined with --family {result.settings.family}, whose "
-            "likelihood is approximated. Do without it."
+            "likelihood is approximated. Leave it out."
         )
     shape = (*result.posterior["mu"].shape, len(design.outcome))
     if np.prod(shape) > MOST_NUMBERS:
         raise InputError(
-            f"Pointwise values are limited to {MOST_NUMBERS:,} draws times rows, and this fit has "
-            f"{np.prod(shape):,}. Use fewer draws or a window, or do without pointwise."
+            f"Pointwise values are limited to {MOST_NUMBERS:,} draws times observations, and this "
+            f"fit has {np.prod(shape):,}. Use fewer --draws or a --window, or leave out "
+            "--pointwise."
         )
     rng = np.random.default_rng([result.settings.seed or 0, 2])
     with one_blas_thread():
@@ -61,10 +63,10 @@ def pointwise(result: Result) -> tuple[Floats, Floats]:
 def _completed(
     likelihood: Likelihood, theta: Floats, saved: Floats, rng: np.random.Generator
 ) -> Floats:
-    """(D, J, K) each group's unknowns, drawn given the (D, J, ·) first of its coefficients."""
+    """Each group's (D, J, K) unknowns, drawn given the `saved` leading coefficients."""
     known = slice(likelihood.nodes, likelihood.nodes + saved.shape[-1])
     sd = np.sqrt(likelihood.noise_variances(theta))[:, likelihood.cell]
-    # Matheron's rule is linear, so their part of the response can be taken off with the noise.
+    # Matheron's rule is linear, so their part of the response can be subtracted with the noise.
     explained = (likelihood.weights[..., known] @ saved[..., None])[..., 0] / sd
     noise = gaussian_noise(likelihood, len(theta), rng) - explained
     draw = sampler(ignoring(likelihood, known), theta, likelihood.points)

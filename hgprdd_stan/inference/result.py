@@ -1,4 +1,4 @@
-"""Everything that a fit knows, as plain data: what an archive stores."""
+"""The result of a fit as plain data, which is what an archive stores."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -56,16 +56,17 @@ class Result:
     settings: Settings  # with the seed that was used
     labels: tuple[str, ...]
     covariate_names: tuple[str, ...]
-    counts: Integers  # (group, 2) control and treated rows
+    counts: Integers  # (group, 2) control and treated observations
     axis: Axis
     posterior: dict[str, Floats]  # each (chain, draw, *DIMENSIONS), in the user's units
     sample_stats: dict[str, Floats]  # each (chain, draw); may be empty
     record: Record
     warnings: tuple[str, ...]
-    make_curves: Callable[[], CurveDraws]  # deferred, since sweeps never ask for curves
-    design: Design | None  # None where the rows were left out of an archive
+    make_curves: Callable[[], CurveDraws]  # deferred, since simulations never need the curves
+    design: Design | None  # None if the archive has no observations
     stan_jobs: dict[str, StanJob]  # by equation ("outcome", "takeup"); empty if Stan did not run
-    # Deferred, since it passes over the rows. Older archives, and those without rows, have none.
+    # Deferred, since it reads all the observations. Older archives, and those without any, have
+    # none.
     make_models: Callable[[], dict[Role, FittedModel]] | None = None
     scale: str = "difference"  # on any other, `delta` holds the logarithms of ratios
 

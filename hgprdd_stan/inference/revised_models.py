@@ -33,7 +33,7 @@ class _Breaks(FixedShape):
 
 
 def rebuilt_likelihood(result: Result) -> Likelihood:
-    """The outcome's."""
+    """The outcome's likelihood, under the model of the release that made the archive."""
     design, settings = result.design, result.settings
     assert design is not None
     if result.record.errors is None and (settings.model == "robust" or result.record.takeup):
@@ -51,7 +51,7 @@ def rebuilt_likelihood(result: Result) -> Likelihood:
 
 
 def _of_version_0_1(design: Design, settings: Settings) -> Equation:
-    """Robust or fuzzy. Of its priors, only that of μ is the archive's."""
+    """The robust or fuzzy equation of version 0.1. Only the prior of μ is the archive's own."""
     above, fuzzy = settings.treated_above, bool(uncertain_sides(design))
     rows = standardise(design, design.outcome, treated_above=above, deriv=0)
     of_mu = [

@@ -86,7 +86,7 @@ def sample(
     progress: bool | None = None,
     earlier: Posterior | None = None,
 ) -> Posterior:
-    """`earlier` is a first run that failed its diagnostics."""
+    """Sample on the first basis that passes. `earlier` is a run that failed its diagnostics."""
     failed = () if earlier is None else earlier.failed_nodes
     bases = [first] if first.last else candidates(model.equation, settings, first.basis)
     for candidate in bases:
@@ -95,11 +95,14 @@ def sample(
         if found and (found.check is None or found.check.passed or candidate.last):
             return replace(found, failed_nodes=failed)
         failed += (candidate.basis.size,)
-    raise AssertionError("the last candidate always serves")
+    raise AssertionError("the last candidate is always accepted")
 
 
 def finer_likelihood(model: FittedModel, candidate: Candidate) -> Likelihood | None:
-    """None where no check applies. The robust model's basis is part of that model."""
+    """The likelihood on a finer basis, or None if no check applies.
+
+    The robust model's basis is part of that model, and so is not checked.
+    """
     if candidate.dense or model.equation.model.curves.robust:
         return None
     if model.basis.exact:
@@ -118,7 +121,7 @@ class _Trial:
     progress: bool | None
 
     def run(self, earlier: Posterior | None) -> Posterior | None:
-        """None if the basis is seen to fail before a Markov chain is run."""
+        """The posterior, or None if the basis fails its check before a Markov chain is run."""
         model, settings, again = self.model, self.settings, int(earlier is not None)
         warmup, draws = LENGTHS.get(settings.method, LENGTHS["nuts"])[again]
         warmup = warmup if settings.warmup is None else settings.warmup
@@ -134,7 +137,7 @@ class _Trial:
             start = earlier.start.after(priors.stretched(earlier.chains.theta))
         else:
             approximation = approximate_posterior(model, self.rng)
-            # With room to spare, since a failure after sampling costs a whole run.
+            # Use stricter limits here, since a failure after sampling costs a whole run.
             typical = approximation.draw(projection.DRAWS, self.rng)
             if not self._serves(self._check(priors.theta_at(typical)), 0.5):
                 return None

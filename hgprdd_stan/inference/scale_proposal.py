@@ -1,4 +1,4 @@
-"""A proposal for the scales of Student effects, each given r_delta and its group's evidence."""
+"""A proposal for the scales of Student effects, each given r_delta and its group's data."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def with_scales(likelihood: Likelihood, mode: Floats, draw_noise: DrawNoise) -> 
     middles, width = (_EDGES[1:] + _EDGES[:-1]) / 2, _EDGES[1] - _EDGES[0]
     grid = priors.theta_at(np.outer(middles, np.ones(len(mode))))[:, layout.t_scales[0]]
     theta, spread = priors.theta_at(mode), layout.position("r_delta")
-    # At the mode, each group's departure as its rows alone would estimate it, and that variance.
+    # At the mode, each group's departure estimated from its own data, and that variance.
     parts, last = sensitivity(likelihood, theta[None]), slice(-layout.groups, None)
     precision = np.maximum(np.diag(parts.shared_precision[0])[last], 1e-12)
     estimate = parts.shared_residual[0, last] / precision

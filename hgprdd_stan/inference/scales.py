@@ -6,7 +6,7 @@ from hgprdd_stan.base.arrays import Floats, pooled
 from hgprdd_stan.model.families import SCALES
 from hgprdd_stan.settings import Settings
 
-# A Gaussian mean is clearly positive if no more than this share of its draws is not.
+# A Gaussian mean counts as positive if at most this share of its draws is not.
 NOT_POSITIVE = 0.001
 _MARGIN = 1e-15
 
@@ -37,7 +37,7 @@ def scales_of(named: dict[str, Floats], settings: Settings) -> list[str]:
 
 
 def scaled_effects(named: dict[str, Floats], scale: str) -> Floats:
-    """Ratios are given as their logarithms. In a fuzzy design, these are the reduced forms."""
+    """Draws of the effects, with ratios as logarithms. In a fuzzy design, the reduced forms."""
     jump = named.get("reduced_form", named["delta"])
     if scale == "difference":
         return jump

@@ -1,8 +1,8 @@
-"""Draws that are joint across the fits of several outcomes to rows of one table.
+"""Joint draws across the fits of several outcomes from one table.
 
-Each outcome is fitted alone, on the rows where it is observed. Its coefficients are then drawn
-again from the same hyperparameters, with one sandwich for all the outcomes, so that every fit
-keeps its own posterior and their errors are correlated as the residuals are.
+Each outcome is fitted separately, where it is observed. Its coefficients are then drawn again from
+the same hyperparameters, with one sandwich for all the outcomes, so that every fit keeps its own
+posterior and their errors are correlated as the residuals are.
 """
 
 import hashlib
@@ -22,7 +22,7 @@ from hgprdd_stan.model.role import Role
 
 
 def with_joint_draws(results: Sequence[Result]) -> list[Result]:
-    """Their designs must have the same rows, or else the rows' positions in the table."""
+    """The results with joint draws. Their designs must share rows, or record their positions."""
     length = max(result.posterior["mu"].shape[1] for result in results)
     results = [_lengthened(result, length) for result in results]
     thetas = [_hyperparameters(result) for result in results]
@@ -50,7 +50,7 @@ def with_joint_draws(results: Sequence[Result]) -> list[Result]:
 
 
 def _lengthened(result: Result, length: int) -> Result:
-    """Only some of the fits may have needed a second, longer run. The others repeat draws."""
+    """The result with draws repeated up to `length`, to match fits that needed a longer run."""
     index = np.arange(length) * result.posterior["mu"].shape[1] // length
     return replace(
         result,

@@ -26,11 +26,12 @@ from hgprdd_stan.model.model import choose_model
 from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
 
-# Nodes a panel of the basis on which the noise is first measured and short length scales are tried.
+# Nodes per panel of the basis on which the noise is first estimated and length scales are tried.
 INITIAL_NODES = 28
-# So many nodes in every group would leave the levels of fixed effects too few degrees of freedom.
+# With fixed effects, that many nodes in every group would leave too few degrees of freedom.
 _INITIAL_NODES_WITH_LEVELS = 10
-# On the scale of a link, the prior median of the spreads that otherwise follow the noise.
+# On the scale of a link, the prior median of the standard deviations that otherwise follow the
+# noise.
 _LINK_SPREAD = 0.5
 
 
@@ -47,8 +48,8 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
     refuse_too_many_dense_rows(len(design.outcome), settings)
     if any(codes.min() == codes.max() for codes in design.clusterings):
         raise InputError(
-            f"All the rows used are in one cluster of {settings.cluster!r}, so nothing shows how "
-            "clusters vary. Choose a finer column."
+            f"All the observations used are in one cluster of {settings.cluster!r}, so the "
+            "variation between clusters cannot be estimated. Give --cluster a finer column."
         )
     above = settings.treated_above
     rows = standardise(design, design.outcome, treated_above=above, deriv=settings.deriv)
@@ -63,8 +64,8 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
     known = known_first_stage(design, settings.deriv)
     if known is None:
         assert design.takeup is not None
-        # A kink is told from a slope, and a jump from the levels' effects, by the other side. So
-        # even a constant side is then fitted.
+        # The other side is needed to separate a kink from a slope, or a jump from the fixed
+        # effects, so even a constant side is then fitted.
         sides = (0, 1) if settings.deriv or design.levels is not None else uncertain_sides(design)
         takeup = standardise(
             design,
@@ -74,7 +75,7 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
             sides=sides,
             surface=rows.surface,
         )
-        # Take-up seldom passes smoothly through the cutoff, and its noise is never even.
+        # Take-up is seldom smooth through the cutoff, and its errors are heteroskedastic.
         robust = replace(settings, model="robust", errors="robust")
         return {
             role: specification(role, *parts, _overrides(role, settings))
@@ -83,8 +84,9 @@ def specify(design: Design, settings: Settings) -> dict[Role, Specification]:
     if not known.all():
         where = "" if not known.any() else f" in {design.labels[np.abs(known).argmin()]!r}"
         raise InputError(
-            f"{settings.treatment!r} follows a rule exactly, and has no "
-            f"{'kink' if settings.deriv else 'jump'} to divide by{where}. Leave treatment out, or "
+            f"{settings.treatment!r} follows a deterministic rule that has no "
+            f"{'kink' if settings.deriv else 'jump'} to divide by{where}. Leave out --treatment, "
+            "or "
             f"{'leave that group out' if where else 'give the dose that changes at the cutoff'}."
         )
     overrides = _overrides(None if design.takeup is None else Role.OUTCOME, settings)
@@ -97,10 +99,10 @@ def specification(
     linear = rows.family == "gaussian"
     if linear and (wild := wild_outcome(rows)) and wild[1] < 30 * NEGLIGIBLE * rows.unit:
         raise InputError(
-            f"{settings.outcome!r} holds the value {wild[0]:.9g}, beside which its other rows are "
-            "lost to rounding. If it is a code, list it under --missing. Otherwise leave that row "
-            f"out, with {settings.window_advice} if it lies far from the cutoff, or take "
-            "logarithms."
+            f"{settings.outcome!r} contains the value {wild[0]:.9g}, which is so extreme that its "
+            "other values are lost to rounding. If it is a code for a missing value, list it "
+            f"under --missing. Otherwise exclude that observation, with {settings.window_advice} "
+            "if it lies far from the cutoff, or take logarithms."
         )
     robust = settings.model == "robust"
     partition = partition_rows(rows, graded=robust)
@@ -122,7 +124,7 @@ def specification(
 
 
 def uncertain_sides(design: Design) -> tuple[int, ...]:
-    """The sides on which take-up is not the same for all rows."""
+    """The sides on which take-up varies."""
     takeup = design.takeup
     if takeup is None:
         return ()
@@ -131,7 +133,7 @@ def uncertain_sides(design: Design) -> tuple[int, ...]:
 
 
 def _overrides(role: Role | None, settings: Settings) -> PriorOverrides:
-    """Those of one equation of a fuzzy design, or all of them."""
+    """The user's priors for one equation of a fuzzy design, or all of them if `role` is None."""
 
     def of_equation(given: dict[str, object] | None) -> dict[str, object]:
         if role is None:
@@ -153,6 +155,6 @@ def _without_noise(role: Role, settings: Settings, overrides: PriorOverrides) ->
     column = settings.outcome if role is Role.OUTCOME else settings.treatment
     raise InputError(
         f"{column!r} shows no noise: in each group it is an exact function of the other columns. "
-        f"Check that it is the right column, or fix the noise, as in "
-        f"--fixed {role.prefix}sigma=0.1."
+        "Check that it is the right column, or fix the error standard deviation, as in --fixed "
+        f"{role.prefix}sigma=0.1."
     )

@@ -32,7 +32,7 @@ def takeup_curves(models: dict[Role, FittedModel], seed: int) -> CurveDraws:
 
 
 def takeup_slopes(model: FittedModel) -> Floats:
-    """(group, covariate) the covariates' coefficients, in the user's units."""
+    """The (group, covariate) coefficients of the covariates, in the user's units."""
     rows = model.equation.rows
     means = Smoother(model.likelihood, model.theta[None]).mean()[0, 1:, :, 0]
     return rows.unit * means[:, 1 : 1 + len(rows.whitener)] @ rows.whitener.T

@@ -1,4 +1,4 @@
-"""Takes the equations' draws to named quantities in the user's units.
+"""Converts the equations' draws to named quantities in the user's units.
 
 `coefficients` are (..., 1 + J, L + 1), as `draw_coefficients` gives them.
 """
@@ -41,7 +41,7 @@ def jumps(equation: Equation, coefficients: Floats) -> Floats:
 
 
 def moderator_slopes(equation: Equation, coefficients: Floats) -> Floats:
-    """(..., Q) how the jump or kink changes with each moderator."""
+    """The (..., Q) slopes of the jump or kink on the moderators."""
     rows = equation.rows
     assert rows.moderators is not None
     first, whitener = 1 + len(rows.whitener), rows.moderators.whitener
@@ -49,7 +49,7 @@ def moderator_slopes(equation: Equation, coefficients: Floats) -> Floats:
 
 
 def leading_coefficients(equation: Equation, posterior: dict[str, Floats]) -> Floats:
-    """(..., J, ·) the outcome's jumps and slopes in standard units, from their named draws."""
+    """The outcome's (..., J, ·) jumps and slopes in standard units, from their named draws."""
     rows, jump = equation.rows, posterior.get("reduced_form", posterior["delta"])
     parts = [jump[..., None] / rows.effect_unit]
     if "beta" in posterior:
@@ -64,7 +64,7 @@ def leading_coefficients(equation: Equation, posterior: dict[str, Floats]) -> Fl
 
 
 def certain_first_stage(rows: Rows) -> Floats:
-    """(1 + J,) the average and each group's, where take-up has no equation."""
+    """The known first stage when take-up has no equation: the average, then each group's."""
     known = known_first_stage(rows.design, rows.deriv)
     assert known is not None
     return np.r_[np.average(known, weights=rows.design.group_shares()), known]
@@ -94,7 +94,7 @@ def _boundary_draws(populations: dict[Role, Population]) -> dict[str, Floats]:
 def named_draws(
     equations: dict[Role, Equation], theta: dict[Role, Floats], coefficients: dict[Role, Floats]
 ) -> dict[str, Floats]:
-    """Everything that `draws.parquet` holds. An effect is the outcome's jump over take-up's."""
+    """All the draws in `draws.parquet`. An effect is the reduced form over the first stage."""
     outcome = equations[Role.OUTCOME]
     design = outcome.rows.design
     jump = jumps(outcome, coefficients[Role.OUTCOME])

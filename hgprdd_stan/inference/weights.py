@@ -1,4 +1,4 @@
-"""Importance weights: their effective number, their tail, and resampling."""
+"""Importance weights: their effective sample size, their tail, and resampling."""
 
 import numpy as np
 
@@ -30,6 +30,6 @@ def pareto_shape(weights: Floats) -> float:
 
 
 def resample(weights: Floats, count: int, rng: np.random.Generator) -> Integers:
-    """Systematic, so the indices rise and repeats are neighbours."""
+    """Systematic resampling. The indices increase, so repeats are adjacent."""
     marks = (np.arange(count) + rng.random()) / count
     return np.minimum(np.searchsorted(np.cumsum(weights), marks), len(weights) - 1)

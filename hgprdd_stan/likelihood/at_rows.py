@@ -1,4 +1,4 @@
-"""Takes curves from the nodes back to the rows: residuals, and their leverage."""
+"""Evaluates the curves at the observations, for residuals and their leverage."""
 
 from collections.abc import Iterator
 
@@ -12,21 +12,21 @@ from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import gaussian_noise
 from hgprdd_stan.model.layout import cell_of
 
-# Posterior draws times rows that stand in for the leverages, and the most such draws.
+# The budget of posterior draws times observations for estimating leverages, and the most draws.
 _LEVERAGE_NUMBERS, _MOST_DRAWS = 2**18, 64
-_MOST_LEVERAGE = 0.9  # the approximation for several columns of levels can pass 1
+_MOST_LEVERAGE = 0.9  # the approximation for several fixed effects can exceed 1
 
 
 def chunks(likelihood: Likelihood, width: int = 1) -> Iterator[Chunk]:
-    """`width` is the D for which their size leaves room."""
+    """Chunks of observations, sized to leave room for `width` columns of values."""
     equation, basis = likelihood.equation, likelihood.compressed.basis
     return chunks_on(equation.rows, equation.partition, basis, likelihood.group_size, width)
 
 
 def residuals_from(likelihood: Likelihood, unknowns: Floats) -> Floats:
-    """(N, D) the response less the first of the (J, K, D) fits, and then minus each of the others.
+    """The response minus the first of the (J, K, D) fits, then the negatives of the others.
 
-    Any fixed effects are absorbed from all of them.
+    The result has the shape (N, D). Any fixed effects are absorbed from every column.
     """
     rows, width = likelihood.equation.rows, unknowns.shape[-1]
     errors = np.empty((len(rows.response), width))
@@ -39,11 +39,11 @@ def residuals_from(likelihood: Likelihood, unknowns: Floats) -> Floats:
 
 
 class Residuals:
-    """Each row's residual, and then draws of the error in its fitted value.
+    """Each observation's residual, followed by draws of the error in its fitted value.
 
-    The products of two rows, summed over these columns, are the posterior mean of the product of
-    their errors. That makes up for leverage, as HC2 and CR2 do, and holds even where it is 1.
-    With sampling weights the draws are scaled up to a heavy observation's own variance.
+    For two observations, the products summed over these columns are the posterior mean of the
+    product of their errors. That corrects for leverage, as HC2 and CR2 do, even where it is 1. With
+    sampling weights, the draws are scaled up to a heavily weighted observation's own variance.
     """
 
     def __init__(self, likelihood: Likelihood, theta: Floats) -> None:
@@ -53,7 +53,7 @@ class Residuals:
         if weights is not None:  # a few heavy observations need as many draws as a small sample
             count = round(1 / np.square(weights / weights.sum()).sum())
         draws = int(np.clip(_LEVERAGE_NUMBERS // count, 1, _MOST_DRAWS))
-        # A seed of its own, so that the working model does not change with the user's.
+        # Use a fixed seed, so that the working model does not depend on the user's.
         rng = np.random.default_rng(0)
         smoother = Smoother(likelihood, theta[None], likelihood.points)
         noise = np.moveaxis(gaussian_noise(likelihood, draws, rng), 0, -1)[None]
@@ -84,10 +84,10 @@ class Residuals:
 def _level_errors(
     likelihood: Likelihood, residuals: Floats, draws: int, rng: np.random.Generator
 ) -> Floats:
-    """(N, draws) of the error in the levels' effects, by a wild bootstrap of HC2's residuals."""
+    """(N, draws) errors in the fixed effects, by a wild bootstrap of HC2's residuals."""
     assert likelihood.compressed.levels
     regression = likelihood.compressed.levels.regression
-    # With several columns of levels, this takes them to be orthogonal.
+    # Several sets of fixed effects are treated as orthogonal here.
     leverage = regression.weights * (regression.matrix @ (1 / regression.gram.diagonal()))
     order = np.concatenate([block.index for block in likelihood.equation.partition.blocks])
     signs = np.empty((len(order), draws))
@@ -97,8 +97,11 @@ def _level_errors(
 
 
 def variance_ratios(rows: Rows, squares: Floats) -> Floats:
-    """(N,) each observation's variance over the model's, which takes sampling weights for
-    precisions. `squares` are the squared residuals times the model's precisions."""
+    """The ratio of each observation's variance to the model's.
+
+    The model treats sampling weights as precisions. `squares` are the squared residuals times the
+    model's precisions.
+    """
     design = rows.design
     weights = rows.given_weights(np.arange(len(squares)))
     cell = cell_of(design.group.astype(np.int32), design.treated)

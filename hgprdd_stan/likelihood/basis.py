@@ -1,4 +1,4 @@
-"""The nodes at which the curves are held. They depend on no parameter."""
+"""The nodes at which the curves are represented. They depend on no parameter."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ from hgprdd_stan.model.kernels import Points
 
 @dataclass(frozen=True)
 class Basis:
-    """A panel with no more distinct values than its count has them as its nodes, and is exact."""
+    """The nodes of each panel. One with few distinct values uses those values, and is exact."""
 
     panels: tuple[Panel, ...]
     counts: tuple[int, ...]
@@ -50,7 +50,7 @@ class Basis:
         return all(map(self.is_exact, range(len(self.panels))))
 
     def interpolation(self, number: int, z: Floats) -> Floats:
-        """(len(z), nodes of the panel), for values of z that occur in the data."""
+        """The (len(z), nodes) interpolation matrix of a panel, for z that occur in the data."""
         panel = self.panels[number]
         if self.is_exact(number):
             return (z[:, None] == self.nodes[number]).astype(float)
@@ -68,6 +68,6 @@ def even_basis(panels: tuple[Panel, ...], count: int) -> Basis:
 
 
 def graded_basis(panels: tuple[Panel, ...]) -> Basis:
-    """The robust model's, which is part of that model: quartics near the cutoff, then quintics."""
+    """The robust model's fixed basis: quartics near the cutoff, and quintics beyond."""
     sides = [panel.treated for panel in panels]
     return Basis(panels, tuple(5 + (k - sides.index(side) > 1) for k, side in enumerate(sides)))

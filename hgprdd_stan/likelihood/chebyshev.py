@@ -14,7 +14,7 @@ def nodes(low: float, high: float, count: int) -> Floats:
 
 
 def polynomials(low: float, high: float, count: int, at: Floats) -> Floats:
-    """(len(at), count) the Chebyshev polynomials of the interval."""
+    """The (len(at), count) values of the interval's Chebyshev polynomials."""
     return chebvander((2 * at - low - high) / (high - low), count - 1)
 
 
@@ -24,6 +24,6 @@ def coefficients_from_nodes(count: int) -> Floats:
 
 
 def interpolation(low: float, high: float, count: int, at: Floats) -> Floats:
-    """(len(at), count) takes a curve's values at the nodes to its values at `at`."""
+    """The (len(at), count) matrix from a curve's values at the nodes to its values at `at`."""
     # In this order both factors are contiguous.
     return (coefficients_from_nodes(count).T @ polynomials(low, high, count, at).T).T

@@ -1,8 +1,8 @@
-"""The one rule by which fits, closed forms and exports choose their basis.
+"""The rule by which fits, closed forms and exports choose their basis.
 
-The priors end at a shortest length scale, which a bounded basis resolves. So a basis grows until
-it passes its check or reaches that bound, whatever the noise. Only a shorter length scale that the
-user sets can take it further, and in the end to the dense likelihood.
+The priors bound the length scales from below, and a bounded basis resolves that shortest scale. A
+basis therefore grows until it passes its check or reaches that bound, whatever the noise. Only a
+shorter length scale set by the user can take it further, and finally to the dense likelihood.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from hgprdd_stan.model.curves import SHORTEST_LENGTH
 from hgprdd_stan.model.kernels import SquaredExponential
 from hgprdd_stan.settings import Settings
 
-# Three for each of the shortest length scales in a side.
+# Three nodes per shortest length scale on a side.
 PANEL_NODES = round(3 / SHORTEST_LENGTH["hgpr"])
 # Beyond this many nodes in all, the compressed likelihood is no faster than the dense one.
 MOST_NODES = 320
@@ -25,12 +25,12 @@ MOST_DENSE_ROWS = 5000
 @dataclass(frozen=True)
 class Candidate:
     basis: Basis
-    last: bool  # it serves even if it misses its check
+    last: bool  # it is used even if it fails its check
     dense: bool = False
 
 
 def candidates(equation: Equation, settings: Settings, wanted: Basis) -> Iterator[Candidate]:
-    """The bases to try in turn, from the one that the kernels seem to want."""
+    """The bases to try in turn, starting from the one that the kernels appear to need."""
     if settings.likelihood != "dense":
         largest, bounded = largest_basis(equation), not _shortened(equation)
         basis = allowed_basis(equation, wanted)
@@ -55,8 +55,8 @@ def largest_basis(equation: Equation) -> Basis:
 def refuse_too_many_dense_rows(rows: int, settings: Settings) -> None:
     if settings.likelihood == "dense" and rows > MOST_DENSE_ROWS:
         raise InputError(
-            f"The dense likelihood is limited to {MOST_DENSE_ROWS:,} rows, and there are {rows:,}. "
-            "Use the compressed likelihood, or fewer rows."
+            f"The dense likelihood is limited to {MOST_DENSE_ROWS:,} observations, and there are "
+            f"{rows:,}. Use --likelihood compressed, or fewer observations."
         )
 
 
@@ -82,8 +82,12 @@ def _exact_basis(equation: Equation, settings: Settings) -> Basis:
     rows = len(equation.rows.response)
     if settings.likelihood != "compressed" and rows <= MOST_DENSE_ROWS:
         return even_basis(equation.partition.panels, MOST_DENSE_ROWS)
-    other = "" if rows > MOST_DENSE_ROWS else ", or let the likelihood be auto or dense"
-    limit = "" if other else f", and the dense likelihood is limited to {MOST_DENSE_ROWS:,} rows"
+    other = "" if rows > MOST_DENSE_ROWS else ", or use --likelihood auto"
+    limit = (
+        ""
+        if other
+        else f", and the dense likelihood is limited to {MOST_DENSE_ROWS:,} observations"
+    )
     raise InputError(
         f"At the length scales that you set, the curves change too fast over the range of "
         f"{settings.running_name!r} for a basis of {MOST_NODES} nodes{limit}. Set longer "

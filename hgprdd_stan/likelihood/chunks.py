@@ -1,4 +1,4 @@
-"""The rows' weights on the unknowns, a chunk at a time to spare memory."""
+"""The observations' weights on the unknowns, computed in chunks to save memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,8 +26,8 @@ class Chunk:
     z: Floats
     y: Floats
     weights: Floats
-    columns: Integers  # which of a group's unknowns they weigh
-    table: Floats  # (rows, columns) with what weights
+    columns: Integers  # the unknowns of a group on which they depend
+    table: Floats  # (observations, columns) their weights on those unknowns
 
     @cached_property
     def runs(self) -> list[tuple[int, slice]]:
@@ -36,7 +36,7 @@ class Chunk:
         return [(self.group[start], slice(start, stop)) for start, stop in pairwise(edges)]
 
     def values(self, unknowns: Floats) -> Floats:
-        """(rows, D) from (J, K, D) values of the curves at the nodes and of the coefficients."""
+        """The (observations, D) fitted values, from (J, K, D) values of the unknowns."""
         weighed, values = unknowns[:, self.columns], np.empty((len(self.z), unknowns.shape[-1]))
         for group, run in self.runs:
             np.matmul(self.table[run], weighed[group], out=values[run])
@@ -46,7 +46,7 @@ class Chunk:
 def chunks_on(
     rows: Rows, partition: Partition, basis: Basis, unknowns: int, width: int = 1
 ) -> Iterator[Chunk]:
-    """`unknowns` is K, and `width` is the D for which the chunks' size leaves room."""
+    """Chunks for K `unknowns`, sized to leave room for `width` columns of values."""
 
     def pieces() -> Iterator[tuple[int, Integers, Integers]]:
         for number, members in partition.by_panel(len(rows.response)):

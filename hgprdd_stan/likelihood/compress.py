@@ -1,4 +1,4 @@
-"""Reduces the rows to sufficient statistics, by QR factorisations of [basis, covariates, y]."""
+"""Reduces the data to sufficient statistics, by QR factorisations of [basis, covariates, y]."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Compressed:
-    """Pseudo-observations with the same likelihood as the rows, given the basis."""
+    """Pseudo-observations with the same likelihood as the data, given the basis."""
 
     basis: Basis
     pseudo: Floats  # (n, nodes + 1 + P + 1) weights of nodes, jump and regressors; then response
-    cell: Integers  # (n,) rising
+    cell: Integers  # (n,) in increasing order
     residual_squares: Floats  # (2J,)
     residual_count: Floats  # (2J,) degrees of freedom
     log_constant: float  # with fixed effects, it lacks terms that depend on the basis
@@ -34,7 +34,7 @@ class Compressed:
     levels: "Levels | None" = None
 
     def on(self, coarser: Basis) -> "Compressed":
-        """The same pseudo-observations, for curves that are held at fewer nodes."""
+        """The same pseudo-observations, for curves represented at fewer nodes."""
         panels = np.split(self.pseudo, self.basis.starts[1:], axis=1)
         for number, nodes in enumerate(self.basis.nodes):
             panels[number] = panels[number] @ coarser.interpolation(number, nodes)
@@ -64,21 +64,21 @@ def compress(rows: Rows, partition: Partition, basis: Basis) -> Compressed:
     if rows.design.levels is not None:
         from hgprdd_stan.likelihood.levels import absorb  # slow to import, and seldom needed
 
-        # It divides by the singular values, so the smallest would leave only rounding.
+        # It divides by the singular values, so the smallest would amplify rounding error.
         return absorb(rows, partition, to_rank(compressed, 1e-7))
     has_regressors = compressed.pseudo.shape[1] > basis.size + 2
     return to_rank(compressed) if has_regressors else compressed
 
 
 def to_rank(compressed: Compressed, tolerance: float = 1e-12) -> Compressed:
-    """Each cell in as many rows as its columns have rank. Regressors repeat in every panel."""
+    """Reduce each cell to as many rows as its rank, since regressors repeat in every panel."""
     squares, count = compressed.residual_squares.copy(), compressed.residual_count.copy()
     parts = {}
     for cell in np.unique(compressed.cell):
         pseudo = compressed.pseudo[compressed.cell == cell]
         left, values, _ = np.linalg.svd(pseudo[:, :-1])
         rank = int((values > tolerance * values[0]).sum())
-        # A sign that rounding cannot flip, so that a row's noise stays the same draw.
+        # Fix the signs robustly, so that rounding cannot change a row's draw of the noise.
         turned = (left * np.where(left.sum(axis=0) < 0, -1, 1)).T @ pseudo
         parts[cell] = turned[:rank]
         squares[cell] += np.square(turned[rank:, -1]).sum()
@@ -151,7 +151,7 @@ def _reduce(
     pseudo = np.zeros((*kept.shape[:2], basis.size + 2 + rank - curve))
     weights_of_nodes = kept[..., :curve] @ to_nodes
     pseudo[..., basis.starts[number] : basis.starts[number + 1]] = weights_of_nodes
-    # Within a panel the effect's regressor is a curve too, which the nodes hold.
+    # Within a panel, the effect's regressor is itself a curve that the nodes represent.
     pseudo[..., basis.size] = weights_of_nodes @ rows.jump(basis.nodes[number], panel.treated)
     pseudo[..., basis.size + 1 :] = kept[..., curve:]
     squares = np.square(factor[:, rank:, -1]).sum(axis=1)

@@ -39,8 +39,11 @@ class EffectMoments:
 
 
 class Smoother:
-    """For a batch of θ. Answers are (B, 1 + J, points + L, columns): row 0 is shared and row j is
-    group j, and each holds the curve without its jump and then the coefficients."""
+    """The posterior of the curves and coefficients, for a batch of θ.
+
+    Results have the shape (B, 1 + J, points + L, columns). Row 0 is shared and row j is group j.
+    Each holds the curve without its jump, followed by the coefficients.
+    """
 
     def __init__(self, likelihood: Likelihood, theta: Floats, points: Points = NO_POINTS) -> None:
         nodes, count = likelihood.points, likelihood.equation.coefficient_count
@@ -64,13 +67,14 @@ class Smoother:
         return self._likelihood.from_whitened(self._theta, self._whitener, self._shared.information)
 
     def effects(self, offsets: Floats | None = None) -> EffectMoments:
-        """`offsets` place the groups on their moderators; by default at their own means."""
+        """The effects' moments, at the moderators' `offsets` or else each group's own means."""
         equation, size = self._likelihood.equation, self._likelihood.group_size
         offsets = equation.model.effects.offsets if offsets is None else offsets
         of_jump = self._departures[:, :, self._observed[:size], self._jump, None]
         gain = (self._white[..., :size] @ of_jump).mT
         pull = np.pad((gain @ self._white)[:, :, 0], ((0, 0), (1, 0), (0, 0)))
-        # Each effect given the shared unknowns is `weights` times them, plus the response's pull.
+        # Given the shared unknowns, each effect is `weights` times them plus a term in the
+        # response.
         weights, nodes = -pull[..., :-1], self._likelihood.nodes
         weights[..., nodes] += 1
         weights[:, 1:, nodes : self._likelihood.terms.stop] += np.hstack([offsets, self._loadings])
@@ -89,7 +93,7 @@ class Smoother:
         return mean
 
     def covariances(self) -> Floats:
-        """(B, J, points + L, points + L) of each group's curve and coefficients."""
+        """The (B, J, points + L, points + L) covariances of each group's curve and coefficients."""
         shared, size = self._shared.root.shape[-1], self._likelihood.group_size
         departure = np.zeros((*self._departures.shape[:-1], shared))
         common = self._updated(np.eye(shared), departure, 0.0)[:, 1:]
@@ -98,7 +102,7 @@ class Smoother:
         return common @ common.mT + own[..., self._wanted] - gain @ gain.mT
 
     def deviations(self, noise: Floats, rng: np.random.Generator) -> Floats:
-        """Draws less their mean, from (B, J, n, draws) noise in units of each cell's σ."""
+        """Posterior draws minus their mean, from (B, J, n, draws) noise in units of σ."""
         batch, groups, _, draws = noise.shape
         shared = self._prior_part(draws, rng)
         likelihood, theta, points = self._likelihood, self._theta, self._joined
@@ -121,7 +125,7 @@ class Smoother:
         return self._shared.prior_share @ normals
 
     def covariance_with_average(self, shares: Floats) -> Floats:
-        """Of everything with the effects' average by these shares, given the data."""
+        """The posterior covariance of every unknown with the effects' average by these shares."""
         root = self._shared.root
         others = np.hstack([self._likelihood.equation.model.effects.offsets, self._loadings])
         shared = root[:, self._jump] + shares @ others @ root[:, self._jump :][:, : others.shape[1]]
@@ -167,7 +171,7 @@ def effects_alone(likelihood: Likelihood, theta: Floats) -> tuple[Floats, Floats
 
 
 def _joined(nodes: Points, points: Points) -> tuple[Points, Integers]:
-    """The distinct points of both, and where in them each of the two lies."""
+    """The distinct points of both sets, and the position among them of each original point."""
     if points is nodes or not len(points.z):
         return nodes, np.r_[: len(nodes.z), : len(points.z)]
     both = np.c_[np.r_[nodes.treated, points.treated], np.r_[nodes.z, points.z]]

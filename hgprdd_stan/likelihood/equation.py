@@ -1,4 +1,4 @@
-"""One regression: its rows in standard units, and its model."""
+"""One regression: its observations in standard units, and its model."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -36,12 +36,12 @@ class Equation:
 
     @property
     def coefficient_count(self) -> int:
-        """L: the jump and the regressors."""
+        """L, the number of coefficients: the jump and the other regressors."""
         return len(self.model.effects.spreads)
 
     @cached_property
     def cell_weights(self) -> Floats:
-        """(2J,) each cell's rows, or their total weight."""
+        """Each cell's number of observations, or their total weight."""
         weights = np.zeros(self.layout.cells)
         for block in self.partition.blocks:
             weights[block.cell] += self.rows.weights(block.index).sum()
@@ -50,7 +50,7 @@ class Equation:
     def fixing_collapsed_noise(self, theta: Floats) -> "Equation | None":
         """Fix σ at the pooled value in cells where it has collapsed to zero. None if none has.
 
-        Rows can lie on a smooth curve and be too few for `noiseless_cells` to see it.
+        Observations can lie on a smooth curve yet be too few for `noiseless_cells` to detect it.
         """
         free = self.priors.free_noise
         cells = self.layout.cell_at(free[theta[free] < COLLAPSED * self.model.errors.pooled_sd])

@@ -24,7 +24,7 @@ _Maps = tuple[list[tuple[Floats, Floats]], Floats]
 
 class FixedCurves(Smoother):
     def __init__(self, likelihood: Likelihood, theta: Floats, points: Points) -> None:
-        """`theta` is one value, of which the jumps' prior is ignored."""
+        """`theta` is a single value, whose prior of the jumps is ignored."""
         model = likelihood.equation.model
         super().__init__(likelihood, model.with_equal_jumps(theta)[None], points)
         white, size = self._white[0], likelihood.group_size

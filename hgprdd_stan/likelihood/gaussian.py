@@ -1,7 +1,7 @@
 """Gaussian conditioning (section 2.2 of the paper), as in stan/functions/gaussian.stan.
 
-Smooth kernels make a prior covariance singular, so none is inverted, and no jitter is needed. What
-data c = R x + e, e ~ N(0, S), say about x is their information, [R, c]' S⁻¹ [R, c]. Every array
+Smooth kernels make a prior covariance singular, so none is inverted, and no jitter is needed. Data
+c = R x + e, e ~ N(0, S), enter only through their information, [R, c]' S⁻¹ [R, c]. Every array
 has a leading axis for a batch of B problems.
 """
 
@@ -13,13 +13,13 @@ import numpy as np
 
 from hgprdd_stan.base.arrays import Floats, Integers
 
-# |I + precision × prior| is at least 1, so a logarithm below this is rounding's work. Stan gets it.
+# |I + precision × prior| is at least 1, so a lower logarithm is a rounding error. Stan uses it too.
 LEAST_LOG_DETERMINANT = -0.01
 
 
 @dataclass(frozen=True)
 class Conditioning:
-    """x ~ N(0, prior), given data that weigh the elements `observed` of x."""
+    """The posterior of x ~ N(0, prior), given data on its elements `observed`."""
 
     prior: Floats  # (B, n, n)
     information: Floats  # (B, m + 1, m + 1)
@@ -38,7 +38,7 @@ class Conditioning:
         return slice(None) if self.observed is None else self.observed
 
     def seen(self, rows: Floats) -> Floats:
-        """Those of the (B, n, ·) rows that the data weigh."""
+        """Those of the (B, n, ·) rows on which the data depend."""
         return rows[:, self._observed]
 
     @cached_property
@@ -50,7 +50,7 @@ class Conditioning:
         return self.precision @ self._observed_prior + np.eye(self.precision.shape[-1])
 
     def log_marginal(self) -> Floats:
-        """(B,) log N(c | 0, R prior R' + S), less the terms -log|2πS| / 2."""
+        """The (B,) values of log N(c | 0, R prior R' + S), without the terms -log|2πS| / 2."""
         weights = np.linalg.solve(self._gain, self.score)
         fitted = self._observed_prior @ weights
         # Stationary in `weights`, so the solve's rounding error enters only squared.
@@ -65,12 +65,12 @@ class Conditioning:
         return np.linalg.solve(self._gain, self.information[:, :-1])
 
     def observed_covariance(self) -> Floats:
-        """(B, m, m) the posterior covariance, where no root of it is needed."""
+        """The (B, m, m) posterior covariance, for when no root of it is needed."""
         return np.linalg.solve(self._gain.swapaxes(1, 2), self._observed_prior)
 
     @cached_property
     def _roots(self) -> tuple[Floats, Floats]:
-        """Of the prior covariance, and of the posterior covariance in that root's coordinates."""
+        """Roots of the prior covariance, and of the posterior's in that root's coordinates."""
         root = covariance_root(self.prior)
         seen = root[:, self._observed]
         inner = seen.swapaxes(1, 2) @ self.precision @ seen + np.eye(root.shape[-1])
@@ -78,12 +78,12 @@ class Conditioning:
 
     @cached_property
     def root(self) -> Floats:
-        """(B, n, n) times its transpose, the posterior covariance."""
+        """A (B, n, n) square root of the posterior covariance."""
         return self._roots[0] @ self.prior_share.swapaxes(1, 2)
 
     @property
     def prior_root(self) -> Floats:
-        """(B, n, n) times its transpose, the prior covariance."""
+        """A (B, n, n) square root of the prior covariance."""
         return self._roots[0]
 
     @property
@@ -92,7 +92,7 @@ class Conditioning:
         return self._roots[1]
 
     def mean(self) -> Floats:
-        """(B, n, 1)"""
+        """The (B, n, 1) posterior mean."""
         return self.root @ (self.root[:, self._observed].swapaxes(1, 2) @ self.score)
 
 
@@ -100,27 +100,27 @@ class Conditioning:
 class Whitener:
     """Makes each group's pseudo-observations independent, with unit variance."""
 
-    factors: Floats  # (B, J, n, n) Cholesky's, of their covariances
+    factors: Floats  # (B, J, n, n) the Cholesky factors of their covariances
 
     def apply(self, columns: Floats) -> Floats:
         return solve_lower(self.factors, columns)
 
     @property
     def log_determinant(self) -> Floats:
-        """(B,) of all the factors together."""
+        """The (B,) log determinants of all the factors together."""
         return log_determinants(self.factors).sum(axis=1)
 
 
 def information_of(white: Floats) -> Floats:
-    """From (B, ..., m + 1) rows [R, c] whose errors are independent with variance 1."""
+    """The information in (B, ..., m + 1) rows [R, c] with independent errors of variance 1."""
     stacked = white.reshape(len(white), -1, white.shape[-1])
     return stacked.swapaxes(1, 2) @ stacked
 
 
 def covariance_root(covariance: Floats) -> Floats:
-    """B with B B' = covariance, to rounding, which can make an eigenvalue slightly negative."""
+    """A matrix B with B B' = covariance, even if rounding makes an eigenvalue negative."""
     identity = np.eye(covariance.shape[-1])
-    # Cholesky is far quicker, and as a rule needs no more room than each variance's rounding.
+    # Cholesky is far quicker, and usually needs a jitter only of the size of rounding error.
     room = identity * (covariance * len(identity) * np.finfo(float).eps + 1e-100)
     with suppress(np.linalg.LinAlgError):
         return np.linalg.cholesky(covariance + room)
@@ -129,7 +129,7 @@ def covariance_root(covariance: Floats) -> Floats:
 
 
 def solve_lower(factors: Floats, right: Floats) -> Floats:
-    """Batched forward substitution, which NumPy lacks. Its general solver serves few matrices."""
+    """Batched forward substitution. NumPy's general solver is used for few or large matrices."""
     size = factors.shape[-1]
     if factors[..., 0, 0].size < 12 or size > 100:
         return np.linalg.solve(factors, right)

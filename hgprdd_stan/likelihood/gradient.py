@@ -14,7 +14,7 @@ _COMPLEX_STEP = 1e-20
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """With c all the pseudo-observations, and R their weights on the shared unknowns."""
+    """Terms of the gradient. c holds the pseudo-observations, and R their shared weights."""
 
     log_likelihood: Floats  # (B,)
     residual: Floats  # (B, J, n) Λ⁻¹ c

@@ -26,7 +26,7 @@ class JumpLikelihood:
         self._score = (self.by_jump[:, -1] - fitted) @ self._axes
 
     def log_ratio(self, variance: Floats, terms: Floats) -> Floats:
-        """(B,) the log marginal likelihood, less its value where d = 0."""
+        """The (B,) log marginal likelihoods, minus their value at d = 0."""
         growth = 1 + variance[:, None] * self._precision
         value = (variance[:, None] * self._score**2 / growth - np.log(growth)).sum(axis=1) / 2
         if not self._loadings.size:

@@ -29,12 +29,12 @@ from hgprdd_stan.likelihood.panels import Partition
 from hgprdd_stan.model.layout import cell_of, group_of
 
 # A component of V is shared if its variance is this many times what the groups' blocks allow for.
-# All those above the first ratio must be; the largest few above the second are too.
+# All those above the first ratio are shared, and so are the largest few above the second.
 _MUST_SHARE, _WORTH_SHARING = 10.0, 0.1
 _MOST_SHARED, _FEW_SHARED = 400, 20
 _MOST_NUMBERS = 2**24  # in a root of V
-_DIFFUSE = 100 * LEVEL_RIDGE  # a precision under which the levels have absorbed a direction
-_PRIOR_COUNT = 10  # observations' worth of the pooled variance, in each cell's first estimate
+_DIFFUSE = 100 * LEVEL_RIDGE  # a direction with less precision counts as absorbed
+_PRIOR_COUNT = 10  # the prior sample size of the pooled variance, in each cell's first estimate
 _AT_ONCE = 2**20  # numbers
 _REMEDY = "Use fewer groups, or leave out the fixed effects with the most levels."
 
@@ -43,7 +43,7 @@ Root = list[tuple[Integers, Floats]]  # for each set of linked groups, its rows 
 
 @dataclass(frozen=True)
 class Levels:
-    """The linear map from the rows to the pseudo-observations, with the levels absorbed."""
+    """The linear map from the observations to the pseudo-observations, with the levels absorbed."""
 
     regression: SparseRegression  # on the dummies
     columns: sparse.csr_array  # (N, 2J K) the rows' weights on their cell's unknowns
@@ -56,7 +56,7 @@ class Levels:
     means: Floats  # (J, K + 1) each group's mean weights on its unknowns, and its mean response
 
     def pseudo(self, columns: sparse.csc_array) -> Floats:
-        """(kept, D) the pseudo-observations of (N, D) responses."""
+        """The (kept, D) pseudo-observations of (N, D) responses."""
         weighted = self.columns.multiply(self.regression.weights[:, None]).T.tocsr()
         parts, step = [], 1 + _AT_ONCE // max(self.overlap.shape[1], self.columns.shape[1])
         for start in range(0, columns.shape[1], step):
@@ -67,7 +67,7 @@ class Levels:
         return self.sd[:, None] * np.hstack(parts)
 
     def row_weights(self, weights: Floats) -> Floats:
-        """(N,) the rows' weights in the sum of the pseudo-observations with these weights."""
+        """The observations' weights in the sum of the pseudo-observations with these weights."""
         within = _inflated(self.root, self.whitener.T @ (self.sd * weights))
         values = self.columns @ (self.to_orthonormal.T @ within)
         return self.regression.weights * (values - self.regression.fitted(values))
@@ -81,7 +81,7 @@ class Levels:
 
 
 def absorb(rows: Rows, partition: Partition, plain: Compressed) -> Compressed:
-    """`plain` ignores the levels, and has orthogonal rows in each cell."""
+    """Absorb the levels from `plain`, which ignores them and has orthogonal rows in each cell."""
     design, cell, groups = rows.design, plain.cell, len(rows.design.labels)
     order = np.concatenate([block.index for block in partition.blocks])
     everything, row_cell = np.arange(len(order)), cell_of(design.group.astype(int), design.treated)
@@ -95,7 +95,7 @@ def absorb(rows: Rows, partition: Partition, plain: Compressed) -> Compressed:
     overlap = sparse.csr_array(to_orthonormal @ (regression.weighted @ columns).T)
     root = list(_roots(regression, overlap, group_of(cell)))
 
-    # Beside the response go random signs, whose residuals count the degrees of freedom left.
+    # Random signs are processed with the response, to estimate the residual degrees of freedom.
     signs = np.empty((len(order), int(np.clip(2**19 // len(order), 2, 64))))
     signs[order] = np.random.default_rng(0).choice([-1.0, 1.0], signs.shape)
     responses = np.c_[rows.y(everything), signs / np.sqrt(weights)[:, None]]
@@ -136,7 +136,7 @@ def absorb(rows: Rows, partition: Partition, plain: Compressed) -> Compressed:
 
 
 def _first_noise(plain: Compressed) -> Floats:
-    """(2J,) from the residuals of the response, which is already roughly net of the levels."""
+    """Each cell's σ, from residuals of a response that is already roughly net of the levels."""
     squares, count = plain.residual_squares, plain.residual_count
     pooled = max(squares.sum() / count.sum(), 1e-14) if count.any() else 1.0
     return np.sqrt((squares + _PRIOR_COUNT * pooled) / (count + _PRIOR_COUNT))
@@ -177,7 +177,7 @@ def _roots(
         rows, levels = np.flatnonzero(of_row == linked), np.flatnonzero(of_level == linked)
         if len(rows) * min(len(rows), len(levels)) > _MOST_NUMBERS:
             raise InputError(
-                f"The fixed effects are too many to absorb: {len(levels):,} levels cross "
+                f"The fixed effects have too many levels to absorb: {len(levels):,} levels cross "
                 f"{len(np.unique(group[rows])):,} groups. {_REMEDY}"
             )
         part, gram = overlap[rows][:, levels], regression.gram[levels][:, levels]
@@ -198,12 +198,12 @@ def _roots(
 
 
 def _by_group(rows: Integers, group: Integers) -> list[Integers]:
-    """The positions in `rows` of each group's."""
+    """The positions in `rows` that belong to each group."""
     return np.split(np.arange(len(rows)), np.flatnonzero(np.diff(group[rows])) + 1)
 
 
 def _shared(root: Root, group: Integers) -> tuple[Floats, Root]:
-    """V's components that the groups' blocks would miss most, as (n, F), and a root of the rest."""
+    """The (n, F) components of V that its blocks approximate worst, and a root of the rest."""
     turned, ratios = [], []
     for rows, part in root:
         values = np.zeros(part.shape[1])
@@ -223,8 +223,8 @@ def _shared(root: Root, group: Integers) -> tuple[Floats, Root]:
     count = max((ranked > _MUST_SHARE).sum(), (ranked[:_FEW_SHARED] > _WORTH_SHARING).sum())
     if count > _MOST_SHARED:
         raise InputError(
-            "The groups have too few observations to tell their own curves from so many levels of "
-            f"the fixed effects that cross them. {_REMEDY}"
+            "The groups have too few observations to separate their own curves from the many "
+            f"levels of the fixed effects that cross them. {_REMEDY}"
         )
     shared, rest = [], []
     for (rows, part), values in zip(turned, ratios, strict=True):

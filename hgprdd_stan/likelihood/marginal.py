@@ -2,7 +2,7 @@
 
 Group j's pseudo-observations are c_j = R_j (s + e_j) + noise, with s ~ N(0, G) shared and
 e_j ~ N(0, P_j) its departure. Given s they have the covariance S_j = R_j P_j R_j' + diag(σ²), and
-all they say of s is the information Σ_j [R_j, c_j]' S_j⁻¹ [R_j, c_j]. The effects' terms are part
+they inform s only through Σ_j [R_j, c_j]' S_j⁻¹ [R_j, c_j]. The effects' terms are part
 of s. This is the density of Y in equation (6) of the paper.
 """
 
@@ -25,8 +25,8 @@ from hgprdd_stan.model.kernels import Points
 from hgprdd_stan.model.layout import group_of
 
 Answer = TypeVar("Answer")
-# Numbers in one batch's largest array: few enough to stay in the processor's cache. Larger
-# problems still go four at a time where memory allows, lest threads wait on the interpreter.
+# The size of one batch's largest array, small enough to stay in the processor's cache. Larger
+# problems still go four at a time if memory allows, so that threads do not wait on the interpreter.
 _BATCH_NUMBERS = 2**17
 
 
@@ -58,12 +58,12 @@ class Likelihood:
         self.cell[group, row] = compressed.cell
 
     def without_allowance(self) -> "Likelihood":
-        """The one from which the hyperparameters are sampled."""
+        """The likelihood without the allowance for bias, from which hyperparameters are sampled."""
         allowance = self.equation.model.curves.allowance
         return self if allowance == 1 else Likelihood(self.equation, self.compressed, 1 / allowance)
 
     def covariance(self, theta: Floats, shared: bool, points: Points | None = None) -> Floats:
-        """G or P: of the curve at the points, the coefficients, and the effects' terms."""
+        """G or P: the prior covariance of the curve at the points, coefficients and terms."""
         model, points = self.equation.model, points or self.points
         named = self.equation.layout.named(theta)
         curve = len(points.z)
@@ -84,7 +84,7 @@ class Likelihood:
         return covariance
 
     def own_shapes(self, points: Points) -> Floats:
-        """(own kernels, ·, ·) of the curve at the points, with zeros for the coefficients."""
+        """The own kernels' shapes at the points, padded with zeros for the coefficients."""
         padding = 0, self.equation.coefficient_count
         own = self.equation.model.curves.own
         return np.array([np.pad(points.shape_of(kernel), padding) for kernel in own])
@@ -106,7 +106,7 @@ class Likelihood:
         return covariance
 
     def noise_variances(self, theta: Floats) -> Floats:
-        """(B, 2J + 1) of the cells, and of the padding."""
+        """The (B, 2J + 1) error variances of the cells, and of the padding."""
         noise = theta[:, self.equation.layout.noise]
         return np.hstack([noise**2, np.ones((len(theta), 1))])
 
@@ -127,7 +127,7 @@ class Likelihood:
         return np.linalg.cholesky(covariance)
 
     def whitened(self, theta: Floats) -> tuple[Whitener, Floats]:
-        """What makes each group's rows independent given s, and the table after it."""
+        """The whitener of each group's rows given s, and the whitened table."""
         whitener = Whitener(self.factors(self.covariance(theta, shared=False), theta))
         return whitener, whitener.apply(self.table)
 
@@ -147,7 +147,7 @@ class Likelihood:
         return model.only_jumps_vary and (theta[:, fixed] == model.priors.median[fixed]).all()
 
     def residual_terms(self, theta: Floats) -> Floats:
-        """(B, 2J) the log-likelihood of what the pseudo-observations leave of each cell."""
+        """The (B, 2J) log-likelihoods of each cell's residuals beyond its pseudo-observations."""
         variance, compressed = self.noise_variances(theta)[:, :-1], self.compressed
         squares, count = compressed.residual_squares, compressed.residual_count
         return -0.5 * (squares / variance + count * np.log(variance))
@@ -165,13 +165,13 @@ class Likelihood:
         return np.where(is_computable(self.equation, theta) & np.isfinite(values), values, -np.inf)
 
     def __call__(self, theta: Floats) -> Floats:
-        """(B,) the log-likelihood: minus infinity where rounding defeats the factorisation."""
+        """The (B,) log-likelihoods, or minus infinity where the factorisation fails."""
         return np.concatenate(self.in_batches(self._guarded, theta, self._curves_as_fixed(theta)))
 
     def in_batches(
         self, function: Callable[[Any], Answer], items: np.ndarray, of_jumps: bool = False
     ) -> list[Answer]:
-        """`of_jumps` says that the function needs only the jumps' likelihood."""
+        """Map a function over batches. With `of_jumps`, it needs only the jumps' likelihood."""
         numbers = max(self.table.size, self.shared_size**2)
         if of_jumps:
             numbers = self.equation.groups * (1 + self.equation.model.effects.terms)
@@ -194,7 +194,7 @@ class Likelihood:
             rows = starts[runs, None] + np.minimum(place, length - 1)
             return rows[place < length], np.moveaxis(draw(rows), -1, 1)[place < length]
 
-        # Runs of like length go together, so that few draws are padding.
+        # Runs of similar length are batched together, to minimise padding.
         batches = self.in_batches(of_batch, np.argsort(lengths, kind="stable"), of_jumps)
         drawn = np.empty((len(theta), *batches[0][1].shape[1:]))
         for rows, values in batches:

@@ -1,6 +1,6 @@
-"""Cuts each side of the cutoff into panels, and sorts the rows by group, side and panel.
+"""Divides each side of the cutoff into panels, and sorts the data by group, side and panel.
 
-One panel serves a side unless it has a long tail, which would starve the cutoff of nodes. The
+A side has one panel unless it has a long tail, which would leave too few nodes near the cutoff. The
 robust model's panels are graded: they narrow towards the cutoff, where its curves matter most.
 """
 
@@ -14,13 +14,13 @@ from hgprdd_stan.base.arrays import Floats, Integers
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.model.layout import cell_of
 
-# In upper quartiles of a side's distances: the longest side that one panel covers.
+# The longest side that one panel covers, in upper quartiles of that side's distances.
 _LONGEST_SINGLE = 5
 # A longer side's panels end at 3, 9, 27... upper quartiles.
 _GROWTH = 3
-# The shares of a side's rows at which the robust model's inner panels end.
+# The quantiles of a side's distances at which the robust model's inner panels end.
 _GRADES = (0.12, 0.42)
-# Beyond this many rows, the distinct values of a panel are not listed, nor are rows put in order.
+# Beyond this many observations, distinct values are not listed and blocks are not sorted.
 _LISTED_ROWS = 200_000
 _CACHED_ROWS = 2**18  # more than that
 
@@ -32,13 +32,13 @@ class Panel:
     high: float
     at_cutoff: bool
     in_tail: bool
-    weight: float  # of its rows together
+    weight: float  # the total weight of its observations
     values: Floats | None  # the distinct z
 
 
 @dataclass(frozen=True)
 class Block:
-    """The rows of one group in one panel."""
+    """The observations of one group in one panel."""
 
     cell: int
     panel: int
@@ -52,7 +52,7 @@ class Partition:
 
     @property
     def longer_side(self) -> float:
-        """Its width, less any long tail."""
+        """The width of the longer side, excluding any long tail."""
         return max(max(panel.high, -panel.low) for panel in self.panels if not panel.in_tail)
 
     def by_panel(self, count: int) -> Iterator[tuple[int, Integers]]:
@@ -91,7 +91,7 @@ def partition_rows(rows: Rows, graded: bool = False) -> Partition:
 
 
 def partition_by(rows: Rows, panels: tuple[Panel, ...]) -> Partition:
-    """The panels of a side must be in order of their distance from the cutoff."""
+    """Partition by these panels, which on each side must be ordered outwards from the cutoff."""
     row_panel = np.zeros(len(rows.response), np.int16)
     for side in (0, 1):
         on_side = rows.design.treated == side

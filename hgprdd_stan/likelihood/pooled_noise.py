@@ -1,4 +1,4 @@
-"""A first look at the noise: its pooled size, and the cells in which it cannot be estimated."""
+"""A first estimate of the noise: its pooled size, and the cells where it is not estimable."""
 
 from itertools import groupby
 
@@ -11,13 +11,13 @@ from hgprdd_stan.likelihood.basis import even_basis
 from hgprdd_stan.likelihood.compress import Compressed, compress
 from hgprdd_stan.likelihood.panels import Partition
 
-# In standard deviations of the outcome. Below it, double precision cannot hold the likelihood.
+# In standard deviations of the outcome. With less noise, double precision is insufficient.
 NEGLIGIBLE = 1e-6
-# As a share of the pooled noise, a cell's noise below this is rounding.
+# A cell's noise below this share of the pooled noise is treated as rounding error.
 COLLAPSED = 1e-4
 # A smooth curve can pass through this many points, so repeats of them would drive the noise to 0.
 _INTERPOLATED = 8
-# In widths of the middle 90% of the outcomes.
+# The threshold for an outlier, in widths of the central 90% of the outcomes.
 _WILD = 50
 
 
@@ -32,7 +32,7 @@ def pooled_noise(rows: Rows, partition: Partition, initial: Compressed) -> float
 
 
 def wild_outcome(rows: Rows) -> tuple[float, float] | None:
-    """The outcome's most extreme value and the spread of the rest, if that value dwarfs them."""
+    """The outcome's most extreme value and the spread of the rest, if that value is an outlier."""
     sample = rows.response[:: 1 + len(rows.response) // 100_000]
     low, middle, high = np.quantile(sample, [0.05, 0.5, 0.95])
     extreme = max(rows.response.min(), rows.response.max(), key=lambda value: abs(value - middle))
@@ -41,12 +41,12 @@ def wild_outcome(rows: Rows) -> tuple[float, float] | None:
 
 
 def noiseless_cells(rows: Rows, partition: Partition, initial: Compressed, noise: float) -> Flags:
-    """(2J,) cells that a curve fits exactly, where the paper's posterior is improper."""
+    """Which of the 2J cells a curve fits exactly, making the paper's posterior improper."""
     spare = initial.residual_count
     noiseless = (spare > 0) & (initial.residual_squares <= spare * NEGLIGIBLE**2)
     for cell, blocks in groupby(partition.blocks, lambda block: block.cell):
         indices = [block.index for block in blocks]
-        if spare[cell] < 100:  # otherwise the residuals have settled it
+        if spare[cell] < 100:  # otherwise the residuals are conclusive
             index = np.concatenate(indices)
             z, y = rows.z(index), rows.y(index)
             noiseless[cell] |= _repeats_exactly(z, y) or _is_linear(np.c_[rows.x(index), z], y)
@@ -61,7 +61,7 @@ def _repeats_exactly(z: Floats, y: Floats) -> bool:
 
 
 def _is_linear(columns: Floats, y: Floats) -> bool:
-    """Constant, or linear in the columns, with a row to spare."""
+    """Whether y is constant or linear in the columns, with at least one degree of freedom left."""
     for count in (0, columns.shape[1]):
         design = np.c_[np.ones(len(y)), columns[:, :count]]
         slopes, _, rank, _ = np.linalg.lstsq(design, y)
@@ -71,7 +71,7 @@ def _is_linear(columns: Floats, y: Floats) -> bool:
 
 
 def _is_polynomial(z: Floats, y: Floats, tolerance: float) -> bool:
-    """With four distinct values to spare, so that chance does not do it."""
+    """Whether y is a polynomial in z, with four degrees of freedom left to rule out chance."""
     count = min(len(set(z.tolist())) - 4, _INTERPOLATED + 2)
     if count < 3:
         return False

@@ -12,7 +12,7 @@ from hgprdd_stan.model.kernels import Points
 from hgprdd_stan.model.layout import NOISE_NAMES
 
 COUNTS = (6, 7, 8, 9, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 48, 64, 80, 96, 128, 192, 384)
-# A length scale whose amplitude is near zero wanders over its prior, and does no harm there.
+# A length scale with an amplitude near zero follows its prior, so some draws may go unresolved.
 _SHARE_OF_DRAWS = 0.8
 
 

@@ -1,8 +1,8 @@
-"""The hyperparameters at which double precision can hold the likelihood.
+"""The hyperparameters at which the likelihood can be computed in double precision.
 
-A kernel's entries are rounded to a part in 1e16 of its amplitude squared. Once the data are precise
-enough to see that error, the computed likelihood can take any value, even a huge one. So the priors
-are cut off there, which is far out in their tails unless the outcome is almost free of noise.
+A kernel's entries are rounded to one part in 1e16 of its amplitude squared. Once the data are
+precise enough to resolve that error, the computed likelihood can take any value. The priors are
+therefore truncated there, which is far in their tails unless the outcome is almost free of noise.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ LARGEST_SIGNAL_TO_NOISE = 1e15
 
 
 def signal_to_noise(equation: Equation, theta: Floats) -> Floats:
-    """The sum of the amplitudes squared, times the sum of the rows' precisions."""
+    """The sum of the squared amplitudes, times the sum of the observations' precisions."""
     signal = np.square(theta[..., equation.layout.amplitudes]).sum(axis=-1)
     return signal * (theta[..., equation.layout.noise] ** -2.0 @ equation.cell_weights)
 

@@ -10,11 +10,11 @@ vector<lower=0>[n_theta] prior_median;
 vector<lower=0>[n_theta] prior_power;
 int<lower=0> n_free;
 array[n_free] int<lower=1, upper=n_theta> free;
-int<lower=0> n_truncated;             // the length scales whose priors have a least value
+int<lower=0> n_truncated;             // the length scales whose priors have a lower bound
 array[n_truncated] int<lower=1, upper=n_theta> truncated;
 vector<lower=0, upper=1>[n_truncated] kept;
 
-// The priors are cut off where rounding in the kernels would show through the noise.
+// The priors are truncated where rounding in the kernels would exceed the noise.
 vector<lower=0, upper=1>[n_theta] is_amplitude;
 vector<lower=0>[2 * J] cell_weights;
 real<lower=0> largest_signal_to_noise;
@@ -64,7 +64,7 @@ int<lower=0, upper=n_theta> effect_length;
 vector[n_terms] coordinate;
 matrix[n_terms, n_terms] correlation;
 
-// To give the effects in the user's units. The response has prior_mu times treatment taken off.
+// For the effects in the user's units. prior_mu times treatment is subtracted from the response.
 matrix[J, L] offsets;                 // what the shared coefficients add, by a group's moderators
 real outcome_unit;
 real prior_mu;

@@ -1,4 +1,4 @@
-// What each group's pseudo-observations say of the shared unknowns, its departures integrated out.
+// Each group's information about the shared unknowns, with its departures integrated out.
 matrix[K, K] group_covariance = block_diagonal(symmetric(K_f), diag_matrix(square(spread)));
 array[J] matrix[K + 1, K + 1] by_group;
 for (j in 1:J) {

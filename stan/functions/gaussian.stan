@@ -2,7 +2,7 @@
  * Gaussian algebra that never inverts a prior covariance, which smooth kernels make singular.
  * No jitter is needed.
  *
- * What data c = R x + e, e ~ N(0, S), say about x is their `information`, [R, c]' S^-1 [R, c].
+ * Data c = R x + e, e ~ N(0, S), enter only through their `information`, [R, c]' S^-1 [R, c].
  */
 
 matrix block_diagonal(matrix first, matrix second) {

@@ -41,7 +41,7 @@ vector departures_rng(matrix information, vector shared, vector spread) {
                     + covariance_root(add_diag(-learnt, 1.0)) * standard_normals_rng(L));
 }
 
-/* Of what the pseudo-observations leave of each cell, less a constant. */
+/* The log density of the residuals beyond the pseudo-observations, up to a constant. */
 real residual_log_density(vector squares, vector count, vector noise_variance) {
   return -0.5 * sum(squares ./ noise_variance + count .* log(noise_variance));
 }

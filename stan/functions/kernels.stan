@@ -11,7 +11,7 @@ matrix pinned_kernel(vector z, real length_scale) {
   return smooth_kernel(z, 1.0, length_scale) - with_cutoff - with_cutoff' + 1;
 }
 
-/* Of the effects' terms, from a correlation matrix or, if there is a length scale, the kernel. */
+/* The covariance of the effects' terms: a given correlation, or a kernel with a length scale. */
 matrix term_covariance(vector theta, array[] int spread, array[] int t_scale, int length_scale,
                        vector coordinate, matrix correlation) {
   int n = size(spread);

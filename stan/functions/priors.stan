@@ -27,7 +27,7 @@ vector unwhiten(vector position, vector centre, matrix joint_spread, vector marg
 }
 
 /*
- * Cuts a length scale's prior off at a least value, above which the share `kept` of it lies.
+ * Truncates a length scale's prior at a lower bound, above which the share `kept` of it lies.
  * The angle atan((median / l)^2) is uniform under the whole prior, so it is scaled down.
  */
 real truncated_length(real length_scale, real prior_median, real kept) {
@@ -39,7 +39,7 @@ real student_scale(real half_cauchy) {
   return 1 / sqrt(-log1m(2 / pi() * atan(1 / half_cauchy)));
 }
 
-/* Those that are not free stay at their medians. */
+/* All the hyperparameters. Those that are not free stay at their medians. */
 vector theta_at(vector u, array[] int free, vector prior_median, vector prior_power) {
   vector[rows(prior_median)] theta = prior_median;
   theta[free] = prior_median[free] .* exp(stretch(u) ./ prior_power[free]);

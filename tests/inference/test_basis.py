@@ -63,7 +63,7 @@ def test_goes_dense_where_no_basis_serves():
     np.testing.assert_allclose(
         fit.effects()["estimate"], Dense(table, theta).effects()[0][1:], atol=1e-5
     )
-    with pytest.raises(hg.InputError, match="let the likelihood be auto"):
+    with pytest.raises(hg.InputError, match="use likelihood=.auto"):
         quick_fit(table, fixed=theta, likelihood="compressed")
 
 
@@ -83,7 +83,7 @@ def test_says_so_where_neither_likelihood_serves():
 
 
 def test_too_many_rows_for_the_dense_likelihood_are_refused():
-    with pytest.raises(hg.InputError, match="limited to 5,000 rows, and there are 5,001"):
+    with pytest.raises(hg.InputError, match="limited to 5,000 observations, and there are 5,001"):
         quick_fit(sharp(rows=5001), likelihood="dense")
 
 

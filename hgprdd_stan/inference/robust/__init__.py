@@ -1,1 +1,1 @@
-"""Robust errors and the robust model: what a first fit's residuals add to the paper's method."""
+"""Robust errors and the robust model, which extend the paper's method."""

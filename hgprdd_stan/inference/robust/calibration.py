@@ -20,10 +20,10 @@ from hgprdd_stan.model.curves import OWN_POWER
 from hgprdd_stan.model.layout import FACTOR_NAMES, NOISE_NAMES, OWN_ROUGHNESS, ROUGH_NAMES
 from hgprdd_stan.model.model import choose_model
 
-# The variance and the curves are each estimated this many times, in turn.
+# The variance and the curves are estimated alternately, this many times each.
 _ROUNDS = 2
-# What the robust model fixes at this mode: the amplitudes that get an allowance for bias, and the
-# rest of the groups' own curves.
+# The hyperparameters that the robust model fixes at this mode: the amplitudes that get an allowance
+# for bias, and the rest of the groups' own curves.
 _ROUGH = (*ROUGH_NAMES, OWN_ROUGHNESS, "r_moderator")
 _OWN = ("r_f", "l_f", "r_jump", *FACTOR_NAMES)
 # With a boundary, each surface's amplitude gets the allowance to this power, as set by simulation.
@@ -53,7 +53,7 @@ class RobustCalibration:
         return layout.packed(layout.named(self.theta) | self.roughened(roughness))
 
     def start_for(self, equation: Equation) -> Floats:
-        """This mode, for a model that may have other hyperparameters too."""
+        """This mode as a starting point for a model that may have other hyperparameters too."""
         priors, estimated = equation.priors, self.equation.layout.named(self.theta)
         named = priors.layout.named(priors.median)
         named |= {name: value for name, value in estimated.items() if np.all(value)}
@@ -61,7 +61,10 @@ class RobustCalibration:
 
 
 def calibrate_robust(specification: Specification) -> RobustCalibration:
-    """Of the user's priors it takes those on what it estimates. Effects are independent."""
+    """The robust model's mode, with independent effects.
+
+    Of the user's priors, only those on the estimated hyperparameters apply.
+    """
     given, equation = specification.overrides, specification.equation
     settings = replace(
         specification.settings,

@@ -1,7 +1,7 @@
 """The average effect at the cutoff, given the hyperparameters, as a weighted sum of the outcomes.
 
-The weights show how many clusters, or observations, the estimate rests on. As in Imbens and Kolesár
-(2016), that is judged under a reference covariance, in which a sampling weight says nothing of an
+The weights give the effective number of clusters, or observations. As in Imbens and Kolesár
+(2016), it is computed under a reference covariance, in which a sampling weight says nothing of an
 observation's variance and each cluster has a random effect of treatment.
 """
 
@@ -25,20 +25,20 @@ from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.model.layout import group_of
 
-LEAST_FREEDOM = 3  # with fewer degrees, the draws would have no variance
-# A unit dominates its group if it has over half of the variance, and this many times the weight of
-# the group's ninth decile. The second condition, set by simulation, spares groups that merely have
-# few units, and ordinary surveys.
+LEAST_FREEDOM = 3  # with fewer degrees of freedom, the t draws would have no variance
+# A unit dominates its group if it has over half of the variance, and this many times the 90%
+# quantile of the group's weights. The second condition, chosen by simulation, excludes groups that
+# merely have few units, and ordinary surveys.
 _DOMINANT_WEIGHT = 3
 
 
 @dataclass(frozen=True)
 class Units:
-    """How the noise in the average effect is spread over clusters, or else over observations."""
+    """The distribution of the average effect's variance over clusters, or else observations."""
 
-    effective: float  # how many units of equal influence would estimate its variance as well
+    effective: float  # the number of equally influential units that estimate the variance as well
     effective_by_group: Floats  # (J,) the same among each group's observations
-    unexplained: Floats  # (J,) the share of the variance that only the group's own units can show
+    unexplained: Floats  # (J,) the share of the variance estimable only from the group's own units
     dominated: Flags  # (J,) whether one unit dominates the group
     # (N,) the part of its cluster's random effect that each residual lacks, if the cluster has
     # more than the usual leverage. It is a standard deviation, signed by the side of the cutoff.
@@ -52,7 +52,7 @@ class Influence:
     weights: Floats  # (N,)
     mean: float
     variance: float  # of the posterior
-    noise_variance: float  # the part of it that the model puts down to the noise
+    noise_variance: float  # the part of it that the model attributes to sampling error
     units: tuple[Units, ...]  # for each column of clusters, or one for the observations
 
     @property
@@ -60,7 +60,7 @@ class Influence:
         return min(units.effective for units in self.units)
 
     def sd_with(self, noise_variance: float) -> float:
-        """With a sandwich's variance in place of the model's."""
+        """The standard deviation with a sandwich's sampling variance in place of the model's."""
         return float(np.sqrt(max(self.variance - self.noise_variance, 0) + noise_variance))
 
 
@@ -93,7 +93,7 @@ def influence(likelihood: Likelihood, theta: Floats) -> Influence:
 
 
 def weights_within_levels(likelihood: Likelihood, theta: Floats, covariance: Floats) -> Floats:
-    """The rows' weights, from the (J, K) posterior covariance of the unknowns with the average."""
+    """The observations' weights, from the unknowns' (J, K) covariance with the average."""
     compressed = likelihood.compressed
     assert compressed.levels
     sd = theta[likelihood.equation.layout.noise][compressed.cell]
@@ -125,7 +125,10 @@ def _clusters(
     modelled: Floats,
     reference: Floats,
 ) -> Units:
-    """`modelled` and `reference` are the observations' variances, times their squared weights."""
+    """The clusters' shares of the variance.
+
+    `modelled` and `reference` are the observations' variances, times their squared weights.
+    """
     design, groups = rows.design, len(rows.design.labels)
     contrast = rows.jump(rows.z(slice(None)), design.treated - 0.5).astype(np.float32)
     exposure = weights * contrast
@@ -164,8 +167,11 @@ def _between_variance(scores: Any, independent: Any, exposure: Any) -> float:
 def _by_group(
     groups: int, group: Integers, known: Any, parts: Any, sizes: Any
 ) -> tuple[Floats, Floats, Flags]:
-    """The fields of `Units` that go by group, from each unit's variance (`parts`), the part of it
-    that is known without the unit's own residuals, and its total weight."""
+    """The fields of `Units` that vary by group.
+
+    They are computed from each unit's variance (`parts`), the part of it that is `known` without
+    the unit's own residuals, and its total weight (`sizes`).
+    """
     total = totals_by(group, parts, groups)
     shares = parts / np.where(total > 0, total, 1).astype(parts.dtype)[group]
     dominated = np.zeros(groups, bool)
@@ -176,7 +182,7 @@ def _by_group(
         np.ones(groups), totals_by(group, np.square(shares, out=shares), groups), np.inf
     )
     explained = _ratio(totals_by(group, known, groups), total, 1)
-    # The other units cannot show that the working model holds for one that dominates them.
+    # The other units cannot validate the working model for a unit that dominates them.
     return effective, np.where(dominated, 1, np.maximum(1 - explained, 0)), dominated
 
 

@@ -1,8 +1,8 @@
-"""The noise of the pseudo-observations as the residuals show it, cluster by cluster.
+"""The sampling distribution of the pseudo-observations, estimated from the residuals.
 
 Each cluster's contribution gets a random multiplier, as in the wild cluster bootstrap. Both
-equations of a fuzzy design get the same multipliers, which joins them with their covariance, and so
-do several outcomes.
+equations of a fuzzy design get the same multipliers, which preserves their covariance, and so do
+several outcomes.
 """
 
 from dataclasses import dataclass
@@ -24,16 +24,16 @@ from hgprdd_stan.likelihood.chunks import Chunk
 from hgprdd_stan.likelihood.marginal import Likelihood
 from hgprdd_stan.likelihood.noise import by_group
 
-# More clusters than this share multipliers, with random signs. That adds about 1.5% of error to a
-# standard deviation, and bounds time and memory.
+# Beyond this many clusters, they share multipliers with random signs. That adds about 1.5% of error
+# to a standard deviation, and bounds time and memory.
 _MULTIPLIERS, _FEWEST_MULTIPLIERS = 2048, 256
 _MOST_NUMBERS = 2**24
-_MOST_FREEDOM = 1000.0  # beyond it, Student's distribution is as good as normal
+_MOST_FREEDOM = 1000.0  # beyond it, Student's distribution is effectively normal
 
 
 @dataclass(frozen=True)
 class Sandwich:
-    """Each list has an element for each equation. Noise is in units of each cell's σ."""
+    """The sandwich covariance, with one element of each list per equation, in units of σ."""
 
     roots: list[Floats]  # (multipliers, J, n)
     gaussian: list[Floats]  # (J, n, n) projects on the part of the noise that stays the model's
@@ -43,7 +43,10 @@ class Sandwich:
     independent: bool  # whether each group has multipliers of its own
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Floats]:
-        """(count, J, n) each. They follow a t distribution, since the variance is estimated."""
+        """Each equation's (count, J, n) noise.
+
+        It is t distributed, as its variance is estimated.
+        """
         size, sets, _ = self.roots[0].shape
         multipliers = rng.standard_normal(
             (sets if self.independent else 1, count, size), np.float32
@@ -64,8 +67,11 @@ class Sandwich:
 
 
 def _scaled(noise: Floats, scales: Floats, common: Floats) -> Floats:
-    """Each group's noise times its scale. The common noise must keep its direction, along which
-    the fixed effects absorb it, so it gets the mean scale."""
+    """Each group's noise times its scale.
+
+    The common noise gets the mean scale, so that it keeps the direction along which the fixed
+    effects absorb it.
+    """
     if not len(common):
         return scales * noise
     along = np.tensordot(np.tensordot(noise, common, ((1, 2), (1, 2))), common, 1)
@@ -74,7 +80,7 @@ def _scaled(noise: Floats, scales: Floats, common: Floats) -> Floats:
 
 def _student_scales(freedom: Floats, count: int, rng: np.random.Generator) -> Floats:
     """(count, J) draws of √(ν / χ²). The groups share their χ² terms as far as their ν allow."""
-    # ν is rounded, so that the order of the rows cannot change the course of the random numbers.
+    # ν is rounded, so that the order of the rows cannot change the stream of random numbers.
     order = np.argsort(freedom := np.round(freedom, 1), kind="stable")
     own = np.random.default_rng(rng.integers(2**63))
     steps = 2 * own.standard_gamma(np.diff(freedom[order], prepend=0) / 2, (count, len(order)))
@@ -82,7 +88,10 @@ def _student_scales(freedom: Floats, count: int, rng: np.random.Generator) -> Fl
 
 
 def sandwich(*outcomes: list[tuple[Likelihood, Floats, Influence]]) -> Sandwich:
-    """For each outcome, its equations' likelihood, typical θ and average effect, its own first."""
+    """The joint sandwich of these outcomes.
+
+    Each lists its equations' likelihood, typical θ and average effect, the outcome's first.
+    """
     fits = [fit for equations in outcomes for fit in equations]
     unknowns = sum(fit.equation.groups * fit.group_size for fit, _, _ in fits)
     count = int(np.clip(_MOST_NUMBERS // unknowns, _FEWEST_MULTIPLIERS, _MULTIPLIERS))
@@ -143,8 +152,10 @@ def _numberings(likelihoods: list[Likelihood]) -> list[list[Integers]]:
 
 
 def _within_groups(likelihood: Likelihood, terms: list[Integers]) -> tuple[Integers, int] | None:
-    """If the groups' errors are independent: the units numbered one group after another, and the
-    largest number of them in a group."""
+    """The units numbered group by group, and the most in any group.
+
+    The result is None unless the groups' errors are independent.
+    """
     design = likelihood.equation.rows.design
     if len(terms) > 1 or likelihood.compressed.levels:
         return None
@@ -166,11 +177,11 @@ def _own_freedom(units: Units) -> Floats:
 
 
 def _freedom(units: Units) -> Floats:
-    """(J,) the average effect's degrees of freedom, unless a group's own units say otherwise.
+    """Each group's degrees of freedom, from the average effect's and from its own units.
 
-    Leverage is made up for only as far as the working model explains the variance. The rest is
-    estimated from a group's own units, so it gets CR1's factor, and their degrees of freedom. A
-    unit that dominates the average does not lower those of the groups that it is not in.
+    Leverage is corrected only as far as the working model explains the variance. The rest is
+    estimated from a group's own units, so it gets CR1's factor and their degrees of freedom. A unit
+    that dominates the average does not lower the degrees of freedom of other groups.
     """
     own = _own_freedom(units)
     common = np.maximum(min(units.effective - 1, _MOST_FREEDOM), own)
@@ -178,7 +189,7 @@ def _freedom(units: Units) -> Floats:
 
 
 def _observations(likelihood: Likelihood) -> Integers:
-    """Each row as its own cluster, numbered in an order that the file's cannot change."""
+    """Each observation as its own cluster, numbered independently of the file's order."""
     order = np.concatenate([block.index for block in likelihood.equation.partition.blocks])
     cluster = np.empty(len(order), np.int32)
     cluster[order] = np.arange(len(order))
@@ -199,7 +210,7 @@ def _roots(
     """
     likelihood, draws = residuals.likelihood, residuals.width - 1
     absorbed = [*(units.absorbed for units in ways), None]
-    # The columns that make up for leverage are small, and can share multipliers more freely.
+    # The columns that correct for leverage are small, and can share multipliers more freely.
     limits = [count, *[count // (2 * draws)] * draws]
     kind = _RowSums if likelihood.compressed.levels else _Scores
     sums = [
@@ -276,7 +287,7 @@ class _RowSums(_Scores):
 
 
 def _split(likelihood: Likelihood, root: Floats) -> tuple[Floats, Floats]:
-    """The root for the part of the noise that the multipliers give, and the rest's projection."""
+    """The root of the noise that comes from the multipliers, and the projection on the rest."""
     errors = likelihood.equation.model.errors
     identity = np.eye(root.shape[-1])
     if errors.working_sd is not None:
@@ -289,7 +300,7 @@ def _split(likelihood: Likelihood, root: Floats) -> tuple[Floats, Floats]:
 
 
 def _reduced(roots: list[Floats]) -> list[Floats]:
-    """With the same covariance, and at most two multipliers for each pseudo-observation."""
+    """Roots with the same covariance, and at most two multipliers per pseudo-observation."""
     joined = np.hstack([root.reshape(len(root), -1) for root in roots])
     if len(joined) > 2 * joined.shape[1]:
         joined = np.linalg.cholesky(joined.T @ joined + 1e-9 * np.eye(joined.shape[1])).T
@@ -302,7 +313,7 @@ def _reduced(roots: list[Floats]) -> list[Floats]:
 
 
 def _reduced_by_group(roots: list[Floats]) -> list[Floats]:
-    """With the same covariance within each group, and a multiplier for each of its columns."""
+    """Roots with the same covariance within each group, and one multiplier per column."""
     length = max(map(len, roots))
     joined = np.concatenate([_padded(root, length).swapaxes(0, 1) for root in roots], axis=-1)
     values, vectors = np.linalg.eigh(joined.mT @ joined)

@@ -36,7 +36,7 @@ def stated_smoothness(fit: Posterior, coefficients: Floats, level: float) -> Smo
 
 
 def worst_bias(rows: Rows, weights: Floats) -> float:
-    """Of Σ weight × outcome, over shared curves whose third derivative is at most 1 in size.
+    """The largest bias of Σ weight × outcome, over shared curves with |f'''| ≤ 1.
 
     The weights cancel any quadratic on each side, so by Taylor's theorem the bias is the integral
     of f'''(t) Σ weight × (distance - t)₊² / 2.
@@ -55,7 +55,7 @@ def worst_bias(rows: Rows, weights: Floats) -> float:
 
 
 def covered_bias(half_length: float, sd: float, level: float) -> float:
-    """The largest bias at which an interval covers at its level, given the noise's sd."""
+    """The largest bias at which an interval keeps its coverage, given the sampling `sd`."""
     low, high, cdf = 0.0, half_length, NormalDist(0, sd).cdf
     for _ in range(40):
         bias = (low + high) / 2

@@ -18,7 +18,7 @@ _AT_ONCE = 256  # multipliers
 def two_way_roots(
     fits: list[tuple[Likelihood, Floats]], added: list[Floats], subtracted: list[Floats]
 ) -> list[Floats]:
-    """From each equation's (multipliers, J, n) roots of the sum and of the term to subtract."""
+    """The two-way roots, from each equation's roots of the sum and of the term to subtract."""
     plus, minus = (
         [
             np.hstack(equations)
@@ -31,7 +31,7 @@ def two_way_roots(
     )
     targets = list(map(_target, plus, minus))
     roots = [root.reshape(len(root), -1).copy() for root in added]
-    # Each set disturbs the earlier ones a little, so the most important comes last.
+    # Each set slightly perturbs the earlier ones, so the most important comes last.
     for estimates, target in zip(plus, targets, strict=True):
         left, scale = _orthonormal(estimates)
         values, vectors = np.linalg.eigh(scale.T @ target @ scale)
@@ -43,8 +43,11 @@ def two_way_roots(
 
 
 def _estimates(likelihood: Likelihood, theta: Floats, root: Floats) -> list[Floats]:
-    """The response to each row of the root, as (multipliers, estimates), of the average curve, the
-    groups' effects, each regressor's average coefficient and the average effect."""
+    """The response of the estimates to each row of the root, as (multipliers, estimates).
+
+    The estimates are the average curve, the groups' effects, each regressor's average coefficient
+    and the average effect.
+    """
     smoother = Smoother(likelihood, theta[None], likelihood.points)
     shares, jump = likelihood.equation.rows.design.group_shares(), likelihood.nodes
     averages, effects = [], []
@@ -61,7 +64,7 @@ def _estimates(likelihood: Likelihood, theta: Floats, root: Floats) -> list[Floa
 
 
 def _target(plus: Floats, minus: Floats) -> Floats:
-    """The two-way covariance, but in no direction less than the mean of the one-way ones."""
+    """The two-way covariance, bounded below in every direction by the mean of the one-way ones."""
     left, scale = _orthonormal(plus)
     values, vectors = np.linalg.eigh((minus @ scale).T @ (minus @ scale))
     root = plus.T @ left @ vectors * np.sqrt(np.maximum(1 - values, 0.5))

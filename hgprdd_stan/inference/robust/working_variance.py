@@ -1,8 +1,9 @@
-"""A working model of the noise, from a first fit's residuals.
+"""A working model of the error variance, estimated from a first fit's residuals.
 
-A row's variance is a smooth function of its distance from the cutoff, times a factor for its cell,
-times its cluster's design effect. This weighs the rows, and keeps clustered noise from being taken
-for wiggles. The intervals do not rest on it: a sandwich corrects them.
+An observation's variance is a smooth function of its distance from the cutoff, times a factor for
+its cell, times its cluster's design effect. This weights the observations, and keeps clustered
+noise from being mistaken for roughness of the curve. The intervals do not rely on it, since a
+sandwich corrects them.
 """
 
 from dataclasses import dataclass
@@ -14,13 +15,14 @@ from hgprdd_stan.data.standardised import Rows, on_grid
 from hgprdd_stan.likelihood.at_rows import Residuals, add_by
 from hgprdd_stan.model.layout import cell_of
 
-_BINS = 48  # of equally many rows, on each side
-# Dependence is measured on a square wave of this many steps a side, as quick as a curve's wiggles.
+_BINS = 48  # with equal numbers of observations, on each side
+# Dependence is measured on a square wave with this many steps per side, the scale of a rough curve.
 _STEPS = 6
 # The variance is smoothed until its relative standard error is about this.
 _RELATIVE_ERROR = 0.07
-_NARROWEST = 0.05  # the smoother's least standard deviation, as a share of a side's rows
-# No smooth part or factor falls below this share of the average, lest a few rows take all weight.
+_NARROWEST = 0.05  # the smoother's smallest standard deviation, as a share of a side's sample
+# No smooth part or factor falls below this share of the average, so that no few observations
+# dominate.
 _FLOOR = 0.05
 _OUTLYING = 4.0  # standard deviations
 
@@ -29,12 +31,12 @@ _OUTLYING = 4.0  # standard deviations
 class WorkingVariance:
     sd: Floats  # (2J,) by cell
     weights: Floats  # (N,) with a mean of 1 in each cell
-    # If there are outliers, the same with theirs lowered, so that none is taken for a bend.
+    # The same weights with those of any outliers lowered, so that none is mistaken for curvature.
     resistant_weights: Floats | None
 
 
 def distance_bins(rows: Rows) -> Integers:
-    """(N,) each row's bin on its side. Rows that share a score share a bin."""
+    """Each observation's bin on its side. Tied observations share a bin."""
     design = rows.design
     bins = np.empty(len(design.distance), np.int8)
     for side in (design.treated, ~design.treated):
@@ -51,11 +53,11 @@ def working_variance(residuals: Residuals, bins: Integers) -> WorkingVariance:
     cell = cell_of(design.group.astype(np.min_scalar_type(-cells)), design.treated)
     counts = np.maximum(design.counts().ravel(), 1)
     if design.sampling_weights is not None and np.ndim(effect):
-        # Weights that varied within a cell would change the population that it stands for.
+        # Weights that varied within a cell would change the population that it represents.
         effect = (np.bincount(cell, effect, cells) / counts)[cell]
     moments = moments.reshape(-1, 2, _BINS, moments.shape[-1])
-    # A binary response has little variance where its curve is flat. Such cells would take the
-    # weight and flatten the shared curve, whose slope would then go into the jumps.
+    # A binary response has little variance where its curve is flat. Such cells would dominate and
+    # flatten the shared curve, whose slope would then bias the jumps.
     by_cell = not equation.rows.binary
     variance = _variances(moments, float(np.mean(effect)), equation.model.errors.noiseless, by_cell)
     weights = (1 / variance).astype(np.float32)[cell, bins]
@@ -103,14 +105,15 @@ def _moments(residuals: Residuals, bins: Integers) -> tuple[Floats, Floats | flo
             squares += square.sum()
     if cluster is None or sizes.max() == 1:
         return moments, 1.0, by_row
-    # A shock to a cluster at one score counts in full, and one to all its scores cancels.
+    # A cluster's shock at one value of the running variable counts in full; one at all values
+    # cancels.
     pairs = sizes @ (sizes - 1) / sizes.sum()
     correlation = np.clip((np.square(waves).sum() / squares - 1) / pairs, 0, 1)
     return moments, (1 + correlation * (sizes - 1)).astype(np.float32)[cluster], by_row
 
 
 def _variances(moments: Floats, design_effect: float, noiseless: Flags, by_cell: bool) -> Floats:
-    """(2J, bins) the variance at a given weight of 1, from (J, 2, bins, 4) moments.
+    """The (2J, bins) variance at a given weight of 1, from (J, 2, bins, 4) moments.
 
     It is Σw²e² / Σw, which suits a weighted mean whether or not the weights are precisions.
     """
@@ -120,8 +123,8 @@ def _variances(moments: Floats, design_effect: float, noiseless: Flags, by_cell:
     rows = count.sum(axis=-1)
     expected = (weight * smooth).sum(axis=-1)
     factor = np.divide(square.sum(axis=-1), expected, np.ones_like(rows), where=rows > 0)
-    # A cell's own variance would give most weight to the low outcomes of a skewed distribution.
-    # So factors are shrunk to 1, and the more so the heavier the tails.
+    # A cell's own variance would give most weight to the low outcomes of a skewed distribution. The
+    # factors are therefore shrunk to 1, more strongly when the tails are heavier.
     kurtosis = (fourth / smooth**2).sum() * count.sum() / (square / smooth).sum() ** 2
     chance = design_effect * max(kurtosis - 1, 0.5) / np.maximum(rows, 1)
     between = max(np.average((factor - 1) ** 2 - chance, weights=rows**2), 0) * by_cell

@@ -7,7 +7,7 @@ test_that("a formula gives the fit of its columns, in either place", {
   expect_identical(first$draws, named$draws)
   expect_identical(piped$draws, named$draws)
   expect_equal(formula(named), formula, ignore_attr = TRUE)
-  expect_error(hgprdd(log(wage) ~ score, pupils), "cannot hold log", class = "hgprdd_input_error")
+  expect_error(hgprdd(log(wage) ~ score, pupils), "cannot contain log", class = "hgprdd_input_error")
   expect_error(hgprdd(cbind(wage, earnings) ~ score, pupils), "hgprdd_fit_outcomes")
   expect_equal(figure_names(named, named$labels[2:1]), named$labels[2:1])
   expect_error(hgprdd(wage ~ score | region + school, pupils), "crossed groups")
