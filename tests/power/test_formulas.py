@@ -85,7 +85,9 @@ def test_a_plan_follows_the_design_effect_the_take_up_and_the_noise():
     plain = detectable()
     assert detectable(noise=30) == pytest.approx(30 * plain, rel=0.01)
     assert detectable(takeup=0.5) == pytest.approx(2 * plain, rel=0.03)
-    assert detectable(base_rate=0.5) == pytest.approx(0.5 * plain, rel=0.04)
+    rare, even = detectable(base_rate=0.2), detectable(base_rate=0.5)
+    midway = 0.2 + rare / 2
+    assert rare / even == pytest.approx(np.sqrt(midway * (1 - midway)) / 0.5, rel=0.05)
     assert detectable(cluster_size=7, icc=0.5) == pytest.approx(2 * plain, rel=0.06)
     # The density at the cutoff falls, and a wider bandwidth makes up for part of that.
     density = norm.pdf(norm.ppf(0.1)) / norm.pdf(0)

@@ -14,7 +14,7 @@ from hgprdd_stan.likelihood.at_rows import Residuals
 from hgprdd_stan.model.role import Role
 
 # The jumps on the scale of a link at which the effects in the outcome's units are tabulated.
-_LINK_JUMPS = np.linspace(-8, 8, 321)
+LINK_JUMPS = np.linspace(-8, 8, 321)
 # A linear model's risk at the cutoff is kept this far from 0 and 1, where it has no variance.
 _LEAST_RISK = 0.005
 
@@ -30,7 +30,7 @@ class Outcome:
     family: str = "gaussian"
     # (2, J) the pilot's means on each side of the cutoff, if the variance depends on them.
     means: Floats | None = None
-    link_effects: Floats | None = None  # (len(_LINK_JUMPS), J)
+    link_effects: Floats | None = None  # (len(LINK_JUMPS), J)
     # (3, 2) on each side, the coefficients of the polynomial in the effect that gives the variance
     # of a fuzzy design's outcome, relative to the pilot's.
     variance_polynomial: Floats | None = None
@@ -50,13 +50,13 @@ class Outcome:
         if self.link_effects is None:
             return changes / self.unit
         pairs = zip(np.moveaxis(changes, -1, 0), self.link_effects.T, strict=True)
-        return np.stack([np.interp(own, known, _LINK_JUMPS) for own, known in pairs], axis=-1)
+        return np.stack([np.interp(own, known, LINK_JUMPS) for own, known in pairs], axis=-1)
 
     def slopes(self, effects: Floats) -> Floats:
         """Each group's jump for a unit of its effect. With a link, this is the secant's slope."""
         if self.link_effects is None:
             return self.first_stage / self.unit
-        small = 1e-3 * self.link_effects[len(_LINK_JUMPS) // 2 + 1]
+        small = 1e-3 * self.link_effects[len(LINK_JUMPS) // 2 + 1]
         effects = np.where(np.abs(effects) < small, small, effects)
         return self.jumps(effects) / effects
 
@@ -91,11 +91,11 @@ def fitted_outcome(
         outcome = replace(outcome, first_stage=stages.mean(axis=0), first_stage_errors=errors)
     jump, unknowns = fitted_jumps(models[Role.OUTCOME])
     if rows.family != "gaussian":
-        shifted = np.tile(unknowns, (len(_LINK_JUMPS) + 1, 1, 1))
-        shifted[1:, :, 0] += _LINK_JUMPS[:, None] - jump
+        shifted = np.tile(unknowns, (len(LINK_JUMPS) + 1, 1, 1))
+        shifted[1:, :, 0] += LINK_JUMPS[:, None] - jump
         means = Population(rows, shifted).means()
         effects = np.diff(means[1:])[..., 0]
-        effects -= effects[len(_LINK_JUMPS) // 2]
+        effects -= effects[len(LINK_JUMPS) // 2]
         return replace(outcome, means=means[0].T, link_effects=effects)
     if not rows.deriv and np.isin(rows.design.outcome, (0, 1)).all():
         return replace(outcome, means=linear_risks(Population(rows, unknowns).means().T))

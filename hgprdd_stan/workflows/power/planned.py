@@ -24,7 +24,7 @@ from hgprdd_stan.settings import Settings
 from hgprdd_stan.settings.data import label_text
 from hgprdd_stan.settings.fields import items
 from hgprdd_stan.workflows.power.curves import Curves
-from hgprdd_stan.workflows.power.outcome import Outcome, linear_risks
+from hgprdd_stan.workflows.power.outcome import LINK_JUMPS, Outcome, linear_risks
 from hgprdd_stan.workflows.power.pilot import Clusters, Noise, Pilot, Size, model_noise, sources
 from hgprdd_stan.workflows.power.question import FEWEST_ROWS_A_GROUP, checked
 
@@ -71,36 +71,42 @@ class Plan:
         return Pilot(model, curves, outcome, noise, freedoms, self.sizes, shares, clusters)
 
     def _expected_study(self) -> tuple[Design, Settings]:
-        """Evenly spread scores, with errors of alternating signs, which no curve takes up. It is as
-        informative as the study, though its errors are independent."""
+        """A sample as informative as the study, with no chance in it. Its scores are evenly spread,
+        and its outcomes are exact risks, or have errors of alternating signs."""
         thinned = self.sizes * min(1, _MOST_ROWS_A_GROUP / self.sizes.mean())
         counts = np.maximum(thinned, FEWEST_ROWS_A_GROUP).astype(int)
         group = np.arange(len(counts)).repeat(counts)
         rank = np.arange(len(group)) - (counts.cumsum() - counts)[group]
         z = self._scores((rank + 0.5) / counts[group], group)
-        sd = self.noise * np.sqrt(self.design_effect * counts / self.sizes)
         levels, slopes = _lines(len(counts), np.random.default_rng(0))
-        means = levels[group] + slopes[group] * z
-        if self.base_rate is None:
-            means *= self.noise.mean()
-        else:
-            means = self.base_rate[group] + self.noise.mean() ** 2 * means
-        table = pd.DataFrame({"y": means + sd[group] * (-1) ** rank, "z": z, "group": group})
-        options = {
-            "errors": "gaussian",
+        lines, weights = levels[group] + slopes[group] * z, self.sizes / counts / self.design_effect
+        table = pd.DataFrame({"y": rank % 2, "z": z, "group": group})
+        options = _OPTIONS | {"errors": "gaussian"}
+        if self.base_rate is not None:
+            design, settings = design_and_settings(table, options | {"family": "binomial"})
+            # The weights keep a group's arbitrary level from changing its information.
+            at_cutoff = expit(logit(self.base_rate) + levels)
+            weights *= self.noise**2 / (at_cutoff * (1 - at_cutoff))
+            risks = expit(logit(self.base_rate[group]) + lines)
+            return replace(design, outcome=risks, weights=weights[group]), settings
+        sd = self.noise / np.sqrt(weights)
+        table["y"] = self.noise.mean() * lines + sd[group] * (-1) ** rank
+        known = {
             "fixed": {"sigma_control": sd.tolist(), "sigma_treated": sd.tolist()},
             "priors": {"r_delta": float(self.noise.mean())},
         }
-        return design_and_settings(table, _OPTIONS | options)
+        return design_and_settings(table, options | known)
 
     def _outcome(self, model: FittedModel, theta: Floats, shares: Floats) -> Outcome:
-        outcome = Outcome(unit := model.equation.rows.effect_unit, self.takeup)
-        if self.base_rate is not None:
-            outcome = replace(outcome, means=linear_risks(np.tile(self.base_rate, (2, 1))))
+        outcome, noise = Outcome(unit := model.equation.rows.effect_unit, self.takeup), self.noise
+        if (base := self.base_rate) is not None:
+            effects, noise = expit(logit(base) + LINK_JUMPS[:, None]) - base, 1 / noise
+            means = np.tile(base, (2, 1))
+            outcome = replace(outcome, family="binomial", means=means, link_effects=effects)
         if (self.takeup == 1).all():
             return outcome
         # Take-up's jumps are estimated as the outcome's are, but from noise of another variance.
-        ratio = float(shares @ ((1 - self.takeup**2) / 4 / self.noise**2)) / self.design_effect
+        ratio = float(shares @ ((1 - self.takeup**2) / 4 / noise**2)) / self.design_effect
         covariance = Smoother(model.likelihood, theta[None]).effects().covariance[0, 1:, 1:]
         variances = np.r_[shares @ covariance @ shares, np.diag(covariance)]
         outcome = replace(outcome, first_stage_errors=unit * np.sqrt(ratio * variances))
