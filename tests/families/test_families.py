@@ -141,7 +141,7 @@ def test_a_poisson_group_with_no_events():
         (0.5, {"trials": "n"}, "not a whole number"),
         (4, {"trials": "n"}, "more than its trials in 'n'"),
         (-1, {"family": "poisson"}, "cannot be negative"),
-        (1, {"exposure": "n"}, 'no meaning without family="poisson"'),
+        (1, {"exposure": "n"}, 'applies only with family="poisson"'),
         (1, {"deriv": 1}, "deriv=1 cannot be combined"),
         (1, {"fixed_effects": "n"}, "fixed_effects= cannot be combined"),
     ],

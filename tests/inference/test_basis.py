@@ -63,7 +63,7 @@ def test_goes_dense_where_no_basis_serves():
     np.testing.assert_allclose(
         fit.effects()["estimate"], Dense(table, theta).effects()[0][1:], atol=1e-5
     )
-    with pytest.raises(hg.InputError, match="use likelihood=.auto"):
+    with pytest.raises(hg.InputError, match='use likelihood="auto"'):
         quick_fit(table, fixed=theta, likelihood="compressed")
 
 
@@ -78,7 +78,7 @@ def test_sampling_goes_dense_too():
 
 
 def test_says_so_where_neither_likelihood_serves():
-    with pytest.raises(hg.InputError, match=r"change too fast.*5,000 rows.*Set longer"):
+    with pytest.raises(hg.InputError, match=r"change too fast.*5,000 observations.*Set longer"):
         quick_fit(random_table(1, rows=6000), fixed=some_theta({}) | {"l_f": 0.05})
 
 

@@ -142,7 +142,7 @@ def test_a_boundary_design_is_refused():
     [
         ({"effect": "large"}, "effect must be a number"),
         ({"effect": {"north": 1}}, "no group 'north'"),
-        ({"effect": {0: 1}, "spread": 0.1}, "already sets the spread"),
+        ({"effect": {0: 1}, "spread": 0.1}, "already determines the spread"),
         ({"rows": 3}, "observations in the whole study"),
         ({"rows": []}, "is empty"),
         ({"clusters": 50}, "has no clusters"),
@@ -165,8 +165,8 @@ def test_bad_questions_are_refused(fit, options, message):
         ({"sizes": [0.5, 0.5]}, "numbers of observations"),
         ({"treated_share": 50}, "treated_share must be from"),
         ({"noise": [1, 2, 3]}, "one for each of the groups"),
-        ({"noise": 1, "base_rate": 0.2}, "only one of the two"),
-        ({"icc": 0.1}, "cluster_size too"),
+        ({"noise": 1, "base_rate": 0.2}, "only one of base_rate= and noise="),
+        ({"icc": 0.1}, "cluster_size= too"),
         ({"base_rate": 0.2, "effect": 5}, "five percentage points"),
     ],
 )
