@@ -12,6 +12,8 @@ from hgprdd_stan.results.averages import average_draws, averages_table, usual_we
 from hgprdd_stan.results.summaries import draw_columns, effects_table, estimates, is_ratio
 from hgprdd_stan.results.wording import group_columns, group_names
 
+# Terms as they are printed or drawn. Tables of data keep the names that programs compare.
+PRINTED_TERMS = {"Average, by rows": "Average, by sample size", "All rows": "All observations"}
 _LIMITS = ["conf.low", "conf.high"]
 
 

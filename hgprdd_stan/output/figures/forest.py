@@ -21,7 +21,7 @@ from hgprdd_stan.output.figures.intervals import (
     set_interval_axes,
     set_ratio_axis,
 )
-from hgprdd_stan.results.several import stacked_effects
+from hgprdd_stan.results.several import PRINTED_TERMS, stacked_effects
 from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.results.wording import effect_name
 
@@ -129,7 +129,7 @@ def _keys(names: list[str]) -> list[Line2D]:
 
 
 def _labels(part: pd.DataFrame) -> list[str]:
-    terms = part["term"].unique()
+    terms = [PRINTED_TERMS.get(term, term) for term in part["term"].unique()]
     room = (36, 2) if len(terms) <= 25 else (46, 1)
     return [wrapped(term, *room) for term in terms] if len(terms) <= MOST_LABELLED else []
 

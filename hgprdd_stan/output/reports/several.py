@@ -10,14 +10,13 @@ from hgprdd_stan.output.reports.records import as_csv, as_json
 from hgprdd_stan.output.reports.sheet import Sheet, readable
 from hgprdd_stan.results.averages import control_means, cutoff_shares
 from hgprdd_stan.results.moderators import moderators_table
-from hgprdd_stan.results.several import stacked_effects
+from hgprdd_stan.results.several import PRINTED_TERMS, stacked_effects
 from hgprdd_stan.results.stages import stages_table
 from hgprdd_stan.results.summaries import is_ratio
 from hgprdd_stan.results.text import interval_text, number_format
 from hgprdd_stan.results.wording import (
     ONE_SIDED,
     errors_kind,
-    for_readers,
     group_columns,
     model_name,
     specification,
@@ -36,8 +35,7 @@ _FOR_READERS = {
     "Control rows": "Control observations",
     "Treated rows": "Treated observations",
     "Rows left out": "Observations excluded",
-    "All rows": "All observations",
-    "Average, by rows": for_readers("Average, by rows"),
+    **PRINTED_TERMS,
 }
 _LONGEST_CELL = 24  # a longer list goes into the notes
 
