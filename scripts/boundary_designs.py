@@ -108,7 +108,7 @@ def _first_stage(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return 0.6 + 0.15 * np.tanh((a - b) / 20)
 
 
-def _river(a: np.ndarray) -> np.ndarray:
+def river(a: np.ndarray) -> np.ndarray:
     return np.c_[a, 9 * np.sin(a / 6) + 2.5 * np.sin(a / 2)]
 
 
@@ -134,9 +134,9 @@ TWO_SCORES = Region(
     corner=10,
 )
 RIVER = Region(
-    shapely.Polygon([*_river(np.linspace(-70, 70, 281)), (200, 200), (-200, 200)]),
+    shapely.Polygon([*river(np.linspace(-70, 70, 281)), (200, 200), (-200, 200)]),
     lambda rng, size: rng.uniform((-40, -30), (40, 30), (size, 2)),
-    _river(np.linspace(-35, 35, 21)),
+    river(np.linspace(-35, 35, 21)),
 )
 DISTRICT = Region(
     shapely.Polygon(_ellipse(np.linspace(0, 2 * np.pi, 210, endpoint=False))),

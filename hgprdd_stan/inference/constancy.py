@@ -1,8 +1,8 @@
 """The test that the effect is constant along a boundary, given the groups and the moderators.
 
 It estimates the leading components of the variation without shrinkage, since shrinkage would draw
-them towards the very hypothesis under test. Their number is chosen by the adaptive Neyman statistic
-(Fan, 1996), which is referred to its distribution under draws of the estimation error.
+them towards the very hypothesis under test. Their number is chosen by the adaptive Neyman
+statistic, which is referred to its distribution under draws of the estimation error.
 """
 
 from dataclasses import replace

@@ -118,12 +118,14 @@ class Comparison:
 
     def _sheets(self) -> list[Sheet]:
         settings = self._settings
-        title = f"{effect_name(settings)} at the cutoff of {settings.running_name}, by estimator"
+        where = "along the boundary" if settings.has_boundary else "at the cutoff"
+        of_running = f" of {settings.running_name}" * (not settings.has_boundary)
+        title = f"{effect_name(settings)} {where}{of_running}, by estimator"
         notes = [*_ignored(settings, list(self.table["estimator"].unique())), f"Seed: {self.seed}"]
         sheets = [self._sheet(title, self.table, notes)]
         if len(self._design.labels) > 1 and len(self.average):
             note = f"HGPR weights the groups {BY_DENSITY}. The other estimators ignore the groups."
-            sheets.insert(0, self._sheet("The average effect at the cutoff", self.average, [note]))
+            sheets.insert(0, self._sheet(f"The average effect {where}", self.average, [note]))
         if self.along_boundary is not None:
             sheets.append(
                 self._sheet("The effect at points of the boundary", self.along_boundary, [])
