@@ -28,6 +28,7 @@ _UNSHRUNK_TERMS = 3  # for each moderator: the effect, the level and the slope
 # With a boundary, the amplitudes of the surfaces of the effect, the level and the bends. Their
 # priors' medians are these multiples of the noise, which were chosen by simulation.
 SURFACE_MEDIANS = {"r_boundary": 0.2, "r_surface": 1.0, "r_surface_bend": 0.2}
+_LINK_NOISE = 2.0  # on the scale of a link: that of a binary outcome with a risk of one half
 
 
 @dataclass(frozen=True)
@@ -147,10 +148,11 @@ def _coefficients(rows: Rows, settings: Settings, noise: float) -> Effects:
         offsets = np.hstack([offsets, values, np.zeros((len(values), count * (terms - 1)))])
     if surface := rows.surface:
         effect, level, bend = surface.sizes
+        scale = noise if rows.family == "gaussian" else _LINK_NOISE
         for (name, median), size in zip(
             SURFACE_MEDIANS.items(), (effect, level, 2 * bend), strict=True
         ):
-            priors[name] = DefaultPrior(median * noise, rows.unit)
+            priors[name] = DefaultPrior(median * scale, rows.unit)
             shrinkers += [name] * size
         spreads += [None] * surface.regressors
         means = np.pad(surface.at_cutoff[:, :effect], ((0, 0), (0, level + 2 * bend)))
