@@ -62,7 +62,7 @@ def test_the_command_reports_a_group_on_which_an_estimator_fails(rows, tmp_path,
     [
         ({"treatment": "d"}, "cannot use treatment"),
         ({"weights": "w"}, "cannot use weights"),
-        ({"window": "ik"}, "HGPR-CUT among"),
+        ({"window": "ik"}, "HGPR-CUT under estimators"),
         ({"window": 5, "estimators": "HGPR-CUT"}, "its own window"),
     ],
 )

@@ -53,9 +53,10 @@ _ADJUSTMENTS = {
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`table` has a row for each group and estimator; `seed` repeats it.
+    """The estimates of several estimators on the same data.
 
-    `moderators` has a row for each term and estimator that gives slopes, or is None.
+    `table` has a row for each group and estimator, and `seed` reproduces it. `moderators` has a row
+    for each term and each estimator that gives slopes, or is None.
     """
 
     table: pd.DataFrame
@@ -145,7 +146,7 @@ class Comparison:
         return Sheet(title, rows, notes, rules=rules)
 
     def plot(self) -> "Figure":
-        """The intervals side by side, and the estimators' fits over each group's rows."""
+        """Draw the intervals side by side, and the fitted curves over each group's data."""
         from hgprdd_stan.workflows.comparators.figure import draw
 
         curves = {
@@ -163,7 +164,7 @@ def run_comparison(
 ) -> Comparison:
     data, options = name_arrays(data, options)
     if options.get("roughness") is not None:
-        options = options | {"model": "robust"}  # the one estimator that it concerns
+        options = options | {"model": "robust"}  # the only estimator to which it applies
     settings = seeded(Settings.from_options(options))
     names = _applicable(settings, estimators)
     design, seed = net_of_levels(prepare(data, settings)), settings.seed or 0
@@ -205,7 +206,9 @@ def run_comparison(
     slopes = _slopes(design, settings.level, results, "rdhte" in names)
     if slopes is not None:
         failures = filter(None, slopes["failure"].unique())
-        cautions += [f"rdhte gave no slope on a moderator: {reason}" for reason in failures]
+        cautions += [
+            f"rdhte could not estimate the slope on a moderator: {reason}" for reason in failures
+        ]
     for caution in cautions:
         warnings.warn(caution, FitWarning, stacklevel=3)
     return Comparison(table, seed, settings, design, results, lines, slopes)
@@ -232,14 +235,14 @@ def _slopes(
 
 
 def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> list[str]:
-    """The estimators to run. Settings that only some of them could honour are refused."""
+    """The estimators to run. Settings that only some of them support are refused."""
     for_kinks = (*HGPR_VARIANTS, *KINK_COMPARATORS)
     usual = _FOR_BOUNDARIES if settings.has_boundary else _DEFAULT
     for_jumps = (*usual, *["rdhte"] * bool(settings.moderators))
     names = chosen_estimators(estimators, for_kinks if settings.deriv else for_jumps)
     if settings.deriv and (unable := [name for name in names if name not in for_kinks]):
         raise InputError(
-            f"{' and '.join(unable)} cannot estimate a kink. With deriv=1, choose from "
+            f"{' and '.join(unable)} cannot estimate a kink. With --deriv 1, choose from "
             f"{', '.join(for_kinks)}."
         )
     if "rd2d" in names and not settings.has_boundary:
@@ -248,18 +251,18 @@ def _applicable(settings: Settings, estimators: str | Iterable[str] | None) -> l
         names.append("HGPR-robust")
     if settings.window == "ik":
         raise InputError(
-            "In a comparison, the IK window is an estimator of its own. Name HGPR-CUT among the "
-            "estimators instead."
+            "In a comparison, the IK window is a separate estimator. Name HGPR-CUT under "
+            "--estimators instead."
         )
     if settings.window is not None and "HGPR-CUT" in names:
         if estimators is not None:
-            raise InputError("HGPR-CUT chooses its own window. Leave out either it or the window.")
+            raise InputError("HGPR-CUT chooses its own window. Leave out either it or --window.")
         names.remove("HGPR-CUT")
     for option in ("treatment", "weights"):
         if getattr(settings, option) is not None and not set(names) <= set(HGPR_VARIANTS):
             raise InputError(
-                f"The other estimators cannot use {option}, so the comparison would not be like "
-                f"for like. Leave it out, or compare only {', '.join(HGPR_VARIANTS)}."
+                f"The other estimators cannot use --{option}, so the results would not be "
+                f"comparable. Leave it out, or compare only {', '.join(HGPR_VARIANTS)}."
             )
     return names
 
@@ -270,15 +273,17 @@ def _ignored(settings: Settings, names: list[str]) -> list[str]:
     notes = []
     if settings.fixed_effects and not set(names) <= set(HGPR_VARIANTS):
         notes.append(
-            "The other estimators see the outcome net of the fixed effects. Their intervals ignore "
-            "the error in that adjustment, and are too short if the levels have few observations."
+            "The other estimators are given the outcome net of the fixed effects. Their "
+            "intervals ignore the error in that adjustment, and are too short if the levels have "
+            "few observations."
         )
     if not (unable and given):
         return notes
     return [
         *notes,
-        f"{' and '.join(unable)} ignore{'s' * (len(unable) == 1)} the {' and the '.join(given)}, "
-        "having no such option, so those rows of the comparison are not like for like.",
+        f"{' and '.join(unable)} ignore{'s' * (len(unable) == 1)} the {' and the '.join(given)} "
+        "for lack of such an option, so those estimates are not directly comparable with the "
+        "rest.",
     ]
 
 
