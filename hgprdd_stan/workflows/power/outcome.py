@@ -89,7 +89,7 @@ def fitted_outcome(
         stages = pooled(posterior["first_stage"])
         errors = np.c_[stages @ shares, stages].std(axis=0) if Role.TAKEUP in models else None
         outcome = replace(outcome, first_stage=stages.mean(axis=0), first_stage_errors=errors)
-    jump, unknowns = fitted_jumps(models[Role.OUTCOME])
+    jump, unknowns = _fitted_jumps(models[Role.OUTCOME])
     if rows.family != "gaussian":
         shifted = np.tile(unknowns, (len(LINK_JUMPS) + 1, 1, 1))
         shifted[1:, :, 0] += LINK_JUMPS[:, None] - jump
@@ -110,7 +110,7 @@ def linear_risks(means: Floats) -> Floats:
     return np.clip(means, _LEAST_RISK, 1 - _LEAST_RISK)
 
 
-def fitted_jumps(model: FittedModel) -> tuple[Floats, Floats]:
+def _fitted_jumps(model: FittedModel) -> tuple[Floats, Floats]:
     """At the mode, in standard units: each group's jump, and the unknowns of a `Population`."""
     likelihood, equation = model.likelihood, model.equation
 

@@ -15,10 +15,12 @@ from hgprdd_stan.data.subsets import ROW_FIELDS
 from hgprdd_stan.errors import InputError
 from hgprdd_stan.inference.fitted_model import FittedModel
 from hgprdd_stan.inference.robust.influence import influence
+from hgprdd_stan.likelihood.at_rows import chunks
+from hgprdd_stan.likelihood.curve_posterior import Smoother
 from hgprdd_stan.model.families import FAMILIES
 from hgprdd_stan.model.role import Role
 from hgprdd_stan.settings import Settings
-from hgprdd_stan.workflows.power.outcome import fitted_errors, fitted_jumps
+from hgprdd_stan.workflows.power.outcome import fitted_errors
 from hgprdd_stan.workflows.power.pilot import Pilot, Size
 
 _LEAST_MEAN = 1e-9
@@ -39,9 +41,7 @@ class Resampler:
             self._rows.z(slice(None)), design.treated
         )
         fitted = (design.outcome if linear else self._rows.response) - residuals
-        self._without_effects = (
-            fitted - fitted_jumps(pilot.model)[0][design.group] * self._regressor
-        )
+        self._without_effects = fitted + _change_of_curves(pilot)
         self._units = (
             np.arange(len(fitted)) if design.cluster is None else design.cluster_terms()[0]
         )
@@ -143,6 +143,19 @@ class Resampler:
             units += count
         index, unit, group = np.hstack(parts)
         return index, unit, group
+
+
+def _change_of_curves(pilot: Pilot) -> Floats:
+    """(N,) from the fit's curves to those with no effects and no allowance for bias.
+
+    The fit's curves are undersmoothed, and a larger study would take their wiggles for real ones.
+    """
+    likelihood, rows = pilot.model.likelihood, pilot.model.equation.rows
+    fitted = Smoother(likelihood, pilot.model.theta[None], likelihood.points).mean()[0, 1:]
+    change = np.zeros(len(rows.response))
+    for chunk in chunks(likelihood):
+        change[chunk.index] = chunk.values(pilot.curves.unknowns[..., None] - fitted)[:, 0]
+    return rows.unit * change
 
 
 def _signs(count: int, rng: np.random.Generator) -> Floats:
