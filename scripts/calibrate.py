@@ -33,6 +33,7 @@ _ROBUST = {"model": "robust", "errors": "gaussian"}
 MODELS: dict[str, dict[str, Any]] = {
     "the paper's": {},
     "robust": _ROBUST,
+    "robust, known error variance": _ROBUST | {"fixed": {"sigma": 1.0}},
     "robust, a kink": _ROBUST | {"deriv": 1},
     "crossed, Student, a moderator": {"group": "a,b", "effect_prior": "student", "moderators": "m"},
 }
