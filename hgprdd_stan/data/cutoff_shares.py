@@ -1,14 +1,17 @@
 """Each group's share of the population at the cutoff."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats
-from hgprdd_stan.data.design import Design
+
+if TYPE_CHECKING:
+    from hgprdd_stan.data.design import Design
 
 
-def shares_at_cutoff(design: Design) -> Floats:
+def shares_at_cutoff(design: "Design") -> Floats:
     """Each group's share of the density at the cutoff, with any sampling weights.
 
     This is the nearest-neighbour estimate from N^(4/5) observations, the rate that minimises its
@@ -22,7 +25,7 @@ def shares_at_cutoff(design: Design) -> Floats:
     return totals / totals.sum()
 
 
-def nearest_to_cutoff(design: Design) -> Flags:
+def nearest_to_cutoff(design: "Design") -> Flags:
     """(N,) marks the observations from which `shares_at_cutoff` estimates the densities."""
     distance = np.abs(design.distance, dtype=float)
     for side in (design.treated, ~design.treated):

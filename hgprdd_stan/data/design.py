@@ -1,11 +1,13 @@
 """The validated observations of an analysis, in the user's units."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats, Integers, totals_by
 from hgprdd_stan.data.boundary.line import Boundary
+from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,10 @@ class Design:
 
     def group_shares(self) -> Floats:
         return (weights := self.group_weights()) / weights.sum()
+
+    @cached_property
+    def cutoff_shares(self) -> Floats:
+        return shares_at_cutoff(self)
 
     def counts(self) -> Integers:
         """The (J, 2) numbers of observations in each group: control, then treated."""

@@ -32,9 +32,15 @@ def tamed(z: Floats) -> Floats:
 
 
 def on_grid(values: Floats) -> Floats:
-    steps = np.rint(values / _GRID)
-    steps *= _GRID
-    return steps
+    return np.rint(values / _GRID) * _GRID
+
+
+def _rounded(values: Floats) -> Floats:
+    """`on_grid` in place, since allocating memory takes most of the time on large data."""
+    values /= _GRID
+    np.rint(values, out=values)
+    values *= _GRID
+    return values
 
 
 def triangular_factor(table: Floats) -> Floats:
@@ -77,10 +83,14 @@ class Rows:
 
     def z(self, index: Integers | Flags | slice) -> Floats:
         """The distance from the cutoff, positive on the treated side."""
-        return on_grid(self.design.distance[index] / self.distance_unit) + 0.0
+        z = _rounded(self.design.distance[index] / self.distance_unit)
+        z += 0.0  # no negative zeros
+        return z
 
     def y(self, index: Integers | slice) -> Floats:
-        return on_grid((self.response[index] - self.centre) / self.unit)
+        y = self.response[index] - self.centre
+        y /= self.unit
+        return _rounded(y)
 
     @property
     def effect_unit(self) -> float:

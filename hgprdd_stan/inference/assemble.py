@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.data.design import Design
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.inference.constancy import DRAWS, constancy_tests
@@ -45,7 +44,11 @@ def assemble(design: Design, settings: Settings, diagnosis: Diagnosis, draws: Dr
     notes = [*design.notes, *notes_on(posteriors, settings)]
     rng, tests, pulled = np.random.default_rng([settings.seed or 0, 4]), None, None
     warnings = list(diagnosis.warnings)
-    both_sides, shares, contrasts = design.counts().min(axis=1) > 0, shares_at_cutoff(design), None
+    both_sides, shares, contrasts = (
+        design.counts().min(axis=1) > 0,
+        outcome.equation.rows.design.cutoff_shares,
+        None,
+    )
     try:
         jump, stage = unpooled_jumps(draws, rng)
         by_scale = {name: on_scale(jump, draws, name) for name in scales_of(draws.named, settings)}

@@ -29,10 +29,11 @@ def residuals_from(likelihood: Likelihood, unknowns: Floats) -> Floats:
     The result has the shape (N, D). Any fixed effects are absorbed from every column.
     """
     rows, width = likelihood.equation.rows, unknowns.shape[-1]
-    errors = np.empty((len(rows.response), width))
+    errors = np.zeros((len(rows.response), width))
     for chunk in chunks(likelihood, width):
-        errors[chunk.index] = -chunk.values(unknowns)
-    errors[:, 0] += rows.y(slice(None))
+        own = -chunk.values(unknowns)
+        own[:, 0] += chunk.y
+        errors[chunk.index] = own
     if levels := likelihood.compressed.levels:
         errors -= levels.regression.fitted(errors)
     return errors

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hgprdd_stan.base.arrays import Floats, Integers
+from hgprdd_stan.base.arrays import Floats, Integers, totals_by
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.model.layout import cell_of
 
@@ -22,7 +22,7 @@ _GROWTH = 3
 _GRADES = (0.12, 0.42)
 # Beyond this many observations, distinct values are not listed and blocks are not sorted.
 _LISTED_ROWS = 200_000
-_CACHED_ROWS = 2**18  # more than that
+_CACHED_ROWS = 2**18  # at least _LISTED_ROWS
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,17 +58,17 @@ class Partition:
     def by_panel(self, count: int) -> Iterator[tuple[int, Integers]]:
         """Each panel's number and observations, in the order of their groups.
 
-        Large data of `count` observations go by stretches that fit in the processor's cache. Their
-        blocks are in the order of the data.
+        The `count` observations are taken in slices that fit in the processor's cache. With more
+        than one slice, each block is in the order of the data.
         """
         edges = np.r_[0:count:_CACHED_ROWS, count]
-        stretches: dict[int, list[list[Integers]]] = defaultdict(list)
+        slices: dict[int, list[list[Integers]]] = defaultdict(list)
         for block in self.blocks:
             ends = np.searchsorted(block.index, edges[1:-1].astype(block.index.dtype))
-            stretches[block.panel].append(np.split(block.index, ends))
+            slices[block.panel].append(np.split(block.index, ends))
         for k in range(len(edges) - 1):
-            for number in sorted(stretches):
-                yield number, np.concatenate([parts[k] for parts in stretches[number]])
+            for number in sorted(slices):
+                yield number, np.concatenate([parts[k] for parts in slices[number]])
 
 
 def partition_rows(rows: Rows, graded: bool = False) -> Partition:
@@ -76,13 +76,14 @@ def partition_rows(rows: Rows, graded: bool = False) -> Partition:
     panels: list[Panel] = []
     for side in (0, 1):
         on_side = design.treated == side
-        size = np.abs(rows.z(on_side))
+        size = rows.z(on_side)
+        np.abs(size, out=size)
         weights = None if given is None else given[on_side] / rows.weight_unit
         rank = _rank_of_panel(size)
         tail = size.min(where=rank > 0, initial=np.inf)
         for edge in np.quantile(size, _GRADES, method="lower") if graded else ():
             rank += size > edge
-        for value in np.flatnonzero(np.bincount(rank)):
+        for value in np.flatnonzero(totals_by(rank, None, rank.max() + 1)):
             inside = rank == value
             weight = inside.sum() if weights is None else weights[inside].sum()
             first = not panels or panels[-1].treated != side
@@ -97,7 +98,11 @@ def partition_by(rows: Rows, panels: tuple[Panel, ...]) -> Partition:
         on_side = rows.design.treated == side
         numbers = [k for k, panel in enumerate(panels) if panel.treated == side]
         ends = [max(panels[k].high, -panels[k].low) for k in numbers[:-1]]
-        row_panel[on_side] = numbers[0] + np.searchsorted(ends, np.abs(rows.z(on_side)))
+        row_panel[on_side] = numbers[0]
+        if ends:
+            size = rows.z(on_side)
+            np.abs(size, out=size)
+            row_panel[on_side] += sum((size > end).astype(np.int16) for end in ends)
     return Partition(panels, _blocks(rows, row_panel, panels))
 
 
@@ -132,7 +137,7 @@ def _blocks(rows: Rows, row_panel: Integers, panels: tuple[Panel, ...]) -> tuple
         order = np.lexsort((*ties, rows.y(everything), rows.z(everything), key))
     else:
         order = np.argsort(key, kind="stable").astype(np.min_scalar_type(len(key)))
-    counts = np.bincount(key)
+    counts = totals_by(key, None, len(design.labels) * len(panels)).astype(int)
     ends = np.cumsum(counts)
     blocks = []
     for value in np.flatnonzero(counts):

@@ -16,7 +16,7 @@ from hgprdd_stan.model.kernels import Points
 # What the omitted components may add to the expected chi-square, in root mean square over θ: in a
 # first run, and where the projection is to make no measurable difference. Rare short length scales
 # need the most components, so the mean is over many draws.
-TOLERANCE, STRICT_TOLERANCE, DRAWS = 0.05, 1e-5, 256
+TOLERANCE, STRICT_TOLERANCE, DRAWS = 0.02, 1e-5, 256
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from hgprdd_stan.base.arrays import Flags, Floats, Integers, totals_by
-from hgprdd_stan.data.cutoff_shares import shares_at_cutoff
 from hgprdd_stan.data.standardised import Rows
 from hgprdd_stan.likelihood.at_rows import (
     Residuals,
@@ -66,7 +65,7 @@ class Influence:
 
 def influence(likelihood: Likelihood, theta: Floats) -> Influence:
     rows = likelihood.equation.rows
-    shares = shares_at_cutoff(rows.design)
+    shares = rows.design.cutoff_shares
     smoother = Smoother(likelihood, theta[None], likelihood.points)
     unknowns = np.dstack([smoother.covariance_with_average(shares)[0, 1:], smoother.mean()[0, 1:]])
     effects = smoother.effects()
