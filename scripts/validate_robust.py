@@ -65,8 +65,10 @@ def curves() -> Iterator[Case]:
 
 
 def noise() -> Iterator[Case]:
-    for name, design in (NOISE | {"skewed": designs.skewed, "odd one": designs.odd_one}).items():
+    for name, design in (NOISE | {"skewed": designs.skewed}).items():
         yield Case(name, design, ROBUST_MODEL)
+    priors = {prior: {"effect_prior": prior} for prior in ("student", "unpooled")}
+    yield Case("odd one", designs.odd_one, ROBUST_MODEL, variants=priors)
 
 
 def paper() -> Iterator[Case]:
