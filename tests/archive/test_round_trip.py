@@ -122,7 +122,7 @@ def test_without_rows_no_file_holds_an_outcome(example, tmp_path, likelihood):
     assert result.design is None and result.stan_jobs["outcome"].data == {}
     assert_same_tables(fit, loaded)
     for source, keep in ((fit, False), (loaded, True)):
-        with pytest.raises(hg.InputError, match="row"):
+        with pytest.raises(hg.InputError, match="without the observations"):
             source.save(tmp_path / "b", rows=keep, pointwise=True)
     assert not (tmp_path / "b").exists()
 

@@ -12,7 +12,7 @@ from tests.design.samples import design_of, refusal, row_labels, said
 
 SCRIPT = """
 if (!all(c("haven", "bit64") %in% .packages(all.available = TRUE))) quit(status = 77)
-for (file in c("read.R", "rows.R")) source(file.path(commandArgs(TRUE), file))
+for (file in c("read.R", "geometry.R", "rows.R")) source(file.path(commandArgs(TRUE), file))
 `%||%` <- function(x, y) if (is.null(x)) y else x
 set.seed(1)
 k <- rep(1:3, 40)
