@@ -64,7 +64,7 @@ def test_sampling_weights_weight_every_average_by_rows():
     assert fit.average("rows")["estimate"][0] == pytest.approx(expected)
     donut = fit.check("donut", donuts=0.02).table().query("group.isna()")["estimate"].to_list()
     assert donut == pytest.approx([expected] * 2, abs=0.1)
-    assert f"by sampling weight {expected:.2f}"[:-1] in printed(fit)
+    assert f"by sampling weight {expected:.3f}" in printed(fit)
     assert (
         "Sampling weights: w. Errors: clustered by unit (90 clusters; effective number"
         in printed(fit)

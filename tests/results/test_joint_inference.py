@@ -143,4 +143,4 @@ def test_a_verdict_at_the_edge_says_so_and_a_clear_one_does_not():
     assert not clear["borderline"].any()
     assert clear["verdict"].tolist() == ["rejected"] * 2
     assert fit.tests(level=0.9999)["verdict"][1] == "not rejected"
-    assert "Monte Carlo" in summary_text(fit._result, 1 - tail)
+    assert "Monte Carlo" in " ".join(summary_text(fit._result, 1 - tail).split())
