@@ -34,7 +34,7 @@ def test_a_bend_in_one_group_is_not_taken_for_its_effect():
 
 
 def test_intervals_cover_equal_effects_where_the_groups_bend_differently():
-    # A model that protects only the shared curve covers 0.66 here, and rejects in 73% of samples.
+    # Version 0.2.1, which protected only the shared curve, covers 0.75 in these samples.
     covered, rejected = [], 0
     for fit, truth in fits(designs.log_and_line, 20):
         effects = fit.effects()
