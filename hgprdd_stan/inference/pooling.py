@@ -18,7 +18,7 @@ from hgprdd_stan.model.role import Role
 
 # The number of draws of the estimation error, and of hyperparameter values that they are split
 # among.
-ERROR_DRAWS, _VALUES_OF_THETA = 4000, 20
+ERROR_DRAWS, _VALUES_OF_THETA = 4000, 100
 _NOISE_DRAWS = 500
 # The robust model fixes r_f at its mode, which shrinks the groups' levels and slopes too strongly
 # for a test of their jumps. This factor on r_f was chosen by simulating that test's size.

@@ -54,7 +54,8 @@ def _outliers(estimates: Floats, errors: Floats) -> Flags:
 
     `errors` are (draws, J) draws of the estimation errors, whose common part cancels.
     """
-    count = len(estimates)
+    count, unit = len(estimates), np.abs(errors).mean()  # extreme units would overflow
+    estimates, errors = estimates / unit, errors / unit
     variances = (errors - np.average(errors, 1, errors.var(axis=0) ** -1)[:, None]).var(axis=0)
     others = (1 - np.eye(count)) / variances
     total = others.sum(axis=1)

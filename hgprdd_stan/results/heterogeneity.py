@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FEWEST_DRAWS, _GRID_POINTS = 8000, 2000
+_RESOLUTION = 1e-3  # of a standard deviation's draws, in typical standard errors
 # The posterior of log(sd) has an exponential or lighter tail, so the grid omits about e^-12 of it.
 _TAIL = 12.0
 # Standard errors allow for bias and for small samples, so they often overstate the sampling
@@ -47,7 +48,8 @@ class Spread:
         ordered = np.r_[0, np.sort(getattr(self, term))]
         steps, scaled = int(np.ceil(level * len(self.sd))), np.arcsinh(ordered / self.unit)
         start = int(np.argmin(scaled[steps:] - scaled[:-steps]))
-        return ordered[start], ordered[start + steps]
+        # The draws cannot tell so small a limit from zero, which it would seem to exclude.
+        return ordered[start] * (scaled[start] > _RESOLUTION), ordered[start + steps]
 
 
 def require_groups(result: Result) -> None:
