@@ -59,8 +59,6 @@ def _loading_thread() -> Thread:
 class EmbeddedEngine:
     def __init__(self) -> None:
         self._stanli, self._loaded_in = load_stanli(), _loading_thread()
-        self._built: tuple[StanJob, Any] | None = None  # cached, so that a second run need not
-        # rebuild
 
     def describe(self) -> dict[str, str]:
         return {"name": "embedded", "version": self._stanli.__version__}
@@ -73,10 +71,9 @@ class EmbeddedEngine:
         least = 1 if current_thread() is self._loaded_in else 2
         starts = np.resize(plan.starts, (max(chains, least), plan.starts.shape[1]))
         try:
-            if self._built is None or self._built[0] is not job:
-                self._built = job, stanli.Model(mir=translated(job.source), data=job.data)
+            model = stanli.Model(mir=translated(job.source), data=job.data)
             with redirect_stdout(_Progress(advance)) if watched else nullcontext():
-                fit = self._built[1].sample(
+                fit = model.sample(
                     chains=len(starts),
                     parallel_chains=max(min(chains, available_threads()), least),
                     seed=plan.seed,
